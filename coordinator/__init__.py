@@ -1,0 +1,1 @@
+"""The network operator's role: opens plans, fixes the roster and watches."""

@@ -1,0 +1,1 @@
+"""The gateway: plans its own devices, keeps limits, and drives inverters."""
