@@ -1,0 +1,20 @@
+"""What a plan tells devices to do. It is private to the households in it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hushgrid_core.arrays import Floats
+from hushgrid_core.horizon import Horizon
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SitePlan:
+    """One agent's part of a plan.
+
+    `power_kw` is by `HOUSEHOLD/DEVICE`. `net_kw` is by household, and covers what this agent
+    reports for it: in `der` mode one device, or the load alone.
+    """
+
+    horizon: Horizon
+    power_kw: Mapping[str, Floats]
+    net_kw: Mapping[str, Floats]
