@@ -1,0 +1,36 @@
+"""`hushgrid check`: read a scenario without planning it."""
+
+import argparse
+
+from hushgrid.commands import Commands, Exit
+from hushgrid.commands._overrides import add_scenario_arguments, load_scenario
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "check",
+        help="report every problem in a scenario",
+        description="Read a scenario and its profiles, and report every problem at once.",
+    )
+    add_scenario_arguments(parser, required=True)
+    parser.set_defaults(handler=_check)
+
+
+def _check(options: argparse.Namespace) -> Exit:
+    scenario = load_scenario(options)
+    homes, horizon = scenario.households, scenario.horizon
+    counts = {
+        "lines": len(scenario.feeder.lines),
+        "households": len(homes),
+        "PV systems": sum(len(home.pv) for home in homes),
+        "batteries": sum(len(home.batteries) for home in homes),
+        "cars": sum(len(home.cars) for home in homes),
+        "agents": len(scenario.public().agents),
+    }
+    load_kwh = horizon.step_hours * sum(home.load_kw.sum() for home in homes)
+    pv_kwh = horizon.step_hours * sum(pv.forecast_kw.sum() for home in homes for pv in home.pv)
+    print(f"{scenario.name}: no errors")
+    print("  " + ", ".join(f"{name} {count}" for name, count in counts.items()))
+    print(f"  {horizon.slots} slots of {horizon.step_minutes} min from {horizon.start.isoformat()}")
+    print(f"  load {load_kwh:.1f} kWh, PV forecast {pv_kwh:.1f} kWh")
+    return Exit.DONE

@@ -1,0 +1,70 @@
+"""Collecting what is wrong with an input, so that the user hears all of it at once."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+
+from hushgrid_core.errors import InputError, Problem
+
+MAX_PROBLEMS = 200
+
+
+class Findings:
+    """Errors and warnings, each once. Reading stops when there are more errors than anyone reads."""
+
+    def __init__(self) -> None:
+        self._errors: dict[Problem, None] = {}
+        self._warnings: dict[Problem, None] = {}
+
+    def error(self, *problems: Problem) -> None:
+        for problem in problems:
+            if len(self._errors) == MAX_PROBLEMS:
+                more = Problem("", "", f"stopped after {MAX_PROBLEMS} problems; there are more")
+                raise InputError(*_in_reading_order(self._errors), more)
+            self._errors[problem] = None
+
+    def warn(self, *problems: Problem) -> None:
+        self._warnings.update(dict.fromkeys(problems))
+
+    @property
+    def failed(self) -> bool:
+        return bool(self._errors)
+
+    def close(self) -> tuple[Problem, ...]:
+        """Raise the errors, or else return the warnings."""
+        if self._errors:
+            raise InputError(*_in_reading_order(self._errors))
+        return _in_reading_order(self._warnings)
+
+
+def _in_reading_order(problems: Iterable[Problem]) -> tuple[Problem, ...]:
+    def position(problem: Problem) -> tuple[str, int]:
+        line = re.match(r"line (\d+)", problem.place)
+        return problem.file, int(line[1]) if line else 0
+
+    return tuple(sorted(problems, key=position))
+
+
+def shown(text: str) -> str:
+    """A user's text in quotes: short, and with nothing in it that a terminal would act on."""
+    return repr(text if len(text) <= 70 else f"{text[:67]}...")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + rest
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is most likely a slip for."""
+    word, folded = word[:70].casefold(), {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word, folded, n=1, cutoff=0.7)
+    close = close or [name for name in folded if len(word) > 2 and name.startswith(word)]
+    return folded[close[0]] if close else None
+
+
+def suggestion(word: str, known: Sequence[str]) -> str:
+    """The end of a message about a word that is not among the known ones."""
+    if near := nearest(word, known):
+        return f"did you mean {shown(near)}?"
+    return f"choose from {listed(known, 16)}" if known else "there are none"
