@@ -63,21 +63,18 @@ class View:
         most = float(self.leverage.max(initial=0.0))
         return 1 / most if most else np.inf
 
-    def solved(self) -> Flags:
-        """The buses whose unknown total follows exactly."""
-        solved = np.zeros(len(self.leverage), dtype=bool)
-        solved[self._pivots] = np.count_nonzero(self._echelon, axis=1) == 1
-        return solved
-
     def exposed(self) -> Flags:
         """The buses where one unknown part is left, and follows exactly."""
-        exposed: Flags = self.solved() & (self.unknown_parts == 1)
+        solved = np.zeros(len(self.leverage), dtype=bool)
+        solved[self._pivots] = np.count_nonzero(self._echelon, axis=1) == 1
+        exposed: Flags = solved & (self.unknown_parts == 1)
         return exposed
 
     def estimated(self, share: float = NEARLY_ALL) -> Flags:
         """The buses where one unknown part is left, and this share of its variance is explained."""
-        estimated: Flags = self.leverage * self.unknown_households >= share
-        return estimated & (self.unknown_parts == 1)
+        explained = self.leverage * self.unknown_households
+        estimated: Flags = (explained >= share) & (self.unknown_parts == 1)
+        return estimated
 
     def seeing(self, row: Row) -> "View":
         """This very view, if the row tells it nothing new."""
