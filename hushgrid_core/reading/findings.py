@@ -10,7 +10,7 @@ MAX_PROBLEMS = 200
 
 
 class Findings:
-    """Errors and warnings, each once. Reading stops when there are more errors than anyone reads."""
+    """Errors and warnings, each once. Reading stops at more errors than anyone would read."""
 
     def __init__(self) -> None:
         self._errors: dict[Problem, None] = {}

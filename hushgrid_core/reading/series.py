@@ -28,8 +28,9 @@ class Series:
         """Load the table that the optional `profiles` key names."""
         series = cls(None, horizon)
         if top.text("profiles", ""):
+            near = horizon.start if horizon else None
             try:
-                series.profiles = read_profiles(top.path("profiles"), horizon and horizon.start)
+                series.profiles = read_profiles(top.path("profiles"), near)
                 top.findings.warn(*series.profiles.warnings)
             except InputError as error:
                 top.findings.error(*error.problems)
