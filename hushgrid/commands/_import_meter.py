@@ -1,0 +1,110 @@
+"""`hushgrid import meter`: turn a meter's export into profiles."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hushgrid.commands import Commands, Exit
+from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.files import write_whole
+
+if TYPE_CHECKING:
+    from hushgrid.importers.meter.readings import Hints
+
+
+def register(kinds: Commands) -> None:
+    parser = kinds.add_parser(
+        "meter",
+        help="turn a meter export into profiles",
+        description="Read Green Button XML or CSV, NEM12, Home Assistant history or a portal's "
+        "CSV, and write `time` and those of load_kw, pv_kw, import_kw and export_kw that it holds.",
+    )
+    parser.add_argument("file", metavar="FILE", type=Path, help="the export")
+    parser.add_argument("--out", metavar="CSV", type=Path, required=True, help="the file to write")
+    parser.add_argument(
+        "--timezone",
+        metavar="ZONE",
+        help="the zone of local times in the file, and of the times written, such as Europe/Berlin",
+    )
+    parser.add_argument(
+        "--step-minutes", metavar="N", type=int, help="the step to write (default: the file's own)"
+    )
+    table = parser.add_argument_group("where the file does not say")
+    table.add_argument(
+        "--column",
+        metavar="NAME=KIND",
+        action="append",
+        default=[],
+        help="read this column or sensor as load, pv, import, export or net; repeat it for each "
+        "one to read",
+    )
+    table.add_argument(
+        "--unit", type=str.lower, choices=["w", "kw", "wh", "kwh"], help="of columns without one"
+    )
+    table.add_argument("--date-order", choices=["dmy", "mdy"], help="how to read 01/02/2026")
+    table.add_argument("--times-mark", choices=["start", "end"], help="which end of its interval")
+    table.add_argument(
+        "--counters",
+        action=argparse.BooleanOptionalAction,
+        help="whether energy is a running total",
+    )
+    table.add_argument("--meter", metavar="ID", help="which meter, if there are several")
+    parser.set_defaults(handler=_import_meter)
+
+
+def _import_meter(options: argparse.Namespace) -> Exit:
+    from hushgrid.importers.meter.formats import read_meter
+    from hushgrid_core.reading.findings import listed
+
+    out: Path = options.out
+    profile = read_meter(options.file, _hints(options), options.step_minutes)
+    try:
+        if out.exists() and (not out.is_file() or out.samefile(options.file)):
+            raise InputError(Problem(str(out), "", "must not be replaced; give --out a new file"))
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(out, profile.csv())
+    except OSError as error:
+        raise InputError(Problem(str(out), "", f"cannot be written: {error.strerror}")) from None
+    for warning in profile.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    span = f"from {profile.time_of(0)} to {profile.time_of(profile.slots)}"
+    print(f"{out}: {profile.kind} in steps of {profile.step_minutes} min, {span}")
+    for channel, sources in profile.sources.items():
+        print(
+            f"  {channel + '_kw':9} {profile.energy_kwh(channel):12.3f} kWh from {listed(sources)}"
+        )
+    return Exit.DONE
+
+
+def _hints(options: argparse.Namespace) -> "Hints":
+    from hushgrid.importers.meter.readings import Channel, Hints
+    from hushgrid_core.reading.headings import UNITS
+    from hushgrid_core.reading.settings import MAX_STEP_MINUTES
+    from hushgrid_core.reading.times import DateOrder, parse_zone
+
+    problems, zone, columns = [], None, {}
+    try:
+        zone = parse_zone(options.timezone) if options.timezone else None
+    except ValueError as error:
+        problems.append(Problem("", "--timezone", str(error)))
+    if options.step_minutes is not None and not 1 <= options.step_minutes <= MAX_STEP_MINUTES:
+        problems.append(Problem("", "--step-minutes", f"must be from 1 to {MAX_STEP_MINUTES}"))
+    for choice in options.column:
+        name, _, kind = choice.rpartition("=")
+        try:
+            columns[name] = Channel(kind.strip().lower().removesuffix("_kw"))
+        except ValueError:
+            fix = f"write NAME=KIND, where KIND is one of {', '.join(Channel)}"
+            problems.append(Problem("", "--column", f"{choice!r} cannot be read; {fix}"))
+    if problems:
+        raise InputError(*problems)
+    return Hints(
+        zone=zone,
+        date_order=DateOrder(options.date_order) if options.date_order else None,
+        unit=UNITS.get(options.unit),
+        marks_end=options.times_mark == "end" if options.times_mark else None,
+        counters=options.counters,
+        meter=options.meter,
+        columns=columns,
+    )

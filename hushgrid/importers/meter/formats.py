@@ -1,0 +1,27 @@
+"""Telling a meter file's format from its content, whatever it is called."""
+
+from pathlib import Path
+
+from hushgrid.importers.meter.green_button import is_green_button, read_green_button
+from hushgrid.importers.meter.nem12 import is_nem12, read_nem12
+from hushgrid.importers.meter.portal import read_portal
+from hushgrid.importers.meter.readings import Hints
+from hushgrid.importers.meter.slots import MeterProfile, in_slots
+from hushgrid_core.reading.findings import Findings
+from hushgrid_core.reading.table import MAX_TABLE_BYTES
+from hushgrid_core.reading.text import read_text
+
+
+def read_meter(path: Path, hints: Hints, step_minutes: int | None = None) -> MeterProfile:
+    """Without a step, the file's own is kept. Raises `InputError`."""
+    text, file, findings = read_text(path, MAX_TABLE_BYTES), str(path), Findings()
+    reader = (
+        read_green_button
+        if is_green_button(text)
+        else read_nem12
+        if is_nem12(text)
+        else read_portal
+    )
+    export = reader(text, file, hints, findings)
+    findings.close()
+    return in_slots(export, step_minutes, hints.zone or export.zone, file, findings)

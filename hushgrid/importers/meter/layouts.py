@@ -1,0 +1,112 @@
+"""Finding the series in a table: one a column, one a label, or one day a row."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from hushgrid.importers.meter.names import channels_of, is_other, words
+from hushgrid.importers.meter.readings import Hints, one_meter
+from hushgrid_core.reading.headings import UNITS, Heading, Unit
+from hushgrid_core.reading.numbers import looks_numeric
+from hushgrid_core.reading.table import Table
+from hushgrid_core.reading.times import clock_of
+
+_LABELS = re.compile(r"entity id|register|(flow )?direction|(read(ing)? )?type|channel|con gen")
+_METERS = re.compile(r"meter( (id|number|serial( number)?))?|nmi|mpan|mprn|ean( code)?")
+_UNITS = re.compile(r"units?( of measure(ment)?)?|uom|einheit|eenheid")
+_VALUES = re.compile(r"|state|(read )?value|volume|quantity|energy|power|wert|(meter )?reading")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One series: a column of a table that holds only this series' rows."""
+
+    name: str
+    table: Table
+    column: int
+    unit: Unit | None
+    is_sensor: bool = False
+
+
+def sources_in(table: Table, hints: Hints) -> list[Source]:
+    if (column := _column(table, _METERS)) is not None:
+        meters = _rows_by(table, column)
+        table = table.select(meters[one_meter(list(meters), hints, table.file)])
+    label = _column(table, _LABELS)
+    if label is None:
+        return _columns(table, "", is_sensor=False)
+    is_sensor = words(table.headings[label].text) == "entity id"
+    labels = _rows_by(table, label)
+    return [
+        source
+        for name, rows in labels.items()
+        if is_sensor or not is_other(name)
+        for source in _columns(table.select(rows), name, is_sensor, alone=len(labels) == 1)
+    ]
+
+
+def one_interval_a_row(table: Table) -> tuple[Table, bool] | None:
+    """For a table with a day in each row: the usual layout, and whether times mark ends."""
+    clocks = {
+        column: text
+        for column, heading in enumerate(table.headings)
+        if clock_of(text := re.split(r"\s*[-–]\s*", heading.text)[0]) is not None
+    }
+    if len(clocks) < 24:
+        return None
+    first, last = min(clocks), max(clocks)
+    marks_end = bool(clock_of(clocks[first]))
+    if not clock_of(clocks[last]):
+        clocks[last] = "24:00"
+    others = [column for column in range(len(table.headings)) if column not in clocks]
+    others = [
+        column for column in others if column < first or not looks_numeric(table.rows[0][column])
+    ]
+    headings = [*(table.headings[i] for i in others), Heading.of("clock"), Heading.of("value")]
+    rows = [
+        [*(row[i] for i in others), text, row[column]]
+        for row in table.rows
+        for column, text in clocks.items()
+    ]
+    lines = [line for line in table.lines for _ in clocks]
+    return Table(table.file, table.separator, headings, rows, lines, table.preamble), marks_end
+
+
+def _columns(table: Table, label: str, is_sensor: bool, *, alone: bool = True) -> list[Source]:
+    sources = []
+    unit_column = _column(table, _UNITS)
+    units = table.preamble if unit_column is None else table.cells(unit_column)
+    stated = {UNITS.get(cell.lower()) for cell in units} - (
+        {None} if unit_column is None else set()
+    )
+    for column, heading in enumerate(table.headings):
+        if heading.has_other_unit or not any(looks_numeric(row[column]) for row in table.rows):
+            continue
+        name = heading.text
+        if label and _VALUES.fullmatch(words(heading.stem)):
+            name = label
+        elif label and not alone and channels_of([heading.stem]) != [None]:
+            name = f"{label} {heading.text}"
+        unit = heading.unit or Heading.of(name).unit
+        if unit is None and len(stated) == 1:
+            unit = next(iter(stated))
+        sources.append(Source(name, table, column, unit, is_sensor))
+    return sources
+
+
+def is_plain_value(source: Source) -> bool:
+    """Whether its name says no more than that it is a figure."""
+    return bool(_VALUES.fullmatch(words(Heading.of(source.name).stem)))
+
+
+def _column(table: Table, names: re.Pattern[str]) -> int | None:
+    found = (i for i, heading in enumerate(table.headings) if names.fullmatch(words(heading.text)))
+    return next(found, None)
+
+
+def _rows_by(table: Table, column: int) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = defaultdict(list)
+    spelling: dict[str, str] = {}
+    for row, cell in enumerate(table.cells(column)):
+        groups[spelling.setdefault(cell.casefold(), cell)].append(row)
+    return groups
