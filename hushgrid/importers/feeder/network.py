@@ -1,0 +1,117 @@
+"""What the three formats have in common: a balanced network, not yet known to be a tree."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time
+from math import inf
+
+import numpy as np
+
+from hushgrid_core.arrays import Floats
+
+DAY_MINUTES = 24 * 60
+STEP_MINUTES = 15
+UNDATED = date(2026, 1, 1)  # for files without dates, so that an import always repeats
+
+Power = float | Floats  # constant, or one value for each step of a day
+
+
+class UnusableNetwork(Exception):
+    """Holds the place in the file, and a message that includes the fix."""
+
+    def __init__(self, place: str, message: str) -> None:
+        super().__init__(place, message)
+        self.place, self.message = place, message
+
+
+@dataclass(frozen=True)
+class Branch:
+    """An impedance at `start`, then an ideal transformer: V(end) = ratio·(V(start) − z·I).
+
+    All three are per unit of 1 MVA and of each bus's own nominal voltage.
+    """
+
+    name: str
+    start: str
+    end: str
+    z_pu: complex = 0j
+    rating_kva: float = inf
+    ratio: float = 1.0
+
+    def starting_at(self, bus: str) -> "Branch":
+        if bus == self.start:
+            return self
+        z_pu = self.z_pu * self.ratio**2
+        return Branch(self.name, bus, self.start, z_pu, self.rating_kva, 1 / self.ratio)
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    name: str
+    bus: str
+    kw: Power
+    kvar: Power
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    name: str
+    bus: str
+    rated_kw: float
+    kw: Power
+
+
+@dataclass(frozen=True)
+class Storage:
+    name: str
+    bus: str
+    capacity_kwh: float
+    stored_kwh: float
+    min_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    efficiency: float
+
+
+@dataclass(frozen=True)
+class Capacitor:
+    name: str
+    bus: str
+    kvar: float
+
+
+@dataclass(eq=False)
+class Network:
+    """A reader fills this with what is in service, and says in `notes` what it could not keep."""
+
+    bus_kv: dict[str, float] = field(default_factory=dict)
+    source_pu: dict[str, float] = field(default_factory=dict)
+    voltage_pu: dict[str, tuple[float, float]] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    loads: list[Load] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    storage: list[Storage] = field(default_factory=list)
+    capacitors: list[Capacitor] = field(default_factory=list)
+    start: datetime = datetime.combine(UNDATED, time(), UTC)
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str, names: Iterable[str]) -> None:
+        """Say `text` of some elements, if there are any."""
+        if listed := listing(names):
+            self.notes.append(f"{text}: {listed}")
+
+
+def listing(names: Iterable[str], most: int = 6) -> str:
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - most} more" if len(unique) > most else ""
+    return ", ".join(unique[:most]) + more
+
+
+def one_day(values: Floats, ends_minute: Floats, start_minute: float) -> Floats:
+    """The means over a day's steps of a series that repeats. Each value holds until its end."""
+    edges = np.concatenate(([0.0], ends_minute))
+    energy = np.concatenate(([0.0], np.cumsum(values * np.diff(edges))))
+    minutes = start_minute + np.arange(0, DAY_MINUTES + 1, STEP_MINUTES)
+    periods, within = np.divmod(minutes, edges[-1])
+    total = (periods - periods[0]) * energy[-1] + np.interp(within, edges, energy)
+    return np.asarray(np.round(np.diff(total) / STEP_MINUTES, 9))

@@ -1,0 +1,186 @@
+"""From a network to a radial feeder on one voltage base."""
+
+import cmath
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+from hushgrid.importers.feeder.network import Branch, Network, UnusableNetwork, listing
+from hushgrid_core.feeder import Feeder, Line
+from hushgrid_core.settings import MAX_LINES
+
+_NOTABLE_RATIO = 1e-3
+
+
+def radial_feeder(network: Network, source: str | None) -> Feeder:
+    """The part that one source feeds. Its line limits are still in kVA."""
+    root = _root(network, source)
+    into = _tree(network, root)
+    if not into:
+        raise UnusableNetwork(f"bus {root}", "no closed line leaves this source; close one")
+    if len(into) > MAX_LINES:
+        raise UnusableNetwork("", f"has more than {MAX_LINES:,} lines; import one feeder at a time")
+
+    # A feeder has no transformers. Referring each impedance through the ratios above it keeps
+    # every flow and loss exact, and every voltage as far as the next ratio.
+    gain = {root: 1.0}
+    for bus, branch in into.items():
+        gain[bus] = gain[branch.start] * branch.ratio
+    head = _head(network, root, into)
+    levels = Counter(round(network.bus_kv[bus], 6) for bus in into)
+    base_kv = levels.most_common(1)[0][0]
+    lines = []
+    for bus, branch in into.items():
+        ohm = branch.z_pu * (base_kv * gain[head[-1]] / gain[branch.start]) ** 2
+        rating = branch.rating_kva
+        lines.append(Line(branch.start, bus, _short(ohm.real), _short(ohm.imag), -rating, rating))
+
+    if len({*levels, round(network.bus_kv[root], 6)}) > 1:
+        network.notes.append(f"transformers became lines, with all impedances at {base_kv:g} kV")
+    tapped = [b for b in into.values() if abs(b.ratio - 1) > _NOTABLE_RATIO]
+    network.note(
+        "taps at the head of the feeder are fixed, and are part of source_pu",
+        (f"{b.name} ({b.ratio - 1:+.1%})" for b in tapped if b.end in head),
+    )
+    network.note(
+        "voltages below these taps and regulators are shown without their change",
+        (f"{b.name} ({b.ratio - 1:+.1%})" for b in tapped if b.end not in head),
+    )
+    source_pu = _short(network.source_pu[root] * gain[head[-1]])
+    return Feeder(root, base_kv, tuple(lines), source_pu, _band(network, into))
+
+
+def _root(network: Network, source: str | None) -> str:
+    sources = list(network.source_pu)
+    if not sources:
+        raise UnusableNetwork("", "has no source (slack bus or external grid) in service; add one")
+    if source is not None and source not in sources:
+        raise UnusableNetwork("--source", f"choose one of: {listing(sources, 20)}")
+    root = source or sources[0]
+    if root not in network.bus_kv:
+        raise UnusableNetwork(f"bus {root}", "holds the source but is not defined; define it")
+    network.note(
+        f"only what bus {root} feeds is imported; choose another with --source",
+        (bus for bus in sources if bus != root),
+    )
+    return root
+
+
+def _tree(network: Network, root: str) -> dict[str, Branch]:
+    """The branch into each bus, parents first."""
+    between: dict[str, dict[str, list[Branch]]] = defaultdict(lambda: defaultdict(list))
+    for branch in network.branches:
+        if branch.start != branch.end:
+            between[branch.start][branch.end].append(branch)
+            between[branch.end][branch.start].append(branch)
+
+    into: dict[str, Branch] = {}
+    closing: dict[frozenset[str], Branch] = {}
+    merged = []
+    reached = [root]
+    for bus in reached:
+        for other, group in between[bus].items():
+            if bus in into and other == into[bus].start:
+                continue
+            for branch in group:
+                _check(branch, network)
+            branch = _in_parallel([branch.starting_at(bus) for branch in group])
+            if other == root or other in into:
+                closing.setdefault(frozenset((bus, other)), branch)
+                continue
+            into[other] = branch
+            reached.append(other)
+            merged += [branch.name] * (len(group) > 1)
+
+    if closing:
+        loops = [_loop(branch, into) for branch in list(closing.values())[:5]]
+        raise UnusableNetwork(
+            "",
+            f"the network is meshed, with {len(closing)} loop{'s' * (len(closing) > 1)}, and "
+            "hushgrid plans radial feeders; open one line in each loop:"
+            + "".join(f"\n  {listing(loop, 30)}" for loop in loops),
+        )
+    for other in network.source_pu:
+        if other in into:
+            raise UnusableNetwork(
+                "",
+                f"the sources at buses {root} and {other} feed each other; take one out of "
+                f"service, or open one of: {listing((b.name for b in _above(other, into)), 30)}",
+            )
+    network.note("branches between the same two buses became one line", merged)
+    return into
+
+
+def _check(branch: Branch, network: Network) -> None:
+    for bus in (branch.start, branch.end):
+        if not 0 < network.bus_kv.get(bus, 0) < math.inf:
+            raise UnusableNetwork(branch.name, f"its bus {bus} has no nominal voltage; give it one")
+    if not cmath.isfinite(branch.z_pu) or branch.z_pu.real < 0:
+        raise UnusableNetwork(branch.name, "give it a finite impedance, with resistance 0 or more")
+    if not 0.5 < branch.ratio < 2:
+        raise UnusableNetwork(branch.name, "its voltages do not fit its buses'; correct them")
+
+
+def _in_parallel(group: Sequence[Branch]) -> Branch:
+    """Power divides by admittance, and the first branch to fill up sets the rating."""
+    if len(group) == 1:
+        return group[0]
+    switches = [branch for branch in group if branch.z_pu == 0]
+    weights = [complex(b.z_pu == 0) if switches else 1 / b.z_pu for b in group]
+    total = sum(weights)
+    shares = [
+        (b, abs(weight / total)) for b, weight in zip(group, weights, strict=True) if weight != 0
+    ]
+    return Branch(
+        " + ".join(dict.fromkeys(branch.name for branch in group)),
+        group[0].start,
+        group[0].end,
+        0j if switches else 1 / total,
+        min(branch.rating_kva / share for branch, share in shares),
+        sum(branch.ratio * share for branch, share in shares) / sum(s for _, s in shares),
+    )
+
+
+def _above(bus: str, into: Mapping[str, Branch]) -> list[Branch]:
+    branches = []
+    while bus in into:
+        branches.append(into[bus])
+        bus = into[bus].start
+    return branches
+
+
+def _loop(closing: Branch, into: Mapping[str, Branch]) -> list[str]:
+    one, other = _above(closing.start, into), _above(closing.end, into)
+    while one and other and one[-1] is other[-1]:
+        del one[-1], other[-1]
+    return [branch.name for branch in (closing, *other, *reversed(one))]
+
+
+def _head(network: Network, root: str, into: Mapping[str, Branch]) -> list[str]:
+    """The buses from the root down to where the power first divides."""
+    used = {part.bus for part in (*network.loads, *network.generators, *network.storage)} - {root}
+    below: dict[str, list[str]] = defaultdict(list)
+    for bus in reversed(list(into)):
+        if bus in used or below[bus]:
+            below[into[bus].start].append(bus)
+    head = [root]
+    while head[-1] not in used and len(below[head[-1]]) == 1:
+        head += below[head[-1]]
+    return head
+
+
+def _band(network: Network, into: Mapping[str, Branch]) -> tuple[float, float] | None:
+    bands = {network.voltage_pu[bus] for bus in into if bus in network.voltage_pu}
+    if not bands:
+        return None
+    low, high = max(band[0] for band in bands), min(band[1] for band in bands)
+    if not low < high:
+        network.notes.append("the buses' voltage limits have no range in common, and are left out")
+        return None
+    if len(bands) > 1:
+        network.notes.append(f"voltage limits differ by bus; all get {low:g} to {high:g} pu")
+    return low, high
+
+
+def _short(number: float) -> float:
+    return float(f"{number:.7g}") + 0.0
