@@ -1,7 +1,7 @@
 """What a plan tells devices to do. It is private to the households in it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.horizon import Horizon
@@ -12,9 +12,11 @@ class SitePlan:
     """One agent's part of a plan.
 
     `power_kw` is by `HOUSEHOLD/DEVICE`. `net_kw` is by household, and covers what this agent
-    reports for it: in `der` mode one device, or the load alone.
+    reports for it: in `der` mode one device, or the load alone. A device's agent therefore gets
+    its whole household's net power as `meter_kw`, to hold the meter to.
     """
 
     horizon: Horizon
     power_kw: Mapping[str, Floats]
     net_kw: Mapping[str, Floats]
+    meter_kw: Mapping[str, Floats] = field(default_factory=dict)
