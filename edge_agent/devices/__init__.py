@@ -1,0 +1,1 @@
+"""Drivers for inverters, meters and chargers. `driver` is the interface for writing one."""

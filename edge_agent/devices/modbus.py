@@ -1,0 +1,110 @@
+"""The only module that imports pymodbus, whose API changes in most minor releases."""
+
+import asyncio
+import logging
+import termios
+from collections.abc import Awaitable, Callable, Sequence
+
+from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
+from pymodbus.exceptions import ModbusException
+from pymodbus.pdu import ModbusPDU
+
+from edge_agent.devices.address import HostPort, SerialPort
+from edge_agent.devices.driver import DeviceError
+
+# Its error messages quote recent frames, which hold a household's measurements.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+_ILLEGAL_REQUEST = (1, 2, 3)
+
+
+class RefusedError(DeviceError):
+    """The unit answered that it does not take such a request."""
+
+
+class UnreachableError(DeviceError):
+    """There is no connection, so no other unit at this address would answer either."""
+
+
+class Link:
+    """One connection, kept open and shared by every unit behind it: many devices allow no more."""
+
+    def __init__(self, address: HostPort | SerialPort, timeout_s: float) -> None:
+        self.address = address
+        self._timeout_s = timeout_s
+        self._client: ModbusBaseClient | None = None
+        self._turn = asyncio.Lock()
+        self._waiting: asyncio.Timeout | None = None
+
+    async def read(self, unit: int, address: int, count: int) -> list[int]:
+        reply = await self._ask(
+            lambda client: client.read_holding_registers(address, count=count, device_id=unit)
+        )
+        if len(reply.registers) != count:
+            raise DeviceError(f"{self.address} answered with the wrong number of registers")
+        return reply.registers
+
+    async def write_one(self, unit: int, address: int, word: int) -> None:
+        await self._ask(lambda client: client.write_register(address, word, device_id=unit))
+
+    async def write_many(self, unit: int, address: int, words: Sequence[int]) -> None:
+        await self._ask(lambda client: client.write_registers(address, list(words), device_id=unit))
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+            self._client = None
+
+    async def _ask(self, request: Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]) -> ModbusPDU:
+        async with self._turn:
+            client = await self._connected()
+            try:
+                async with asyncio.timeout(None) as self._waiting:
+                    reply = await request(client)
+            except (ModbusException, OSError):
+                reason = "did not answer" if client.connected else "closed the connection"
+                raise DeviceError(f"{self.address} {reason}") from None
+            finally:
+                self._waiting = None
+        if reply.isError():
+            error = RefusedError if reply.exception_code in _ILLEGAL_REQUEST else DeviceError
+            raise error(f"{self.address} answered with Modbus exception {reply.exception_code}")
+        return reply
+
+    async def _connected(self) -> ModbusBaseClient:
+        if self._client and self._client.connected:
+            return self._client
+        self.close()
+        client = self._client = self._new_client()
+        try:
+            if await client.connect():
+                return client
+        except (ValueError, termios.error):
+            raise UnreachableError(f"{self.address} does not take these serial settings") from None
+        raise UnreachableError(f"cannot connect to {self.address}")
+
+    def _new_client(self) -> ModbusBaseClient:
+        if isinstance(self.address, HostPort):
+            return AsyncModbusTcpClient(
+                self.address.host,
+                port=self.address.port,
+                timeout=self._timeout_s,
+                retries=0,
+                reconnect_delay=0,
+                trace_connect=self._connection_changed,
+            )
+        return AsyncModbusSerialClient(
+            self.address.path,
+            baudrate=self.address.baud,
+            parity=self.address.parity,
+            stopbits=self.address.stop_bits,
+            timeout=self._timeout_s,
+            retries=0,
+            reconnect_delay=0,
+            trace_connect=self._connection_changed,
+        )
+
+    def _connection_changed(self, connected: bool) -> None:
+        # pymodbus would wait out its whole timeout for an answer that cannot come.
+        if not connected and self._waiting and not self._waiting.expired():
+            self._waiting.reschedule(0)

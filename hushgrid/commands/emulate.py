@@ -1,0 +1,107 @@
+"""`hushgrid emulate`: one emulated inverter on loopback."""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hushgrid.commands import Commands, Exit
+from hushgrid.emulator.quirks import Quirk
+from hushgrid_core.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from hushgrid.emulator.units import Unit
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "emulate",
+        help="serve an emulated SunSpec inverter on loopback",
+        description="Serve an emulated SunSpec inverter over Modbus TCP on 127.0.0.1, until "
+        "interrupted. The address goes to standard output once it is listening.",
+    )
+    add = parser.add_argument
+    add("kind", nargs="?", choices=["pv", "battery", "hybrid"])
+    add("--dump", type=Path, metavar="FILE", help="replay recorded registers, in place of a kind")
+    add("--port", type=_within(int, 0, 65535), default=5020, help="0 picks one (default 5020)")
+    add("--unit", type=_within(int, 0, 255), default=1, help="default 1")
+    add("--family", choices=["1xx", "7xx"], default="1xx", help="of models (default 1xx)")
+    add("--base", type=int, choices=[40000, 0, 50000], default=40000, help="default 40000")
+    add("--rated-kw", type=_within(float, 0.1, 1000), default=5.0, help="default 5")
+    add("--sun-kw", type=_within(float, 0, 1000), help="constant sun (default: a clear day)")
+    add("--capacity-kwh", type=_within(float, 0.1, 10_000), default=10.0, help="default 10")
+    add("--soc-percent", type=_within(float, 0, 100), default=50.0, help="default 50")
+    add("--efficiency", type=_within(float, 0.1, 1), default=0.95, help="each way (default 0.95)")
+    add("--ramp-seconds", type=_within(float, 0.01, 3600), default=5.0, help="0 to rated power")
+    add("--speed", type=_within(float, 0.01, 10_000), default=1.0, help="of its clock (default 1)")
+    add(
+        "--quirk",
+        action="append",
+        default=[],
+        choices=[quirk.value for quirk in Quirk],
+        metavar="NAME",
+        help=f"misbehave; may be repeated: {', '.join(Quirk)}",
+    )
+    parser.set_defaults(handler=_emulate)
+
+
+def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"must be a number from {low:g} to {high:g}")
+        return value
+
+    return parse
+
+
+def _emulate(options: argparse.Namespace) -> Exit:
+    import asyncio
+    import signal
+
+    from hushgrid.emulator.server import Server
+    from hushgrid.emulator.units import read_dump
+
+    if (options.kind is None) == (options.dump is None):
+        raise InputError(Problem("", "", "name one of pv, battery and hybrid, or give --dump"))
+    unit = read_dump(options.dump) if options.dump else _inverter(options)
+
+    async def serve() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        async with Server({options.unit: unit}, options.port) as server:
+            print(server.address, flush=True)
+            print(f"Serving unit {options.unit}. Stop with Ctrl-C.", file=sys.stderr)
+            await stop.wait()
+
+    asyncio.run(serve())
+    print(f"Served {unit.reads} reads and {unit.writes} writes.", file=sys.stderr)
+    return Exit.DONE
+
+
+def _inverter(options: argparse.Namespace) -> "Unit":
+    import time
+    from datetime import UTC, datetime
+
+    from hushgrid.emulator.inverter import Family, InverterUnit
+    from hushgrid.emulator.physics import Inverter, Panels, Storage, clear_sky
+    from hushgrid_core.clock import FastClock
+
+    rated_kw, capacity_kwh = options.rated_kw, options.capacity_kwh
+    sun = clear_sky(rated_kw) if options.sun_kw is None else lambda _: options.sun_kw
+    initial_kwh = capacity_kwh * options.soc_percent / 100
+    storage = Storage(capacity_kwh, initial_kwh, rated_kw, rated_kw, options.efficiency)
+    inverter = Inverter(
+        FastClock(datetime.now(UTC), time.time(), options.speed),
+        None if options.kind == "battery" else Panels(rated_kw, sun),
+        None if options.kind == "pv" else storage,
+        options.ramp_seconds,
+    )
+    quirks = [Quirk(name) for name in options.quirk]
+    return InverterUnit(inverter, Family(options.family), quirks, options.base)

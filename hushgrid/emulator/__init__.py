@@ -1,0 +1,1 @@
+"""SunSpec inverters and meters with physics, served over Modbus TCP on loopback."""

@@ -1,0 +1,162 @@
+"""What an inverter's power does, whatever its registers say.
+
+Nothing runs in the background: the state is brought up to the clock when someone looks.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import TypeAlias
+
+from hushgrid_core.clock import Clock
+
+Curve: TypeAlias = Callable[[datetime], float]
+
+_LONGEST_STEP_S = 30.0
+
+
+@dataclass(frozen=True)
+class Panels:
+    rated_kw: float
+    sun_kw: Curve
+
+
+@dataclass(frozen=True)
+class Storage:
+    capacity_kwh: float
+    initial_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    efficiency: float = 1.0
+
+
+@dataclass(frozen=True)
+class Order:
+    """A range to keep a power in, until a Unix time."""
+
+    low_kw: float = -math.inf
+    high_kw: float = math.inf
+    until_s: float = -math.inf
+    from_grid: bool = True
+
+
+NO_ORDER = Order()
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The truth. `battery_kw` is positive when charging; the extremes are since the start."""
+
+    pv_kw: float
+    sun_kw: float
+    battery_kw: float
+    stored_kwh: float
+    lowest_kwh: float
+    highest_kwh: float
+    commanded: bool
+
+    @property
+    def output_kw(self) -> float:
+        return self.pv_kw - self.battery_kw
+
+
+def clear_sky(rated_kw: float, zone: tzinfo | None = None) -> Curve:
+    """Half a sine from 06:00 to 18:00, in this machine's time zone unless one is given."""
+
+    def sun_kw(moment: datetime) -> float:
+        local = moment.astimezone(zone)
+        hour = local.hour + local.minute / 60 + local.second / 3600
+        return rated_kw * max(0.0, math.sin(math.pi * (hour - 6) / 12))
+
+    return sun_kw
+
+
+class Inverter:
+    """Panels, a battery or both. Left alone, the panels give all they can and the battery idles.
+
+    `limit` bounds the AC output and `dispatch` the battery's power. Call `advance` before
+    replacing either.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        panels: Panels | None = None,
+        storage: Storage | None = None,
+        ramp_seconds: float = 5.0,
+    ) -> None:
+        self.clock, self.panels, self.storage = clock, panels, storage
+        self.rated_kw = max(
+            panels.rated_kw if panels else 0.0,
+            max(storage.charge_kw, storage.discharge_kw) if storage else 0.0,
+        )
+        self.limit = self.dispatch = NO_ORDER
+        self.connected = True
+        self._ramp_kw_per_s = self.rated_kw / ramp_seconds
+        self._time_s = clock.now().timestamp()
+        self._pv_kw = self._sun_kw = self._sun_at(self._time_s)
+        self._battery_kw = 0.0
+        self._stored_kwh = storage.initial_kwh if storage else 0.0
+        self._lowest_kwh = self._highest_kwh = self._stored_kwh
+
+    def measure(self) -> Measurement:
+        now_s = self.advance()
+        return Measurement(
+            self._pv_kw,
+            self._sun_kw,
+            self._battery_kw,
+            self._stored_kwh,
+            self._lowest_kwh,
+            self._highest_kwh,
+            commanded=now_s < max(self.limit.until_s, self.dispatch.until_s),
+        )
+
+    def advance(self) -> float:
+        """Catch up with the clock, and return its Unix time."""
+        now_s = self.clock.now().timestamp()
+        while self._time_s < now_s:
+            ends = (o.until_s for o in (self.limit, self.dispatch) if o.until_s > self._time_s)
+            self._step(min(now_s, self._time_s + _LONGEST_STEP_S, *ends))
+        return now_s
+
+    def _step(self, end_s: float) -> None:
+        seconds = end_s - self._time_s
+        limit, dispatch = (
+            order if order.until_s > self._time_s else NO_ORDER
+            for order in (self.limit, self.dispatch)
+        )
+        self._time_s = end_s
+        self._sun_kw = self._sun_at(end_s)
+        if self.storage:
+            self._move_energy(self.storage, dispatch, seconds)
+        ceiling_kw = max(0.0, min(limit.high_kw, self.rated_kw) + self._battery_kw)
+        wanted_kw = min(self._sun_kw, ceiling_kw) if self.connected else 0.0
+        # A cloud does not wait for the ramp.
+        self._pv_kw = min(self._ramp(self._pv_kw, wanted_kw, seconds), self._sun_kw)
+
+    def _move_energy(self, storage: Storage, order: Order, seconds: float) -> None:
+        wanted_kw = min(max(0.0, order.low_kw), order.high_kw) if self.connected else 0.0
+        most_kw = storage.charge_kw if order.from_grid else min(storage.charge_kw, self._sun_kw)
+        wanted_kw = min(max(wanted_kw, -storage.discharge_kw), most_kw)
+        before_kw = self._battery_kw
+        self._battery_kw = self._ramp(before_kw, wanted_kw, seconds)
+        change_kw = self._battery_kw - before_kw
+        mean_kw = self._battery_kw - change_kw * abs(change_kw) / self._ramp_kw_per_s / seconds / 2
+        gain = storage.efficiency if mean_kw > 0 else 1 / storage.efficiency
+        stored_kwh = self._stored_kwh + gain * mean_kw * seconds / 3600
+        self._stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)
+        if self._stored_kwh != stored_kwh:
+            self._battery_kw = 0.0
+        self._lowest_kwh = min(self._lowest_kwh, self._stored_kwh)
+        self._highest_kwh = max(self._highest_kwh, self._stored_kwh)
+
+    def _ramp(self, power_kw: float, wanted_kw: float, seconds: float) -> float:
+        reach_kw = self._ramp_kw_per_s * seconds
+        return min(max(wanted_kw, power_kw - reach_kw), power_kw + reach_kw)
+
+    def _sun_at(self, time_s: float) -> float:
+        if self.panels is None:
+            return 0.0
+        sun_kw = float(self.panels.sun_kw(datetime.fromtimestamp(time_s, UTC)))
+        return min(max(sun_kw, 0.0), self.panels.rated_kw)
