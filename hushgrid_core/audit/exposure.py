@@ -27,15 +27,20 @@ class Exposure:
         return f"{self.name}: {self.sentence} {self.remedy}"
 
 
-def exposures(case: PublicCase, absent: frozenset[str] = frozenset()) -> tuple[Exposure, ...]:
-    """With keepers as `place_keepers` has them. No two have the same name."""
-    return exposures_under(case, place_keepers(case, absent), absent)
-
-
-def exposures_under(
-    case: PublicCase, limits: tuple[Limit, ...], absent: frozenset[str]
+def exposures(
+    case: PublicCase,
+    absent: frozenset[str] = frozenset(),
+    stand_ins: frozenset[str] = frozenset(),
 ) -> tuple[Exposure, ...]:
-    return (*_of_results(sums_of(case), limits, absent), *_of_sharing(case.sharing))
+    """With keepers as `place_keepers` has them. No two have the same name."""
+    limits = place_keepers(case, absent, stand_ins)
+    found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins)
+    return (*found, *_of_sharing(case.sharing))
+
+
+def exposures_under(case: PublicCase, limits: tuple[Limit, ...]) -> tuple[Exposure, ...]:
+    """With every agent present, and these keepers."""
+    return (*_of_results(sums_of(case), limits, frozenset()), *_of_sharing(case.sharing))
 
 
 @lru_cache(maxsize=8)

@@ -57,14 +57,9 @@ class Audit:
         return f"Exposed: {names}{more}."
 
 
-def audit(
-    case: PublicCase,
-    coalition: int = 1,
-    absent: frozenset[str] = frozenset(),
-    limits: tuple[Limit, ...] | None = None,
-) -> Audit:
+def audit(case: PublicCase, coalition: int = 1, limits: tuple[Limit, ...] | None = None) -> Audit:
     """`limits` are keepers to judge in place of those that `place_keepers` would choose."""
-    agents = sum(agent not in absent for agent in case.agents)
+    agents = len(case.agents)
     if coalition < 1:
         raise InputError(Problem("", "coalition", f"must be 1 or more, not {coalition}"))
     if min(coalition, agents) > (largest := largest_coalition(agents)):
@@ -74,14 +69,14 @@ def audit(
         )
         raise InputError(Problem("", "coalition", message))
     if limits is None:
-        limits = place_keepers(case, absent)
-    sight = Sight(sums_of(case), limits, absent)
+        limits = place_keepers(case)
+    sight = Sight(sums_of(case), limits, absent=frozenset())
     groups = _groups(sight)
     return Audit(
         case=case,
         coalition=coalition,
         limits=limits,
-        exposures=exposures_under(case, limits, absent),
+        exposures=exposures_under(case, limits),
         readings=tuple(find_readings(sight, coalition)),
         groups=tuple(groups[home.household] for home in case.connections),
     )

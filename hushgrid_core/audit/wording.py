@@ -129,6 +129,13 @@ def _remarks(audit: Audit) -> Iterator[str]:
             "One share is spare: a cloud that returns wrong shares is detected but not named, and "
             "the plan stops. One more cloud would let it finish."
         )
+    alone = (r for r in audit.readings if len(r.observers) + r.coordinator == 1)
+    read = {household for reading in alone for household in reading.households}
+    if scant := [g.household for g in audit.groups if g.size < 2 and g.household not in read]:
+        yield (
+            f"One neighbour sees a sum that is mostly the power of {listed(scant)}. A cluster with "
+            "that neighbour would help, or `objective.loss: 0` if the sum is its loss price."
+        )
     if any(len(reading.observers) + reading.coordinator > 1 for reading in audit.readings):
         yield _AGAINST_COALITIONS
     yield (

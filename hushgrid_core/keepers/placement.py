@@ -27,17 +27,29 @@ _TRIES = 4000  # keepers tried for all limits together, and as many trades after
 _FEWEST_TRIES = 8  # for each limit, however many there are
 
 
-def place_keepers(case: PublicCase, absent: frozenset[str] = frozenset()) -> tuple[Limit, ...]:
+def place_keepers(
+    case: PublicCase,
+    absent: frozenset[str] = frozenset(),
+    stand_ins: frozenset[str] = frozenset(),
+) -> tuple[Limit, ...]:
     """The limits worth keeping, each with a keeper that is present: lines, voltages, meters.
 
+    `stand_ins` are the absent agents for which a public profile takes the place of stored shares.
     Left out is a limit on one absent agent alone, which any other keeper would read.
     """
     sums = sums_of(case)
-    return _place(sums, needed_limits(case, sums), absent)
+    needed = needed_limits(case, sums)
+    usual = _place(sums, needed, frozenset(), ())
+    if not absent and not stand_ins:
+        return usual
+    return _place(sums_of(case, stand_ins), needed, absent | stand_ins, usual)
 
 
 @lru_cache(maxsize=8)
-def _place(sums: Sums, needed: tuple[Needed, ...], absent: frozenset[str]) -> tuple[Limit, ...]:
+def _place(
+    sums: Sums, needed: tuple[Needed, ...], absent: frozenset[str], usual: tuple[Limit, ...]
+) -> tuple[Limit, ...]:
+    """A limit leaves its `usual` keeper only if it must, since what keepers have seen adds up."""
     agents_of: dict[str, list[str]] = {}
     for agent, owner in sums.owner_of.items():
         if agent not in absent:
@@ -45,16 +57,26 @@ def _place(sums: Sums, needed: tuple[Needed, ...], absent: frozenset[str]) -> tu
     if not agents_of:
         return ()
 
+    before = {Needed(limit.kind, limit.places): limit.keeper for limit in usual}
     placement = _Placement(sums, agents_of)
-    placement.hand_out([limit for limit in needed if not placement.settle(limit)])
-    placement.trade()
+    unkept = []
+    for limit in needed:
+        if placement.settle(limit):
+            continue
+        if limit in before and (owner := sums.owner_of[before[limit]]) in agents_of:
+            placement.loose[owner] += (limit,)
+        else:
+            unkept.append(limit)
+    placement.hand_out(unkept)
+    placement.trade(faults_only=bool(usual))
 
     keepers: dict[Needed, str] = {}
     for owner, agents in agents_of.items():
         # A meter with devices behind it has its own limit to keep, and they speak every round.
         takers = [agent for agent in agents if agent in sums.with_devices] or agents
         for turn, limit in enumerate(placement.settled[owner] + placement.loose[owner]):
-            keepers[limit] = takers[turn % len(takers)]
+            stays = before.get(limit) in agents
+            keepers[limit] = before[limit] if stays else takers[turn % len(takers)]
     for limit in needed:
         if limit.kind is LimitKind.METER and limit.places[0] not in absent:
             keepers[limit] = limit.places[0]
@@ -85,6 +107,7 @@ class _Placement:
         self.loose: dict[str, tuple[Needed, ...]] = dict.fromkeys(self.owners, ())
         self._nearest = self._find_nearest()
         self._views: dict[tuple[str, tuple[Needed, ...]], View] = {}
+        self._harms: dict[tuple[str, tuple[Needed, ...]], _Harm] = {}
         self._outsider = View.of(sums, ())
 
     def settle(self, limit: Needed) -> bool:
@@ -129,13 +152,17 @@ class _Placement:
                 turn += 1
                 heapq.heappush(queue, (self._workload(owner), turn, owner))
 
-    def trade(self) -> None:
+    def trade(self, *, faults_only: bool) -> None:
         harms = {o: self._harm(o, self.loose[o]) for o in self.owners if self.loose[o]}
         steps = iter(range(_TRIES * 100 // max(len(self.sums.column), 100)))
         while harms:
             worst = max(harms, key=lambda owner: (harms[owner].faults, -harms[owner].group))
             harm = harms.pop(worst)
-            trades = zip(self._trades(worst), steps, strict=False)
+            if faults_only and not any(harm.faults):
+                return
+            # No trade helps an owner whose own prices are what shows it most.
+            hopeless = not _better((self._harm(worst, ()),), (harm,))
+            trades = zip(() if hopeless else self._trades(worst), steps, strict=False)
             for (other, mine, theirs), _ in trades:
                 before = harm, self._harm(other, self.loose[other])
                 after = self._harm(worst, mine), self._harm(other, theirs)
@@ -144,7 +171,7 @@ class _Placement:
                     harms[worst], harms[other] = after
                     break
             else:
-                if not any(harm.faults):
+                if not any(harm.faults) and not hopeless:
                     return
 
     def _trades(self, owner: str) -> Iterator[tuple[str, tuple[Needed, ...], tuple[Needed, ...]]]:
@@ -172,19 +199,22 @@ class _Placement:
             after.exposed - before.exposed,
             after.low_bits - before.low_bits,
             after.dominated - before.dominated,
-            np.inf if after.group == before.group else after.group,
+            np.inf if after.group >= _ALIKE * before.group else after.group,
         )
 
     def _harm(self, owner: str, loose: tuple[Needed, ...]) -> _Harm:
         kept = self.settled[owner] + loose
-        view = self._view(owner, kept)
-        rows = len(self.sums.parts_of[owner]) + len(kept)
-        return _Harm(
-            exposed=int(np.count_nonzero(view.exposed() | view.estimated())),
-            low_bits=int(view.unknown_parts.sum() < unknowns_needed(rows, max(view.rank, 1))),
-            dominated=int(np.count_nonzero(view.estimated(_DOMINANT))),
-            group=view.group,
-        )
+        if (owner, kept) not in self._harms:
+            view = self._view(owner, kept)
+            rows = len(self.sums.parts_of[owner]) + len(kept)
+            needed = unknowns_needed(rows, max(view.rank, 1))
+            self._harms[owner, kept] = _Harm(
+                exposed=int(np.count_nonzero(view.exposed() | view.estimated())),
+                low_bits=int(view.unknown_parts.sum() < needed),
+                dominated=int(np.count_nonzero(view.estimated(_DOMINANT))),
+                group=view.group,
+            )
+        return self._harms[owner, kept]
 
     def _view(self, owner: str, kept: tuple[Needed, ...]) -> View:
         """Remembers the latest few, which bounds the memory that a large feeder takes."""
@@ -219,9 +249,10 @@ def _without(limits: tuple[Needed, ...], gone: Needed) -> tuple[Needed, ...]:
     return tuple(limit for limit in limits if limit != gone)
 
 
-def _better(after: tuple[_Harm, _Harm], before: tuple[_Harm, _Harm]) -> bool:
+def _better(after: tuple[_Harm, ...], before: tuple[_Harm, ...]) -> bool:
     now, then = (
-        [a + b for a, b in zip(x.faults, y.faults, strict=True)] for x, y in (after, before)
+        [sum(counts) for counts in zip(*(harm.faults for harm in harms), strict=True)]
+        for harms in (after, before)
     )
     if now != then:
         return now < then

@@ -42,11 +42,17 @@ class Part:
 class Sums:
     """An *owner* is an agent, except in `der` mode, where it is a household with all its agents.
 
-    `priced` says whether agents learn a loss price.
+    `priced` says whether agents learn a loss price. The agents in `stand_ins` are replaced by a
+    public profile, which hides nothing: their buses keep a column, but they have no part in it.
     """
 
     def __init__(
-        self, feeder: Feeder, reports: tuple[Report, ...], aggregation: Aggregation, priced: bool
+        self,
+        feeder: Feeder,
+        reports: tuple[Report, ...],
+        aggregation: Aggregation,
+        priced: bool,
+        stand_ins: frozenset[str],
     ) -> None:
         self.feeder = feeder
         self.priced = priced
@@ -55,12 +61,13 @@ class Sums:
         self.with_devices = frozenset(r.agent for r in reports if r.controllable)
 
         self.parts_of: dict[str, list[Part]] = {}
-        at_bus: dict[str, list[Part]] = {}
+        at_bus: dict[str, list[Part]] = {report.bus: [] for report in reports}
+        private = (report for report in reports if report.agent not in stand_ins)
         for part in dict.fromkeys(
-            Part(self.owner_of[r.agent], r.bus, r.households) for r in reports
+            Part(self.owner_of[r.agent], r.bus, r.households) for r in private
         ):
             self.parts_of.setdefault(part.owner, []).append(part)
-            at_bus.setdefault(part.bus, []).append(part)
+            at_bus[part.bus].append(part)
 
         order = _depth_first(feeder)
         self._node = {bus: node for node, bus in enumerate(order)}
@@ -121,11 +128,11 @@ class Sums:
         return self._path_ohm[forks], self._path_residue[forks]
 
 
-def sums_of(case: PublicCase) -> Sums:
+def sums_of(case: PublicCase, stand_ins: frozenset[str] = frozenset()) -> Sums:
     """The same object for cases that differ only in horizon and bounds, so it can key a cache."""
     bare = tuple(Line(line.parent, line.bus, line.r_ohm, line.x_ohm) for line in case.feeder.lines)
     feeder = replace(case.feeder, lines=bare)
-    return _cached_sums(feeder, case.reports, case.aggregation, case.weights.loss > 0)
+    return _cached_sums(feeder, case.reports, case.aggregation, case.weights.loss > 0, stand_ins)
 
 
 _cached_sums = lru_cache(maxsize=4)(Sums)

@@ -9,8 +9,9 @@ Keepers are placed by these figures on every cloud, so they must repeat bit for 
 elementwise operations and running sums, whose order is fixed; no `@`, and no `sum` of floats.
 """
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -30,9 +31,8 @@ class View:
     unknown_households: Floats
     unknown_parts: Integers
     leverage: Floats
-    _pivots: Integers
-    _echelon: Integers
-    _orthonormal: Floats
+    _echelon: tuple[tuple[int, Integers], ...] = ()  # each row is 0 at the others' pivots
+    _orthonormal: tuple[Floats, ...] = ()
 
     @classmethod
     def of(cls, sums: Sums, owners: Iterable[str], rows: Iterable[Row] = ()) -> "View":
@@ -41,21 +41,12 @@ class View:
             for part in sums.parts_of[owner]:
                 households[sums.column[part.bus]] -= len(part.households)
                 parts[sums.column[part.bus]] -= 1
-        width = len(parts)
-        blind = cls(
-            sums,
-            households,
-            parts,
-            leverage=np.zeros(width),
-            _pivots=np.zeros(0, dtype=np.int64),
-            _echelon=np.zeros((0, width), dtype=np.int64),
-            _orthonormal=np.zeros((0, width)),
-        )
+        blind = cls(sums, households, parts, leverage=np.zeros(len(parts)))
         return reduce(cls.seeing, dict.fromkeys(rows), blind)
 
     @property
     def rank(self) -> int:
-        return len(self._pivots)
+        return len(self._echelon)
 
     @property
     def group(self) -> float:
@@ -66,9 +57,9 @@ class View:
     def exposed(self) -> Flags:
         """The buses where one unknown part is left, and follows exactly."""
         solved = np.zeros(len(self.leverage), dtype=bool)
-        solved[self._pivots] = np.count_nonzero(self._echelon, axis=1) == 1
-        exposed: Flags = solved & (self.unknown_parts == 1)
-        return exposed
+        for pivot, row in self._echelon:
+            solved[pivot] = self.unknown_parts[pivot] == 1 and np.count_nonzero(row) == 1
+        return solved
 
     def estimated(self, share: float = NEARLY_ALL) -> Flags:
         """The buses where one unknown part is left, and this share of its variance is explained."""
@@ -81,32 +72,40 @@ class View:
         weights, residues = self.sums.weights(row)
         unknown = self.unknown_parts > 0
         residues = residues * unknown
-        echelon = self._echelon
-        if self.rank:
-            explained = residues[self._pivots, None] * echelon % PRIME
-            residues = (residues - explained.sum(axis=0)) % PRIME
-        if not residues.any():
+        for pivot, known in self._echelon:
+            residues = _eliminated(residues, known, pivot)
+        pivot = int(residues.argmax())
+        if not residues[pivot]:
             return self
-        pivot = int((residues > 0).argmax())
-        residues = residues * pow(int(residues[pivot]), -1, PRIME) % PRIME
-        echelon = (echelon - echelon[:, pivot, None] * residues) % PRIME
+        echelon = [(other, _eliminated(known, residues, pivot)) for other, known in self._echelon]
         direction = self._direction(weights * unknown)
-        return replace(
-            self,
-            leverage=self.leverage + direction * direction,
-            _pivots=np.concatenate((self._pivots, [pivot])),
-            _echelon=np.concatenate((echelon, residues[None])),
-            _orthonormal=np.concatenate((self._orthonormal, direction[None])),
+        return View(
+            self.sums,
+            self.unknown_households,
+            self.unknown_parts,
+            self.leverage + direction * direction,
+            (*echelon, (pivot, residues)),
+            (*self._orthonormal, direction),
         )
 
     def _direction(self, weights: Floats) -> Floats:
-        """Gram–Schmidt. The second pass removes what cancellation left behind in the first."""
-        whole = self._squared_length(weights)
+        """Gram–Schmidt. A second pass removes what cancellation left behind in the first."""
+        whole = left = self._inner(weights, weights)
         for _ in range(2 if self.rank else 0):
-            overlaps = (self._orthonormal * (weights * self.unknown_households)).cumsum(axis=1)
-            weights = weights - reduce(np.add, overlaps[:, -1:] * self._orthonormal)
-        left = self._squared_length(weights)
-        return weights / np.sqrt(left) if left > _LOST * whole else np.zeros_like(weights)
+            for known in self._orthonormal:
+                weights = weights - self._inner(known, weights) * known
+            left = self._inner(weights, weights)
+            if left > whole / 2:
+                break
+        return weights / math.sqrt(left) if left > _LOST * whole else np.zeros_like(weights)
 
-    def _squared_length(self, weights: Floats) -> float:
-        return float((weights * weights * self.unknown_households).cumsum()[-1])
+    def _inner(self, a: Floats, b: Floats) -> float:
+        return float((a * b * self.unknown_households).cumsum()[-1])
+
+
+def _eliminated(row: Integers, by: Integers, pivot: int) -> Integers:
+    """A multiple of `row` less a multiple of `by`, which is 0 at the pivot."""
+    if not row[pivot]:
+        return row
+    eliminated: Integers = (row * by[pivot] - by * row[pivot]) % PRIME
+    return eliminated
