@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 Parameter = tuple[str, str]  # a name in lower case, empty if it goes by position, and a value
 
-_QUOTES = ('""', "''", "()", "[]", "{}")
+_QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _WORD = re.compile(
     r"""\s*(?:(?P<comment>!|//)|(?P<equals>=)|(?P<comma>,)
     |(?P<quoted>"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?)
@@ -37,8 +37,7 @@ def parameters(line: str) -> list[Parameter]:
         if word.lastgroup == "equals" and found:
             name = found.pop()[1].lower()
         elif quoted := word["quoted"]:
-            closer = next(pair[1] for pair in _QUOTES if pair[0] == quoted[0])
-            found.append((name, quoted[1:].removesuffix(closer).strip()))
+            found.append((name, quoted[1:].removesuffix(_QUOTES[quoted[0]]).strip()))
             name = ""
         elif word["bare"]:
             found.append((name, word["bare"]))
@@ -48,7 +47,7 @@ def parameters(line: str) -> list[Parameter]:
 
 def quoted(value: str) -> str:
     """One word to the engine, whatever the value holds."""
-    for opener, closer in _QUOTES:
+    for opener, closer in _QUOTES.items():
         if closer not in value:
             return f"{opener}{value}{closer}"
     raise BadCommand("a value holds every kind of quote; simplify it")

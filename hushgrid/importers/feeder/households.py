@@ -13,9 +13,9 @@ from hushgrid_core.household import Battery, Household, Pv
 
 def households_of(network: Network, buses: Collection[str], slots: int) -> list[Household]:
     """One a load. Devices go to their bus's first load, or to a household of their own."""
-    everything = (*network.loads, *network.generators, *network.storage)
+    everything = network.parts
     network.note(
-        "cut off from the source, and left out", (p.name for p in everything if p.bus not in buses)
+        "not fed by this source, and left out", (p.name for p in everything if p.bus not in buses)
     )
     for part in everything:
         numbers = [value for value in vars(part).values() if not isinstance(value, str)]
@@ -30,7 +30,8 @@ def households_of(network: Network, buses: Collection[str], slots: int) -> list[
 
     homes = _with_loads(network, loads, buses, slots)
     first = {home.bus: index for index, home in reversed(list(enumerate(homes)))}
-    for device in (*generators, *(unit for unit in network.storage if unit.bus in buses)):
+    devices: list[Generator | Storage] = [*generators, *network.storage]
+    for device in (device for device in devices if device.bus in buses):
         added = _pv(device, slots) if isinstance(device, Generator) else _battery(device)
         if added is None:
             continue

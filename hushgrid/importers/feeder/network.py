@@ -1,9 +1,10 @@
 """What the three formats have in common: a balanced network, not yet known to be a tree."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hushgrid_core.arrays import Floats
 
 DAY_MINUTES = 24 * 60
 STEP_MINUTES = 15
-UNDATED = date(2026, 1, 1)  # for files without dates, so that an import always repeats
+UNDATED = datetime(2026, 1, 1, tzinfo=UTC)  # for files without dates, so that an import repeats
 
 Power = float | Floats  # constant, or one value for each step of a day
 
@@ -92,8 +93,27 @@ class Network:
     generators: list[Generator] = field(default_factory=list)
     storage: list[Storage] = field(default_factory=list)
     capacitors: list[Capacitor] = field(default_factory=list)
-    start: datetime = datetime.combine(UNDATED, time(), UTC)
+    start: datetime = UNDATED
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def parts(self) -> list[Load | Generator | Storage]:
+        """All that draws or gives real power."""
+        return [*self.loads, *self.generators, *self.storage]
+
+    def merge_buses(self, into: Mapping[str, str]) -> None:
+        """Move all that is at each key's bus to its value's."""
+        self.branches = [
+            replace(
+                branch,
+                start=into.get(branch.start, branch.start),
+                end=into.get(branch.end, branch.end),
+            )
+            for branch in self.branches
+        ]
+        groups: tuple[list[Any], ...] = (self.loads, self.generators, self.storage, self.capacitors)
+        for parts in groups:
+            parts[:] = [replace(part, bus=into.get(part.bus, part.bus)) for part in parts]
 
     def note(self, text: str, names: Iterable[str]) -> None:
         """Say `text` of some elements, if there are any."""

@@ -64,7 +64,7 @@ def _plain_table(table: dict[str, Any]) -> dict[str, Any]:
         for index, name in enumerate(content["columns"])
         if not _UNUSED_COLUMN.match(str(name))
     ]
-    plain = {
+    plain: dict[str, list[Any]] = {
         "columns": [str(content["columns"][index]) for index in kept],
         "index": [row if _is_plain(row) else str(row) for row in content["index"]],
         "data": [[row[i] if _is_plain(row[i]) else None for i in kept] for row in content["data"]],

@@ -236,7 +236,12 @@ class _Reader:
         )
 
     def add_storage(self) -> None:
+        unsized = []
         for row, bus in self.at_buses("storage"):
+            if not row.get("max_e_mwh"):
+                unsized.append(row.label)
+                self.network.loads.append(Load(row.label, bus, self.power(row, "p_mw"), 0.0))
+                continue
             fallback_mw = row.get("sn_mva") or abs(row["p_mw"])
             charge_mw, discharge_mw = row.get("max_p_mw", 0), -row.get("min_p_mw", 0)
             efficiency = row.get("efficiency_percent", 1.0)  # SimBench's is a fraction
@@ -251,6 +256,7 @@ class _Reader:
                 efficiency=efficiency / 100 if efficiency > 1 else efficiency,
             )
             self.network.storage.append(unit)
+        self.network.note("storage without max_e_mwh keeps its given power", unsized)
 
 
 def _usable(row: _Row) -> float:

@@ -10,6 +10,7 @@ from hushgrid_core.feeder import Feeder, Line
 from hushgrid_core.settings import MAX_LINES
 
 _NOTABLE_RATIO = 1e-3
+_MOST_LOOPS_UNDONE = 200
 
 
 def radial_feeder(network: Network, source: str | None) -> Feeder:
@@ -18,8 +19,6 @@ def radial_feeder(network: Network, source: str | None) -> Feeder:
     into = _tree(network, root)
     if not into:
         raise UnusableNetwork(f"bus {root}", "no closed line leaves this source; close one")
-    if len(into) > MAX_LINES:
-        raise UnusableNetwork("", f"has more than {MAX_LINES:,} lines; import one feeder at a time")
 
     # A feeder has no transformers. Referring each impedance through the ratios above it keeps
     # every flow and loss exact, and every voltage as far as the next ratio.
@@ -68,6 +67,31 @@ def _root(network: Network, source: str | None) -> str:
 
 def _tree(network: Network, root: str) -> dict[str, Branch]:
     """The branch into each bus, parents first."""
+    into, closing, merged = _search(network, root)
+    for other in network.source_pu:
+        if other in into:
+            raise UnusableNetwork(
+                "",
+                f"the sources at buses {root} and {other} feed each other; take one out of "
+                f"service, or open one of: {listing((b.name for b in _above(other, into)), 30)}",
+            )
+    if closing and len(closing) <= _MOST_LOOPS_UNDONE:
+        _merge_busbars(network, root, [b for branch in closing for b in _loop(branch, into)])
+        into, closing, merged = _search(network, root)
+    if closing:
+        loops = (listing((b.name for b in _loop(branch, into)), 30) for branch in closing[:5])
+        raise UnusableNetwork(
+            "",
+            f"the network is meshed, with {len(closing)} loop{'s' * (len(closing) > 1)}, and "
+            "hushgrid plans radial feeders; open one line in each loop:"
+            + "".join(f"\n  {loop}" for loop in loops),
+        )
+    network.note("branches between the same two buses became one line", merged)
+    return into
+
+
+def _search(network: Network, root: str) -> tuple[dict[str, Branch], list[Branch], list[str]]:
+    """A spanning tree, the branches that close loops, and the names of those put in parallel."""
     between: dict[str, dict[str, list[Branch]]] = defaultdict(lambda: defaultdict(list))
     for branch in network.branches:
         if branch.start != branch.end:
@@ -91,24 +115,28 @@ def _tree(network: Network, root: str) -> dict[str, Branch]:
             into[other] = branch
             reached.append(other)
             merged += [branch.name] * (len(group) > 1)
+        if len(into) > MAX_LINES:
+            message = f"has more than {MAX_LINES:,} lines; import one feeder at a time"
+            raise UnusableNetwork("", message)
+    return into, list(closing.values()), merged
 
-    if closing:
-        loops = [_loop(branch, into) for branch in list(closing.values())[:5]]
-        raise UnusableNetwork(
-            "",
-            f"the network is meshed, with {len(closing)} loop{'s' * (len(closing) > 1)}, and "
-            "hushgrid plans radial feeders; open one line in each loop:"
-            + "".join(f"\n  {listing(loop, 30)}" for loop in loops),
-        )
-    for other in network.source_pu:
-        if other in into:
-            raise UnusableNetwork(
-                "",
-                f"the sources at buses {root} and {other} feed each other; take one out of "
-                f"service, or open one of: {listing((b.name for b in _above(other, into)), 30)}",
-            )
-    network.note("branches between the same two buses became one line", merged)
-    return into
+
+def _merge_busbars(network: Network, root: str, in_loops: Sequence[Branch]) -> None:
+    """Transformers between coupled busbars look like a loop, but are simply in parallel."""
+    switches = [b for b in dict.fromkeys(in_loops) if b.z_pu == 0 and b.ratio == 1]
+    coupled: dict[str, list[str]] = defaultdict(list)
+    for switch in switches:
+        coupled[switch.start].append(switch.end)
+        coupled[switch.end].append(switch.start)
+    into: dict[str, str] = {}
+    for first in (root, *coupled):
+        waiting = [first]
+        while waiting:
+            if (bus := waiting.pop()) not in into:
+                into[bus] = first
+                waiting += coupled[bus]
+    network.merge_buses(into)
+    network.note("the buses that these switches join became one", (s.name for s in switches))
 
 
 def _check(branch: Branch, network: Network) -> None:
@@ -127,7 +155,8 @@ def _in_parallel(group: Sequence[Branch]) -> Branch:
         return group[0]
     switches = [branch for branch in group if branch.z_pu == 0]
     weights = [complex(b.z_pu == 0) if switches else 1 / b.z_pu for b in group]
-    total = sum(weights)
+    if not (total := sum(weights)):
+        raise UnusableNetwork(group[0].name, "resonates with the branch beside it; correct one")
     shares = [
         (b, abs(weight / total)) for b, weight in zip(group, weights, strict=True) if weight != 0
     ]
@@ -149,16 +178,16 @@ def _above(bus: str, into: Mapping[str, Branch]) -> list[Branch]:
     return branches
 
 
-def _loop(closing: Branch, into: Mapping[str, Branch]) -> list[str]:
+def _loop(closing: Branch, into: Mapping[str, Branch]) -> list[Branch]:
     one, other = _above(closing.start, into), _above(closing.end, into)
     while one and other and one[-1] is other[-1]:
         del one[-1], other[-1]
-    return [branch.name for branch in (closing, *other, *reversed(one))]
+    return [closing, *other, *reversed(one)]
 
 
 def _head(network: Network, root: str, into: Mapping[str, Branch]) -> list[str]:
     """The buses from the root down to where the power first divides."""
-    used = {part.bus for part in (*network.loads, *network.generators, *network.storage)} - {root}
+    used = {part.bus for part in network.parts} - {root}
     below: dict[str, list[str]] = defaultdict(list)
     for bus in reversed(list(into)):
         if bus in used or below[bus]:
