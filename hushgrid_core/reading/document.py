@@ -14,7 +14,7 @@ import yaml
 
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.reading.findings import shown
-from hushgrid_core.reading.text import MIB, read_text
+from hushgrid_core.reading.text import MIB, decode, guessed_line, read_bytes
 
 MAX_YAML_BYTES = 16 * MIB
 MAX_DEPTH = 20
@@ -61,17 +61,23 @@ def folded(key: str) -> str:
     return key.strip().lower()
 
 
-def load_yaml(path: Path) -> Pairs:
-    """Raises `InputError` if the file is not one YAML mapping within the limits."""
-    text, file = read_text(path, MAX_YAML_BYTES), str(path)
+def load_yaml(path: Path) -> tuple[Pairs, list[Problem]]:
+    """The mapping and any warnings. Raises `InputError` if it is not one, or passes a limit."""
+    data, file = read_bytes(path, MAX_YAML_BYTES), str(path)
+    # Text copied from a web page has no-break spaces, which YAML does not count as spaces.
+    text = decode(data, file).replace("\xa0", " ")
+    doubts = []
+    if line := guessed_line(data):
+        message = "is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8"
+        doubts.append(Problem(file, f"line {line}", message))
     try:
         root = _Builder(file, text).document()
     except yaml.YAMLError as error:
-        raise InputError(_syntax_problem(file, text, error)) from None
+        raise InputError(_syntax_problem(file, text, error), *doubts) from None
     if not isinstance(root, Pairs):
         found = "is empty" if root is None else "is not a YAML mapping"
         raise InputError(Problem(file, "", f"{found}; it should hold keys such as `format: 1`"))
-    return root
+    return root, doubts
 
 
 class _Builder:
@@ -157,6 +163,8 @@ def _syntax_problem(file: str, text: str, error: yaml.YAMLError) -> Problem:
     index = min(error.problem_mark.line, len(lines) - 1)
     if "\t" in lines[index]:
         fix = "indent with spaces, not tabs"
+    elif lines[index].startswith("```"):
+        fix = "remove the lines of backticks around the text"
     else:
         fix = "check the indentation, brackets and quotes"
         if error.context_mark and error.context_mark.line < index:

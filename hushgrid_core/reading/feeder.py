@@ -12,7 +12,7 @@ from hushgrid_core.reading.keys import Section
 from hushgrid_core.reading.series import Series
 from hushgrid_core.settings import MAX_LINES
 
-MAX_BASE_KV = 150.0
+BASE_KV_RANGE = (0.001, 150.0)
 PU_RANGE = (0.5, 1.5)
 
 
@@ -20,8 +20,8 @@ def read_feeder(top: Section, series: Series) -> Feeder:
     """`Series(None, None)` serves where no limit may name a column."""
     section = top.section("feeder", required=True)
     root = section.identifier("root")
-    base_kv = section.number("base_kv", low=0.001)
-    if base_kv > MAX_BASE_KV:
+    base_kv = section.number("base_kv", low=BASE_KV_RANGE[0])
+    if base_kv > BASE_KV_RANGE[1]:
         fix = f"if that is volts, write {base_kv / 1000:g}"
         section.error("base_kv", f"{base_kv:g} kV is no distribution feeder; {fix}")
     source_pu = section.number("source_pu", 1.0, low=PU_RANGE[0], high=PU_RANGE[1])

@@ -2,11 +2,14 @@
 
 import difflib
 import re
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 
 from hushgrid_core.errors import InputError, Problem
 
 MAX_PROBLEMS = 200
+
+_NEIGHBOURS = 30
 
 
 class Findings:
@@ -58,9 +61,18 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` is most likely a slip for."""
     word, folded = word[:70].casefold(), {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word, folded, n=1, cutoff=0.7)
+    # Comparing is slow. One slip leaves a name's start or its end intact, so look only there.
+    backwards = _neighbours(word[::-1], [name[::-1] for name in folded])
+    likely = {*_neighbours(word, list(folded)), *(name[::-1] for name in backwards)}
+    close = difflib.get_close_matches(word, likely, n=1, cutoff=0.7)
     close = close or [name for name in folded if len(word) > 2 and name.startswith(word)]
     return folded[close[0]] if close else None
+
+
+def _neighbours(word: str, names: list[str]) -> list[str]:
+    names.sort()
+    place = bisect(names, word)
+    return names[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
 
 
 def suggestion(word: str, known: Sequence[str]) -> str:

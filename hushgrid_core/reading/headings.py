@@ -30,21 +30,8 @@ UNITS = {
 _SPELLINGS = ((r"kilo", "k"), (r"mega", "m"), (r"watts?", "w"), (r"w[ ·*-]?h(ours?)?\b", "wh"))
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(?:(.*?)(?:\s+in\s+|[\s_,/-]+))?([km]?wh?|watts?)", re.IGNORECASE)
-_OTHER_UNITS = {
-    "a",
-    "v",
-    "kv",
-    "va",
-    "kva",
-    "var",
-    "kvar",
-    "varh",
-    "kvarh",
-    "%",
-    "pu",
-    "w/m2",
-    "m3",
-}
+_OTHER_UNITS = {"a", "v", "kv", "va", "kva", "var", "kvar", "varh", "kvarh"}
+_OTHER_UNITS |= {"%", "pu", "w/m2", "m3"}
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from hushgrid_core.reading.times import parse_clock, parse_moment
 from hushgrid_core.settings import MAX_HOUSEHOLDS
 
 MAX_DEVICES = 100  # of one kind, in one household
+MAX_SERIES_VALUES = 50_000_000  # loads, prices and forecasts, times slots
 
 _NIGHT_DRAW_KW = 0.05  # an idle inverter's own consumption, which meters show as negative PV
 _FAR_ABOVE_RATING = 2.0
@@ -31,9 +32,18 @@ def read_households(
     entries = top.sections("households", required=True, most=MAX_HOUSEHOLDS)
     if not entries and top.ok("households"):
         top.error("households", "is empty; add at least one household")
+    slots = series.horizon.slots if series.horizon else 1
+    if (values := slots * sum(map(_count_series, entries))) > MAX_SERIES_VALUES:
+        found = f"have {values:,} values in their series; the limit is {MAX_SERIES_VALUES:,}"
+        top.error("households", f"{found}, so plan fewer slots")
+        top.findings.close()
     homes = tuple(_read_household(entry, series, buses, bills) for entry in entries)
     _check_names(homes, entries)
     return homes
+
+
+def _count_series(entry: Section) -> int:
+    return 1 + 2 * entry.has("tariff") + len(entry.sections("pv", most=MAX_DEVICES))
 
 
 def _read_household(entry: Section, series: Series, buses: Buses | None, bills: float) -> Household:

@@ -30,6 +30,7 @@ Choice = TypeVar("Choice", bound=StrEnum)
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+_JOINERS = {"\u200c", "\u200d"}  # part of the spelling in Persian and Indic scripts, and in emoji
 
 
 class Section:
@@ -47,7 +48,10 @@ class Section:
 
     @classmethod
     def load(cls, path: Path) -> Section:
-        return cls(load_yaml(path), path)
+        node, warnings = load_yaml(path)
+        top = cls(node, path)
+        top.findings.warn(*warnings)
+        return top
 
     def finish(self) -> tuple[Problem, ...]:
         """Raise `InputError` with every problem found, or else return the warnings."""
@@ -78,7 +82,8 @@ class Section:
         """Stops at once for another version, whose other keys would only mislead."""
         found = self.integer("format", low=0)
         if self.ok("format") and found != version:
-            self.error("format", f"this hushgrid reads format {version}, not {found}; upgrade it")
+            fix = "upgrade it" if found > version else f"write `format: {version}`"
+            self.error("format", f"this hushgrid reads format {version}, not {found}; {fix}")
             self.findings.close()
 
     def text(self, key: str, default: str | None = None) -> str:
@@ -97,9 +102,7 @@ class Section:
 
     def path(self, key: str, default: str | None = None) -> Path:
         """Relative to the folder of the file that names it."""
-        text = self.text(key, default)
-        path = self.file.parent / text
-        return path if "\\" not in text else self.file.parent / text.replace("\\", "/")
+        return self.file.parent / self.text(key, default).replace("\\", "/")
 
     def number(
         self,
@@ -157,7 +160,7 @@ class Section:
 
     def choice(self, key: str, kind: type[Choice], default: Choice | None = None) -> Choice:
         options = {option.value.lower(): option for option in kind}
-        text = self.text(key, default)
+        text = unicodedata.normalize("NFKC", self.text(key, default))
         if text and text.lower() not in options:
             self.error(key, f"{shown(text)} is unknown; {suggestion(text, list(options))}")
         return options.get(text.lower(), default or next(iter(kind)))
@@ -225,8 +228,10 @@ class Section:
 
     def _printable(self, key: str, scalar: Scalar) -> str:
         text = unicodedata.normalize("NFC", scalar.text.strip())
-        if not text.isprintable() and any(unicodedata.category(c) in _UNPRINTABLE for c in text):
-            self.error(key, f"{shown(text)} holds a control character; remove it")
+        doubtful = () if text.isprintable() else set(text) - _JOINERS
+        if any(unicodedata.category(character) in _UNPRINTABLE for character in doubtful):
+            fix = "remove it, and save the file as UTF-8"
+            self.error(key, f"{shown(text)} holds a control character; {fix}")
             return ""
         return text
 

@@ -15,7 +15,7 @@ from hushgrid_core.horizon import Horizon
 from hushgrid_core.reading.findings import Findings, listed, shown
 from hushgrid_core.reading.headings import UNITS, Heading, name_key
 from hushgrid_core.reading.table import MAX_TABLE_BYTES, Table, read_table
-from hushgrid_core.reading.text import read_text
+from hushgrid_core.reading.text import misspellings, read_text
 from hushgrid_core.reading.timeline import Timeline, drop_repeats, read_timeline
 
 MAX_GAP_MINUTES = 60  # or one row, if that is longer
@@ -74,6 +74,11 @@ class Profiles:
                 self._alike[key].append(column)
         self._last: tuple[tuple[float, int, int], _Overlap] | None = None
 
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The Unix times at which the first row starts and the last one ends."""
+        return float(self._edges_s[0]), float(self._edges_s[-1])
+
     def __contains__(self, name: str) -> bool:
         return bool(self._find(name))
 
@@ -107,6 +112,8 @@ class Profiles:
         if exact := self._exact.get(name):
             return exact
         alike = self._alike.get(name_key(name), [])
+        for spelling in misspellings(name):
+            alike = alike or self._alike.get(name_key(spelling), [])
         return [column for column in alike if column.heading.stem == name] or alike
 
     def _overlap(self, horizon: Horizon, findings: Findings) -> _Overlap | None:

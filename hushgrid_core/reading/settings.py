@@ -18,6 +18,8 @@ from hushgrid_core.settings import (
 )
 
 MAX_STEP_MINUTES = 1440
+MAX_BASE = 2**16
+MAX_DIGITS = 64
 
 
 def read_zone(section: Section) -> tzinfo | None:
@@ -79,14 +81,14 @@ def read_sharing(top: Section, clouds: int | None = None, threshold: int | None 
             fix = f"with --clouds {count}, add --threshold {count // 2 + 1}"
         section.error("threshold", f"a threshold of {needed} is above the {count} clouds; {fix}")
     digits = {
-        key: section.integer(key, high=64) if section.has(key) else None
+        key: section.integer(key, high=MAX_DIGITS) if section.has(key) else None
         for key in ("magnitude", "resolution")
     }
     return Sharing(
         clouds=count,
         threshold=needed,
         prime=section.integer("prime", usual.prime, low=3, high=usual.prime),
-        base=section.integer("base", usual.base, low=2, high=2**16),
+        base=section.integer("base", usual.base, low=2, high=MAX_BASE),
         magnitude=digits["magnitude"],
         resolution=digits["resolution"],
         points=section.choice("points", Points, usual.points),

@@ -102,7 +102,7 @@ def read_table(text: str, file: str, findings: Findings) -> Table:
     names = above.pop()
     if above and _are_units(names, above[-1], dated):
         units, names = [unit.strip("[]()") for unit in names], above.pop()
-        names[: len(units)] = (f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=False))
+        names[: len(units)] = map(_with_unit, names, units)
     if len(names) > MAX_COLUMNS or len(names) * text.count("\n") > MAX_CELLS:
         limits = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
         raise _refusal(file, f"has more than the limit of {limits}; keep only what is needed")
@@ -188,19 +188,25 @@ def _date_column(cells: list[str]) -> int | None:
 def _is_timed(cells: list[str], column: int) -> bool:
     if column < len(cells) and cells[column]:
         return bool(re.match(r"\d", cells[column]))
-    return all(is_missing(cell) or looks_numeric(cell) for cell in cells)
+    values = [cell for cell in cells if not is_missing(cell)]
+    return bool(values) and all(map(looks_numeric, values))
 
 
 def _are_units(cells: list[str], names: list[str], dated: int) -> bool:
     def is_unit(cell: str) -> bool:
-        bare = len(cell) < 12 and re.fullmatch(r"(\w+/|\W/)?[km]?wh?|%|-", cell.lower())
-        return bool(bare or re.fullmatch(r"\[.*\]|\(.*\)", cell))
+        bare = len(cell) < 12 and re.fullmatch(r"(\w+/|\W/)?[km]?wh?|\W|°\w", cell.lower())
+        return bool(bare or is_missing(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell))
 
     others = [cell for column, cell in enumerate(cells) if cell and column != dated]
     under_names = len(names) >= len(cells) and bool(others)
     unnamed = name_key(cells[dated] if dated < len(cells) else "") not in TIME_NAMES
     some = unnamed and any(is_unit(cell) and unit_in(cell) for cell in others)
     return under_names and (some or all(map(is_unit, others)))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    adds_nothing = is_missing(unit) or Heading.of(name).note == unit.lower()
+    return name if adds_nothing else f"{name} [{unit}]"
 
 
 def _is_doubtful(cell: str) -> bool:

@@ -2,6 +2,8 @@
 
 import codecs
 import stat
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from hushgrid_core.errors import InputError, Problem
@@ -15,6 +17,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_CODE_PAGES = (
+    *(f"cp{number}" for number in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 874)),
+    *("cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
+)
+# The five bytes that Windows-1252 leaves out stay distinct, as letters that it does not have.
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(0x200 + byte)
+    for byte in range(0x80, 0x100)
+}
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -62,12 +73,35 @@ def decode(data: bytes, file: str) -> str:
         if encoding != "utf-8":
             message = f"is broken {encoding.upper()} text; save it again as UTF-8"
             raise InputError(Problem(file, "", message)) from None
-        # Windows code pages agree on digits and signs, so a wrong guess can only misspell a name.
-        text = data.decode("cp1252", errors="replace")
+        text = _as_western(data)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(Problem(file, "", "is not a text file; save it again as UTF-8"))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def guessed_line(data: bytes) -> int | None:
+    """The first line whose letters `decode` can only guess, as the file is in some code page."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        return data.count(b"\n", 0, error.start) + 1
+    return None
+
+
+def misspellings(name: str) -> Iterator[str]:
+    """What `decode` makes of a name that was saved in each code page other than the Western one."""
+    for code_page in () if name.isascii() else _OTHER_CODE_PAGES:
+        with suppress(UnicodeEncodeError):
+            yield _as_western(name.encode(code_page)).strip()
+
+
+def _as_western(data: bytes) -> str:
+    """UTF-8 where it can be, and Windows-1252 for the other bytes.
+
+    Code pages agree on digits and signs, so a wrong guess can only misspell a name.
+    """
+    return data.decode("utf-8", errors="surrogateescape").translate(_WESTERN)
 
 
 def _encoding(data: bytes) -> str:

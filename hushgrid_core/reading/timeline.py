@@ -16,19 +16,8 @@ from hushgrid_core.reading.times import DateOrder, Stamp, clock_of, not_a_time, 
 
 DAY_S = 86_400
 
-_END_WORDS = {
-    "end",
-    "ending",
-    "ends",
-    "to",
-    "until",
-    "ende",
-    "bis",
-    "tot",
-    "fin",
-    "enddate",
-    "endtime",
-}
+_END_WORDS = {"end", "ending", "ends", "to", "until", "enddate", "endtime"}
+_END_WORDS |= {"ende", "bis", "tot", "fin"}  # German, Dutch and French
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +167,11 @@ def _moments(
 
 
 def _row_stamp(cells: list[str]) -> Stamp | None:
-    # Some portals write a whole span in one cell: `2026-06-16 08:00 to 2026-06-16 08:15`.
     text = " ".join(cells)
     stamp = stamp_of(text, counts=True)
+    if not stamp and len(cells) > 1 and (day := stamp_of(cells[0], counts=True)) and day.day_first:
+        stamp = stamp_of(f"{day.day_first.date()} {cells[1]}")  # a spreadsheet's number of the day
+    # Some portals write a whole span in one cell: `2026-06-16 08:00 to 2026-06-16 08:15`.
     return stamp or stamp_of(re.split(r"\s(?:to|-|–)\s", text, maxsplit=1)[0])
 
 

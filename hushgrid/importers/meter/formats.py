@@ -15,13 +15,11 @@ from hushgrid_core.reading.text import read_text
 def read_meter(path: Path, hints: Hints, step_minutes: int | None = None) -> MeterProfile:
     """Without a step, the file's own is kept. Raises `InputError`."""
     text, file, findings = read_text(path, MAX_TABLE_BYTES), str(path), Findings()
-    reader = (
-        read_green_button
-        if is_green_button(text)
-        else read_nem12
-        if is_nem12(text)
-        else read_portal
-    )
-    export = reader(text, file, hints, findings)
+    if is_green_button(text):
+        export = read_green_button(text, file, hints, findings)
+    elif is_nem12(text):
+        export = read_nem12(text, file, hints, findings)
+    else:
+        export = read_portal(text, file, hints, findings)
     findings.close()
     return in_slots(export, step_minutes, hints.zone or export.zone, file, findings)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from hushgrid.importers.meter.names import channels_of, is_other, words
 from hushgrid.importers.meter.readings import Hints, one_meter
-from hushgrid_core.reading.headings import UNITS, Heading, Unit
+from hushgrid_core.errors import InputError
+from hushgrid_core.reading.findings import listed
+from hushgrid_core.reading.headings import UNITS, Heading, Unit, unit_in
 from hushgrid_core.reading.numbers import looks_numeric
 from hushgrid_core.reading.table import Table
 from hushgrid_core.reading.times import clock_of
@@ -74,11 +76,7 @@ def one_interval_a_row(table: Table) -> tuple[Table, bool] | None:
 
 def _columns(table: Table, label: str, is_sensor: bool, *, alone: bool = True) -> list[Source]:
     sources = []
-    unit_column = _column(table, _UNITS)
-    units = table.preamble if unit_column is None else table.cells(unit_column)
-    stated = {UNITS.get(cell.lower()) for cell in units} - (
-        {None} if unit_column is None else set()
-    )
+    stated = _stated_unit(table)
     for column, heading in enumerate(table.headings):
         if heading.has_other_unit or not any(looks_numeric(row[column]) for row in table.rows):
             continue
@@ -87,11 +85,23 @@ def _columns(table: Table, label: str, is_sensor: bool, *, alone: bool = True) -
             name = label
         elif label and not alone and channels_of([heading.stem]) != [None]:
             name = f"{label} {heading.text}"
-        unit = heading.unit or Heading.of(name).unit
-        if unit is None and len(stated) == 1:
-            unit = next(iter(stated))
+        unit = heading.unit or Heading.of(name).unit or stated
         sources.append(Source(name, table, column, unit, is_sensor))
     return sources
+
+
+def _stated_unit(table: Table) -> Unit | None:
+    """The unit that a column of units gives, or else a cell above the headings."""
+    column = _column(table, _UNITS)
+    if column is None:
+        units = {UNITS[cell.lower()] for cell in table.preamble if cell.lower() in UNITS}
+        return units.pop() if len(units) == 1 else None
+    cells = table.cells(column)
+    written = {words(cell.lower()): cell for cell in dict.fromkeys(cells) if cell}
+    if len(written) > 1:
+        message = f"mixes the units {listed(list(written.values()))}; keep the rows of one"
+        raise InputError(table.problem(cells.index(list(written.values())[1]), column, message))
+    return unit_in(next(iter(written), ""))
 
 
 def is_plain_value(source: Source) -> bool:

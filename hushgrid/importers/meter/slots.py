@@ -21,7 +21,7 @@ _GAPS_LISTED = 5
 
 @dataclass(frozen=True, eq=False)
 class MeterProfile:
-    """Mean power in each slot, NaN in a gap. Without a zone, the times are the file's local ones."""
+    """Mean power in each slot, NaN in a gap. Without a zone, times are the file's local ones."""
 
     kind: str
     first_s: float
@@ -127,11 +127,8 @@ def _doubts(profile: MeterProfile, partial: Flags) -> Iterator[str]:
             yield f"{channel}_kw is negative on the whole; check the sign of its source"
     longest = sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_GAPS_LISTED]
     for first, after in sorted(longest):
-        which = (
-            ""
-            if len(gaps[first, after]) == len(profile.power_kw)
-            else " in " + ", ".join(gaps[first, after])
-        )
+        columns = gaps[first, after]
+        which = "" if len(columns) == len(profile.power_kw) else f" in {', '.join(columns)}"
         yield f"gap{which} from {profile.time_of(first)} to {profile.time_of(after)}"
     if len(gaps) > len(longest):
         yield f"{len(gaps) - len(longest)} more gaps, none of them longer"
