@@ -57,9 +57,16 @@ def check_greeting(context: Context, caller: str = "a caller") -> None:
 
 
 def identify(
-    context: Context, roles: Collection[Role], objection: Callable[[Certificate], str | None]
+    context: Context,
+    roles: Collection[Role],
+    objection: Callable[[Certificate], str | None],
+    *,
+    greeted: bool = False,
 ) -> Certificate:
-    """The caller's certificate, whose chain TLS has checked. Raises RefusedError."""
+    """The caller's certificate, whose chain TLS has checked. Raises RefusedError.
+
+    `greeted` is for asking again about an open stream, whose greeting has grown old.
+    """
     try:
         (pem,) = context.auth_context().get("x509_pem_cert", ())
         certificate = Certificate.parse(pem)
@@ -77,7 +84,8 @@ def identify(
         reason = objection(certificate)
     if reason:
         raise RefusedError(grpc.StatusCode.PERMISSION_DENIED, reason, caller)
-    check_greeting(context, caller)
+    if not greeted:
+        check_greeting(context, caller)
     return certificate
 
 

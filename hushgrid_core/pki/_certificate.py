@@ -7,6 +7,7 @@ from urllib.parse import quote, unquote
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.serialization import Encoding
 
 from hushgrid_core.party import Peer, Role
 from hushgrid_core.pki._keys import PublicKey
@@ -56,7 +57,9 @@ class Certificate:
             raise ValueError("the certificate does not name one role")
         role, _, name = uris[0].removeprefix(_SCHEME).partition("/")
         peer = Peer(Role(role), unquote(name, errors="strict"))
-        return cls(peer, key, parsed.not_valid_before_utc, parsed.not_valid_after_utc, pem)
+        # Anything after the first certificate goes, or pinning this one would trust that too.
+        alone = parsed.public_bytes(Encoding.PEM)
+        return cls(peer, key, parsed.not_valid_before_utc, parsed.not_valid_after_utc, alone)
 
     @property
     def renewal_due(self) -> datetime:

@@ -1,0 +1,48 @@
+"""A cloud node's config."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hushgrid_core.feeder import Feeder
+from hushgrid_core.party import Role
+from hushgrid_core.reading.feeder import read_feeder
+from hushgrid_core.reading.series import Series
+from hushgrid_core.service.address import Address
+from hushgrid_core.service.config import (
+    CoordinatorAddresses,
+    ServiceConfig,
+    open_config,
+    read_address,
+    read_coordinator_addresses,
+    read_listening,
+    read_threshold,
+)
+
+
+@dataclass(frozen=True)
+class CloudConfig:
+    """Agents dial `address`. The last three are this operator's terms for taking part in a plan."""
+
+    service: ServiceConfig
+    coordinator: CoordinatorAddresses
+    address: Address
+    listen: Address
+    feeder: Feeder
+    threshold: int
+    accepted: frozenset[str]
+
+
+def load_cloud_config(path: Path) -> CloudConfig:
+    top, service = open_config(path, Role.CLOUD)
+    address = read_address(top, "address", reachable=True)
+    config = CloudConfig(
+        service=service,
+        coordinator=read_coordinator_addresses(top),
+        address=address,
+        listen=read_listening(top, "listen", address),
+        feeder=read_feeder(top, Series(None, None)),
+        threshold=read_threshold(top),
+        accepted=frozenset(top.texts("accept_exposures")),
+    )
+    top.finish()
+    return config

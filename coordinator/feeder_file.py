@@ -1,0 +1,91 @@
+"""The network operator's description of a feeder: a scenario without its households."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from math import floor
+from pathlib import Path
+
+from hushgrid_core.files import write_whole
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.public import PublicCase
+from hushgrid_core.reading.feeder import read_feeder
+from hushgrid_core.reading.keys import Section
+from hushgrid_core.reading.scenario import FORMAT
+from hushgrid_core.reading.series import Series
+from hushgrid_core.reading.settings import (
+    MAX_STEP_MINUTES,
+    read_aggregation,
+    read_horizon,
+    read_sharing,
+    read_solver,
+    read_weights,
+    read_zone,
+)
+from hushgrid_core.settings import MAX_SLOTS
+from hushgrid_core.writing import (
+    Columns,
+    feeder_mapping,
+    horizon_mapping,
+    settings_mapping,
+    yaml_text,
+)
+
+FEEDER_FILE = "feeder.yaml"
+LIMITS_FILE = "limits.csv"
+
+
+@dataclass(frozen=True)
+class FeederFile:
+    """`case` has no connections, which the registry holds. `dated` if the file gives a start."""
+
+    name: str
+    case: PublicCase
+    dated: bool
+    profiles: Path | None
+
+    def horizon_at(self, moment: datetime) -> Horizon:
+        """The one whose first slot holds this moment."""
+        grid = self.case.horizon
+        start = grid.time_of(floor(grid.position_of(moment)))
+        return Horizon(start, grid.step_minutes, grid.slots)
+
+
+def read_feeder_file(path: Path, horizon: Horizon | None = None) -> FeederFile:
+    """Limits that vary are sampled over `horizon`; without one they are NaN."""
+    top = Section.load(path)
+    top.format(FORMAT)
+    if top.has("households"):
+        fix = "leave them out and use `hushgrid household add`, or use `hushgrid init` for a trial"
+        top.error("households", f"are private, and have no place in a feeder's file; {fix}")
+    name = top.text("name", path.absolute().parent.name)
+    dated = top.section("horizon", required=True).has("start")
+    grid = read_horizon(top) if dated else _read_grid(top.section("horizon"))
+    series = Series.named_in(top, horizon or grid)
+    series.horizon = horizon
+    feeder, weights = read_feeder(top, series), read_weights(top)
+    settings = read_aggregation(top), read_sharing(top), read_solver(top)
+    profiles = top.path("profiles") if top.has("profiles") else None
+    top.finish()
+    assert grid is not None
+    case = PublicCase(feeder, horizon or grid, (), weights, *settings)
+    return FeederFile(name, case, dated, profiles)
+
+
+def write_feeder_file(folder: Path, name: str, case: PublicCase) -> None:
+    columns = Columns(case.horizon)
+    feeder = feeder_mapping(case.feeder, columns)
+    keys = {"format": FORMAT, "name": name, "horizon": horizon_mapping(case.horizon)}
+    keys |= settings_mapping(case)
+    if columns:
+        keys["profiles"] = LIMITS_FILE
+        write_whole(folder / LIMITS_FILE, columns.csv())
+    write_whole(folder / FEEDER_FILE, yaml_text(keys | {"feeder": feeder}))
+
+
+def _read_grid(section: Section) -> Horizon:
+    """Slots are counted from a local midnight."""
+    return Horizon(
+        datetime(2001, 1, 1, tzinfo=read_zone(section) or UTC),
+        section.integer("step_minutes", low=1, high=MAX_STEP_MINUTES),
+        section.integer("slots", low=1, high=MAX_SLOTS),
+    )

@@ -1,0 +1,85 @@
+"""An agent's config: whom it trusts, and the households that it speaks for."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+from hushgrid_core.errors import Problem
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Household
+from hushgrid_core.party import Role
+from hushgrid_core.reading.findings import shown
+from hushgrid_core.reading.households import read_households
+from hushgrid_core.reading.keys import Section
+from hushgrid_core.reading.series import Series
+from hushgrid_core.reading.settings import read_zone
+from hushgrid_core.service.address import Address
+from hushgrid_core.service.config import (
+    CoordinatorAddresses,
+    ServiceConfig,
+    open_config,
+    read_address,
+    read_coordinator_addresses,
+    read_threshold,
+)
+from hushgrid_core.settings import MAX_CLOUDS
+
+
+@dataclass(frozen=True)
+class Pin:
+    """`key` is a fingerprint. Without an address, the coordinator's directory gives it."""
+
+    name: str
+    key: str
+    address: Address | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class AgentConfig:
+    service: ServiceConfig
+    coordinator: CoordinatorAddresses
+    clouds: tuple[Pin, ...]
+    threshold: int
+    zone: tzinfo
+    households: tuple[Household, ...]
+    warnings: tuple[Problem, ...]
+
+
+def load_agent_config(path: Path, horizon: Horizon | None = None) -> AgentConfig:
+    """Series are sampled over `horizon`. Without one, those from a column are one NaN."""
+    top, service = open_config(path, Role.AGENT)
+    zone = read_zone(top) or UTC
+    near = horizon or Horizon(service.clock.now(), 15, 1)
+    series = Series.named_in(top, replace(near, start=near.start.astimezone(zone)))
+    if horizon is None:
+        series.horizon = None
+    clouds, threshold = _read_pins(top), read_threshold(top)
+    if top.ok("clouds", "threshold") and threshold > len(clouds):
+        top.error("threshold", f"is above the {len(clouds)} clouds; list the others under `clouds`")
+    return AgentConfig(
+        service=service,
+        coordinator=read_coordinator_addresses(top),
+        clouds=clouds,
+        threshold=threshold,
+        zone=zone,
+        households=read_households(top, series),
+        warnings=top.finish(),
+    )
+
+
+def _read_pins(top: Section) -> tuple[Pin, ...]:
+    pins: list[Pin] = []
+    for entry in top.sections("clouds", required=True, most=MAX_CLOUDS):
+        address = read_address(entry, "address", reachable=True) if entry.has("address") else None
+        pin = Pin(entry.identifier("name"), entry.text("key").lower(), address)
+        if entry.ok("key") and not re.fullmatch(r"sha256:[0-9a-f]{64}", pin.key):
+            entry.error(
+                "key", "must be sha256: and 64 hex digits, as the cloud's operator gives it"
+            )
+        for other in pins if entry.ok("name", "key") else ():
+            if other.name == pin.name or other.key == pin.key:
+                fix = "one cloud would hold two shares, so remove one of the two"
+                entry.error("", f"has the name or the key of {shown(other.name)}; {fix}")
+        pins.append(pin)
+    return tuple(pins)

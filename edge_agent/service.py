@@ -1,0 +1,65 @@
+"""The long-lived agent. It dials out, and listens for nothing but its metrics."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from typing import Any
+
+from prometheus_client import Gauge
+
+from edge_agent.agent import Agent
+from edge_agent.config import AgentConfig
+from edge_agent.pinning import trusted_targets
+from edge_agent.site import ConfiguredSite
+from hushgrid_core.clock import Clock
+from hushgrid_core.enrolment.membership import Membership
+from hushgrid_core.links import Links, Target
+from hushgrid_core.party import COORDINATOR, Peer, Role
+from hushgrid_core.service.lifecycle import Duty, Service, log_fault
+from hushgrid_core.wire.fleet_pb2 import Directory
+
+log = logging.getLogger(__name__)
+
+
+class AgentService(Service):
+    def __init__(self, config: AgentConfig, clock: Clock | None = None) -> None:
+        super().__init__(config.service, clock)
+        self.config = config
+        self._clouds = [Peer(Role.CLOUD, pin.name) for pin in config.clouds]
+
+    async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
+        config, identity = self.config, self.common.identity()
+        self.site = ConfiguredSite(config, self.clock)
+        clouds = [cloud.name for cloud in self._clouds]
+        agent = Agent(identity.peer.name, clouds, config.threshold, self.site)
+        self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
+        self.links.dial(Target(COORDINATOR, str(config.coordinator.links)))
+        log.info("%s dials the coordinator at %s", identity.peer, config.coordinator.links)
+        meaning = "Until the last plan runs out; at 0 the failsafe holds"
+        left = Gauge("hushgrid_plan_left_seconds", meaning, registry=self.metrics)
+        left.set_function(lambda: self.site.plan_left_s)
+        credentials = self.common.credentials
+        membership = Membership(self.links, credentials, config.coordinator, self._follow)
+        return [membership.keep, self.site.keep]
+
+    def snapshot(self) -> dict[str, Any]:
+        """It holds private data, and is for the site's owner alone."""
+        certificate, online = self.links.identity.certificate, self.links.peers
+        return {
+            "name": certificate.peer.name,
+            "certificate_expires": certificate.expires.isoformat(),
+            "coordinator_online": COORDINATOR in online,
+            "clouds_online": {cloud.name: cloud in online for cloud in self._clouds},
+            "threshold": self.config.threshold,
+            **self.site.snapshot(),
+        }
+
+    def _follow(self, directory: Directory) -> None:
+        targets = {
+            each.peer: each for each in trusted_targets(self.config.clouds, directory.clouds)
+        }
+        for cloud in self._clouds:
+            if cloud in targets:
+                self.links.dial(targets[cloud])
+            else:
+                self.links.hang_up(cloud)

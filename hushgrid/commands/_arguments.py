@@ -1,0 +1,64 @@
+"""Arguments that several of the deployment commands take."""
+
+import argparse
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hushgrid_core.service.address import Address
+
+
+def add_config(parser: argparse.ArgumentParser, whose: str = "the coordinator's") -> None:
+    parser.add_argument(
+        "--config", type=Path, required=True, metavar="FILE", help=f"{whose} config, or its folder"
+    )
+
+
+def add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="new or empty")
+
+
+def coordinator_address(text: str) -> "Address":
+    from hushgrid_core.service.config import COORDINATOR_PORT
+
+    return _address(text, COORDINATOR_PORT)
+
+
+def cloud_address(text: str) -> "Address":
+    from hushgrid_core.service.config import CLOUD_PORT
+
+    return _address(text, CLOUD_PORT)
+
+
+def _address(text: str, port: int) -> "Address":
+    from hushgrid_core.service.address import Address
+
+    try:
+        return Address.parse_reachable(text, port)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def identifier(text: str) -> str:
+    """As a file's reader would take it."""
+    from hushgrid_core.reading.keys import MAX_NAME_LENGTH
+
+    return name(text, MAX_NAME_LENGTH)
+
+
+def name(text: str, most: int = 256) -> str:
+    text = unicodedata.normalize("NFC", text.strip())
+    if not 0 < len(text) <= most or any(unicodedata.category(c)[0] == "C" for c in text):
+        raise argparse.ArgumentTypeError(f"a name has 1 to {most} printable characters")
+    return text
+
+
+def number(low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= (value := float(text)) <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}")
+        return value
+
+    return number

@@ -1,0 +1,167 @@
+"""`hushgrid household`, `invite` and `revoke`: who takes part in a feeder's plans."""
+
+import argparse
+import contextlib
+import math
+import sys
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from hushgrid.commands import Commands, Exit
+from hushgrid.commands._arguments import add_config, identifier, name, number
+
+if TYPE_CHECKING:
+    from coordinator.roster import Roster
+    from hushgrid_core.party import Peer
+
+
+def register(commands: Commands) -> None:
+    _register_household(commands)
+    parser = commands.add_parser(
+        "invite",
+        help="print a token with which one gateway or cloud can join",
+        description="Print a single-use token for `hushgrid join`. If the name is a member's, "
+        "using the token replaces its key.",
+    )
+    _add_member(parser)
+    parser.add_argument(
+        "--hours", type=number(0.0001, 720), default=24.0, help="until it expires (default: 24)"
+    )
+    parser.set_defaults(handler=_invite)
+
+    parser = commands.add_parser(
+        "revoke",
+        help="shut a gateway or a cloud out",
+        description="Withdraw a member's key and any token, and cut its open streams. An agent's "
+        "households stay in the plans, as absent, until they are removed.",
+    )
+    _add_member(parser)
+    parser.set_defaults(handler=_revoke)
+
+
+def _add_member(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("role", choices=["agent", "cloud"])
+    parser.add_argument("name", metavar="NAME", type=name)
+    add_config(parser)
+
+
+def _register_household(commands: Commands) -> None:
+    actions = commands.add_parser(
+        "household",
+        help="add, remove or list a feeder's households",
+        description="Keep the public list of who is connected where. The next plan follows it.",
+    ).add_subparsers(title="actions", metavar="ACTION", required=True)
+
+    parser = actions.add_parser("add", help="add a household, or replace its entry")
+    add = parser.add_argument
+    add("id", metavar="ID", type=identifier)
+    add("--bus", type=identifier, required=True)
+    add("--cluster", type=identifier)
+    add("--connection-kw", type=number(0.001, 1e6), default=math.inf, metavar="KW")
+    add(
+        "--device",
+        type=identifier,
+        action="append",
+        default=[],
+        metavar="ID",
+        help="once for each device to be planned; the names are kept in `der` mode only",
+    )
+    add_config(parser)
+    parser.set_defaults(handler=_add)
+
+    parser = actions.add_parser("remove", help="remove one, and revoke any agent left with none")
+    parser.add_argument("id", metavar="ID", type=identifier)
+    add_config(parser)
+    parser.set_defaults(handler=_remove)
+
+    parser = actions.add_parser("list", help="print them as CSV")
+    add_config(parser)
+    parser.set_defaults(handler=_list)
+
+
+@contextlib.contextmanager
+def _roster(options: argparse.Namespace) -> Iterator["Roster"]:
+    from coordinator.config import load_coordinator_config
+    from coordinator.registry import Registry
+    from coordinator.roster import Roster
+
+    config = load_coordinator_config(options.config)
+    with Registry.existing(config.service.state) as registry:
+        yield Roster(config, registry)
+
+
+def _peer(options: argparse.Namespace) -> "Peer":
+    from hushgrid_core.party import Peer, Role
+
+    return Peer(Role(options.role), options.name)
+
+
+def _invite(options: argparse.Namespace) -> Exit:
+    with _roster(options) as roster:
+        print(roster.invite(_peer(options), timedelta(hours=options.hours)).encode())
+    print(
+        f"Good for one `hushgrid join` within {options.hours:g} h. Keep it secret.", file=sys.stderr
+    )
+    return Exit.DONE
+
+
+def _revoke(options: argparse.Namespace) -> Exit:
+    with _roster(options) as roster:
+        roster.revoke(_peer(options))
+    print(f"revoked {_peer(options)}")
+    return Exit.DONE
+
+
+def _add(options: argparse.Namespace) -> Exit:
+    from hushgrid_core.public import Connection
+
+    devices = tuple(options.device)
+    home = Connection(
+        options.id, options.bus, options.cluster, options.connection_kw, bool(devices), devices
+    )
+    with _roster(options) as roster:
+        revoked = roster.add(home)
+        for report in roster.case().reports:
+            if home.household in report.households:
+                print(f"household {home.household} is planned by agent {report.agent}")
+        _tell_consequences(roster, revoked)
+    return Exit.DONE
+
+
+def _remove(options: argparse.Namespace) -> Exit:
+    with _roster(options) as roster:
+        revoked = roster.remove(options.id)
+        print(f"removed household {options.id}")
+        _tell_consequences(roster, revoked)
+    return Exit.DONE
+
+
+def _tell_consequences(roster: "Roster", revoked: list["Peer"]) -> None:
+    for peer in revoked:
+        print(f"revoked {peer}, which has nothing left to plan")
+    for exposure in roster.unaccepted_exposures():
+        print(
+            f"warning: no plans while this holds and is not accepted: {exposure}", file=sys.stderr
+        )
+
+
+def _list(options: argparse.Namespace) -> Exit:
+    from hushgrid_core.writing import csv_text
+
+    with _roster(options) as roster:
+        case = roster.case()
+    rows: list[list[str | float]] = [
+        [
+            home.household,
+            home.bus,
+            home.cluster or "",
+            home.connection_kw if math.isfinite(home.connection_kw) else "",
+            "yes" if home.controllable else "no",
+            home.agent(case.aggregation),
+        ]
+        for home in case.connections
+    ]
+    head = ["household", "bus", "cluster", "connection_kw", "controllable", "agent"]
+    print(csv_text([head, *rows]), end="")
+    return Exit.DONE

@@ -1,0 +1,1 @@
+"""What the three long-lived services share: config keys, a life cycle, metrics and SQLite."""

@@ -1,0 +1,88 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class EnrolRequest(_message.Message):
+    __slots__ = ("signing_request", "secret", "address")
+    SIGNING_REQUEST_FIELD_NUMBER: _ClassVar[int]
+    SECRET_FIELD_NUMBER: _ClassVar[int]
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    signing_request: bytes
+    secret: bytes
+    address: str
+    def __init__(self, signing_request: _Optional[bytes] = ..., secret: _Optional[bytes] = ..., address: _Optional[str] = ...) -> None: ...
+
+class EnrolReply(_message.Message):
+    __slots__ = ("certificate", "root", "coordinator_address", "threshold", "feeder_yaml", "clouds", "households", "timezone")
+    CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
+    ROOT_FIELD_NUMBER: _ClassVar[int]
+    COORDINATOR_ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    THRESHOLD_FIELD_NUMBER: _ClassVar[int]
+    FEEDER_YAML_FIELD_NUMBER: _ClassVar[int]
+    CLOUDS_FIELD_NUMBER: _ClassVar[int]
+    HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
+    TIMEZONE_FIELD_NUMBER: _ClassVar[int]
+    certificate: bytes
+    root: bytes
+    coordinator_address: str
+    threshold: int
+    feeder_yaml: str
+    clouds: _containers.RepeatedCompositeFieldContainer[ListedCloud]
+    households: _containers.RepeatedCompositeFieldContainer[ListedHousehold]
+    timezone: str
+    def __init__(self, certificate: _Optional[bytes] = ..., root: _Optional[bytes] = ..., coordinator_address: _Optional[str] = ..., threshold: _Optional[int] = ..., feeder_yaml: _Optional[str] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., households: _Optional[_Iterable[_Union[ListedHousehold, _Mapping]]] = ..., timezone: _Optional[str] = ...) -> None: ...
+
+class ListedCloud(_message.Message):
+    __slots__ = ("address", "certificates")
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    CERTIFICATES_FIELD_NUMBER: _ClassVar[int]
+    address: str
+    certificates: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, address: _Optional[str] = ..., certificates: _Optional[_Iterable[bytes]] = ...) -> None: ...
+
+class ListedHousehold(_message.Message):
+    __slots__ = ("id", "bus", "cluster", "connection_kw")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    CLUSTER_FIELD_NUMBER: _ClassVar[int]
+    CONNECTION_KW_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    bus: str
+    cluster: str
+    connection_kw: float
+    def __init__(self, id: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ...) -> None: ...
+
+class WatchRequest(_message.Message):
+    __slots__ = ("address",)
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    address: str
+    def __init__(self, address: _Optional[str] = ...) -> None: ...
+
+class Directory(_message.Message):
+    __slots__ = ("certificate", "clouds", "revoked_keys")
+    CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
+    CLOUDS_FIELD_NUMBER: _ClassVar[int]
+    REVOKED_KEYS_FIELD_NUMBER: _ClassVar[int]
+    certificate: bytes
+    clouds: _containers.RepeatedCompositeFieldContainer[ListedCloud]
+    revoked_keys: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ...) -> None: ...
+
+class PlanRequest(_message.Message):
+    __slots__ = ("wait_s",)
+    WAIT_S_FIELD_NUMBER: _ClassVar[int]
+    wait_s: float
+    def __init__(self, wait_s: _Optional[float] = ...) -> None: ...
+
+class StatusRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ControlReply(_message.Message):
+    __slots__ = ("json",)
+    JSON_FIELD_NUMBER: _ClassVar[int]
+    json: str
+    def __init__(self, json: _Optional[str] = ...) -> None: ...
