@@ -92,9 +92,10 @@ def _hints(options: argparse.Namespace) -> "Hints":
         problems.append(Problem("", "--step-minutes", f"must be from 1 to {MAX_STEP_MINUTES}"))
     for choice in options.column:
         name, _, kind = choice.rpartition("=")
-        try:
-            columns[name] = Channel(kind.strip().lower().removesuffix("_kw"))
-        except ValueError:
+        kind = kind.strip().lower().removesuffix("_kw")
+        if name and kind in list(Channel):
+            columns[name] = Channel(kind)
+        else:
             fix = f"write NAME=KIND, where KIND is one of {', '.join(Channel)}"
             problems.append(Problem("", "--column", f"{choice!r} cannot be read; {fix}"))
     if problems:

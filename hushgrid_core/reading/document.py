@@ -20,6 +20,7 @@ MAX_YAML_BYTES = 16 * MIB
 MAX_DEPTH = 20
 MAX_VALUES = 2_000_000  # with every alias written out
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _STANDARD_TAGS = {
     f"tag:yaml.org,2002:{name}"
@@ -114,7 +115,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             node = Scalar(line, event.value, quoted=bool(event.style))
         elif depth > MAX_DEPTH:
-            raise self._refusal(line, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._refusal(line, _TOO_DEEP)
         else:
             children = []
             while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
@@ -161,6 +162,8 @@ def _syntax_problem(file: str, text: str, error: yaml.YAMLError) -> Problem:
         return Problem(file, "", "is not valid YAML")
     lines = text.split("\n")
     index = min(error.problem_mark.line, len(lines) - 1)
+    if "nesting depth" in str(error.problem):  # libyaml looks ahead, and has a limit of its own
+        return Problem(file, f"line {index + 1}", _TOO_DEEP)
     if "\t" in lines[index]:
         fix = "indent with spaces, not tabs"
     elif lines[index].startswith("```"):

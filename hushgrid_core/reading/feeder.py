@@ -123,7 +123,7 @@ def _as_tree(section: Section, root: str, lines: list[Line], entries: list[Secti
         for bus, index in line_into.items()
     }
     if len(turned) < len(lines):
-        _report_spare_lines(root, lines, entries, turned, set(line_into.values()))
+        _report_spare_lines(root, lines, entries, turned, line_into)
         return lines
     ordered: dict[str, Line] = {}
     for bus in sorted(line_into, key=line_into.__getitem__):
@@ -136,7 +136,11 @@ def _as_tree(section: Section, root: str, lines: list[Line], entries: list[Secti
 
 
 def _report_spare_lines(
-    root: str, lines: list[Line], entries: list[Section], tree: dict[str, Line], used: set[int]
+    root: str,
+    lines: list[Line],
+    entries: list[Section],
+    tree: dict[str, Line],
+    line_into: dict[str, int],
 ) -> None:
     def way_up(bus: str) -> list[str]:
         way = [bus]
@@ -144,7 +148,7 @@ def _report_spare_lines(
             way.append(tree[way[-1]].parent)
         return way
 
-    adrift: set[str] = set()
+    used, adrift = set(line_into.values()), set[str]()
     for index, (line, entry) in enumerate(zip(lines, entries, strict=True)):
         if index in used or line.bus in adrift:
             continue
@@ -155,8 +159,10 @@ def _report_spare_lines(
             while len(left) > 1 and len(right) > 1 and left[-2] == right[-2]:
                 del left[-1], right[-1]
             loop = listed(left + right[-2::-1], 20)
+            # Ties tend to be written last.
+            last = max(index, *(line_into[bus] for bus in left[:-1] + right[:-1]))
             fix = "a feeder is a tree, so leave out the open line, or merge parallel ones"
-            entry.error("", f"the {line.name} closes a loop through {loop}; {fix}")
+            entries[last].error("", f"the {lines[last].name} closes a loop through {loop}; {fix}")
         else:
             island = [line.parent, *_walk(line.parent, lines)]
             adrift.update(island)

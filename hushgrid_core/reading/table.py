@@ -15,7 +15,7 @@ from hushgrid_core.reading.findings import Findings, shown
 from hushgrid_core.reading.headings import UNITS, Heading, name_key, unit_in
 from hushgrid_core.reading.numbers import cell_numbers, decimal_mark, is_missing, looks_numeric
 from hushgrid_core.reading.text import MIB
-from hushgrid_core.reading.times import stamp_of
+from hushgrid_core.reading.times import start_of
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_ROWS = 1_100_000  # two years of minutes
@@ -100,6 +100,8 @@ def read_table(text: str, file: str, findings: Findings) -> Table:
     rows = split_rows(text, separator, file)
     above = [cells for _, cells in islice(rows, first)]
     names = above.pop()
+    while above and len(names) == 1 and names[0].startswith("#"):
+        names = above.pop()
     if above and _are_units(names, above[-1], dated):
         units, names = [unit.strip("[]()") for unit in names], above.pop()
         names[: len(units)] = map(_with_unit, names, units)
@@ -162,7 +164,11 @@ def _locate(text: str, file: str) -> tuple[str, int, int]:
     votes = Counter((s, column) for s in dates for column in dates[s] if column is not None)
     if votes:
         separator, column = votes.most_common(1)[0][0]
-        head, first = heads[separator], dates[separator].index(column)
+        head = heads[separator]
+        # A line of the title may have a date and a number too, but seldom as many cells as a row.
+        widths = {i: len(head[i]) for i, found in enumerate(dates[separator]) if found == column}
+        usual = Counter(reversed(widths.values())).most_common(1)[0][0]
+        first = next(index for index, width in widths.items() if width == usual)
         # Rows with a broken time, or with no values, may come before the first good one.
         while first and _is_timed(head[first - 1], column):
             first -= 1
@@ -181,13 +187,13 @@ def _locate(text: str, file: str) -> tuple[str, int, int]:
 def _date_column(cells: list[str]) -> int | None:
     """Where a row of values has its date. A title has a date but no number beside it."""
     ends = chain(range(min(len(cells), 12)), range(max(12, len(cells) - 2), len(cells)))
-    column = next((column for column in ends if stamp_of(cells[column])), None)
+    column = next((column for column in ends if start_of(cells[column])), None)
     return column if column is not None and any(map(looks_numeric, cells)) else None
 
 
 def _is_timed(cells: list[str], column: int) -> bool:
     if column < len(cells) and cells[column]:
-        return bool(re.match(r"\d", cells[column]))
+        return bool(re.match(r"\d", cells[column]) or start_of(cells[column]))
     values = [cell for cell in cells if not is_missing(cell)]
     return bool(values) and all(map(looks_numeric, values))
 

@@ -12,7 +12,7 @@ from hushgrid_core.errors import InputError
 from hushgrid_core.reading.findings import shown
 from hushgrid_core.reading.headings import name_key
 from hushgrid_core.reading.table import TIME_NAMES, Table
-from hushgrid_core.reading.times import DateOrder, Stamp, clock_of, not_a_time, stamp_of
+from hushgrid_core.reading.times import DateOrder, Stamp, clock_of, not_a_time, stamp_of, start_of
 
 DAY_S = 86_400
 
@@ -114,7 +114,7 @@ def _time_columns(table: Table) -> tuple[list[int], list[int]]:
         is_end = not _END_WORDS.isdisjoint(words) and not {"start", "from"} & set(words)
         if is_named := name_key(heading.stem) in TIME_NAMES:
             named.append(column)
-        if any(stamp_of(row[column]) for row in sample):
+        if any(start_of(row[column]) for row in sample):
             dates[is_end].insert(
                 0 if name_key(heading.stem) == "time" else len(table.headings), column
             )
@@ -167,12 +167,10 @@ def _moments(
 
 
 def _row_stamp(cells: list[str]) -> Stamp | None:
-    text = " ".join(cells)
-    stamp = stamp_of(text, counts=True)
+    stamp = start_of(" ".join(cells), counts=True)
     if not stamp and len(cells) > 1 and (day := stamp_of(cells[0], counts=True)) and day.day_first:
         stamp = stamp_of(f"{day.day_first.date()} {cells[1]}")  # a spreadsheet's number of the day
-    # Some portals write a whole span in one cell: `2026-06-16 08:00 to 2026-06-16 08:15`.
-    return stamp or stamp_of(re.split(r"\s(?:to|-|–)\s", text, maxsplit=1)[0])
+    return stamp
 
 
 def _real_times(moments: list[datetime], zone: tzinfo) -> tuple[Floats, Flags]:

@@ -105,6 +105,11 @@ def stamp_of(text: str, *, counts: bool = False) -> Stamp | None:
     return stamp if stamp and any(each and each.year in _YEARS for each in stamp) else None
 
 
+def start_of(cell: str, *, counts: bool = False) -> Stamp | None:
+    """As `stamp_of`, but a cell may hold a span: `2026-06-16 08:00 to 2026-06-16 08:15`."""
+    return stamp_of(cell, counts=counts) or stamp_of(re.split(r"\s(?:to|-|–)\s", cell)[0])
+
+
 def _stamp(text: str, counts: bool) -> Stamp | None:
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         moment = _counted(text.replace(",", ".")) if counts else None

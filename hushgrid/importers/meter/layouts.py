@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hushgrid.importers.meter.names import channels_of, is_other, words
 from hushgrid.importers.meter.readings import Hints, one_meter
-from hushgrid_core.errors import InputError
+from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.reading.findings import listed
 from hushgrid_core.reading.headings import UNITS, Heading, Unit, unit_in
 from hushgrid_core.reading.numbers import looks_numeric
@@ -34,6 +34,8 @@ def sources_in(table: Table, hints: Hints) -> list[Source]:
     if (column := _column(table, _METERS)) is not None:
         meters = _rows_by(table, column)
         table = table.select(meters[one_meter(list(meters), hints, table.file)])
+    elif hints.meter is not None:
+        raise InputError(Problem(table.file, "", "names no meters in a column; leave out --meter"))
     label = _column(table, _LABELS)
     if label is None:
         return _columns(table, "", is_sensor=False)
@@ -85,23 +87,24 @@ def _columns(table: Table, label: str, is_sensor: bool, *, alone: bool = True) -
             name = label
         elif label and not alone and channels_of([heading.stem]) != [None]:
             name = f"{label} {heading.text}"
-        unit = heading.unit or Heading.of(name).unit or stated
-        sources.append(Source(name, table, column, unit, is_sensor))
+        unit = heading.unit or Heading.of(name).unit or unit_in(words(stated.lower()))
+        if unit or not stated:
+            sources.append(Source(name, table, column, unit, is_sensor))
     return sources
 
 
-def _stated_unit(table: Table) -> Unit | None:
+def _stated_unit(table: Table) -> str:
     """The unit that a column of units gives, or else a cell above the headings."""
     column = _column(table, _UNITS)
     if column is None:
-        units = {UNITS[cell.lower()] for cell in table.preamble if cell.lower() in UNITS}
-        return units.pop() if len(units) == 1 else None
+        units = {cell.lower() for cell in table.preamble} & UNITS.keys()
+        return units.pop() if len(units) == 1 else ""
     cells = table.cells(column)
-    written = {words(cell.lower()): cell for cell in dict.fromkeys(cells) if cell}
+    written = list({words(cell.lower()): cell for cell in dict.fromkeys(cells) if cell}.values())
     if len(written) > 1:
-        message = f"mixes the units {listed(list(written.values()))}; keep the rows of one"
-        raise InputError(table.problem(cells.index(list(written.values())[1]), column, message))
-    return unit_in(next(iter(written), ""))
+        message = f"mixes the units {listed(written)}; keep the rows of one"
+        raise InputError(table.problem(cells.index(written[1]), column, message))
+    return written[0] if written else ""
 
 
 def is_plain_value(source: Source) -> bool:

@@ -12,6 +12,7 @@ from hushgrid.importers.meter.values import Values
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.reading.findings import Findings, listed, shown, suggestion
 from hushgrid_core.reading.headings import Heading, name_key
+from hushgrid_core.reading.numbers import looks_numeric
 from hushgrid_core.reading.table import Table, read_table
 from hushgrid_core.reading.timeline import Timeline, drop_repeats, read_timeline
 
@@ -23,6 +24,12 @@ def read_portal(text: str, file: str, hints: Hints, findings: Findings) -> Expor
     if by_interval := one_interval_a_row(table):
         table, marks_end = by_interval[0], by_interval[1] if marks_end is None else marks_end
     sources = sources_in(table, hints)
+    if not sources:
+        message = "has no numbers of electricity in W, kW, Wh or kWh; check what was exported"
+        raise InputError(Problem(file, "", message))
+    for column, heading in enumerate(table.headings):
+        if heading.unit and not any(looks_numeric(row[column]) for row in table.rows):
+            findings.warn(Problem(file, shown(heading.text), "holds no numbers, and is left out"))
     chosen = _named(sources, hints, file) if hints.columns else _recognised(sources, file, findings)
     timelines: dict[Table, Timeline] = {}
     readings = []
@@ -54,11 +61,10 @@ def _recognised(
     channels = channels_of([Heading.of(source.name).stem for source in sources])
     chosen = [(source, kind) for source, kind in zip(sources, channels, strict=True) if kind]
     if not chosen:
-        plain = [source for source in sources if is_plain_value(source) and source.unit]
+        plain = [source for source in sources if is_plain_value(source)]
+        plain = [source for source in plain if source.unit] or plain
         if len(plain) != 1:
-            names = (
-                f"it has {listed([s.name for s in sources])}" if sources else "it has no numbers"
-            )
+            names = f"it has {listed([source.name for source in sources])}"
             message = f"no column is named as load, PV, import or export ({names}); add {_CHOOSE}"
             raise InputError(Problem(file, "", message))
         message = f"{shown(plain[0].name)} is taken to be import; if it is not, add {_CHOOSE}"
