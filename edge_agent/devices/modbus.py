@@ -1,9 +1,10 @@
 """The only module that imports pymodbus, whose API changes in most minor releases."""
 
 import asyncio
+import contextlib
 import logging
 import termios
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
 from pymodbus.exceptions import ModbusException
@@ -26,6 +27,19 @@ class UnreachableError(DeviceError):
     """There is no connection, so no other unit at this address would answer either."""
 
 
+@contextlib.asynccontextmanager
+async def _cancellable() -> AsyncIterator[None]:
+    """Python 3.11's `wait_for`, which pymodbus uses, drops a cancellation that meets a reply."""
+    task = asyncio.current_task()
+    assert task is not None
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
+
+
 class Link:
     """One connection, kept open and shared by every unit behind it: many devices allow no more."""
 
@@ -42,7 +56,7 @@ class Link:
         )
         if len(reply.registers) != count:
             raise DeviceError(f"{self.address} answered with the wrong number of registers")
-        return reply.registers
+        return list(reply.registers)
 
     async def write_one(self, unit: int, address: int, word: int) -> None:
         await self._ask(lambda client: client.write_register(address, word, device_id=unit))
@@ -56,7 +70,7 @@ class Link:
             self._client = None
 
     async def _ask(self, request: Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]) -> ModbusPDU:
-        async with self._turn:
+        async with self._turn, _cancellable():
             client = await self._connected()
             try:
                 async with asyncio.timeout(None) as self._waiting:

@@ -42,7 +42,7 @@ class _Source:
         if len(payload) > _LARGEST_PAYLOAD_BYTES:
             return None
         try:
-            value = json.loads(payload) if self.path else payload
+            value: Any = json.loads(payload) if self.path else payload
             for key in filter(None, self.path.split(".")):
                 value = value[int(key) if isinstance(value, list) else key]
             number = float(value) * self.factor
@@ -218,9 +218,10 @@ class MqttDriver:
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         if message.retain:
             return  # of unknown age
+        now_s = self._clock.now().timestamp()
         for name, source in self._settings.sources.items():
             if source.topic == message.topic:
-                self._heard[name] = source.parse(message.payload), self._clock.now().timestamp()
+                self._heard[name] = source.parse(bytes(message.payload)), now_s
         if message.topic == self._settings.command_topic:
             sent = self._sent
             self._echoed_kw = sent[1] if sent and sent[0] == message.payload else None

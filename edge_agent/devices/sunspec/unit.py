@@ -103,7 +103,8 @@ class Unit:
         try:
             if not self.single_writes:
                 try:
-                    return await self.link.write_many(self.number, address, words)
+                    await self.link.write_many(self.number, address, words)
+                    return
                 except RefusedError:
                     pass
             for offset, word in enumerate(words):

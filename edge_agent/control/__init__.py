@@ -1,0 +1,19 @@
+"""Between a plan and the devices: what to plan with, and making the site follow the result.
+
+`config` and `forecasts` say what a site has and expects, `history` what it did. `holding` is the
+control law, without I/O. `guard` stands between that law and each driver, and `home` runs one
+household's loop. `site` joins them for the agent.
+"""
+
+from edge_agent.control.config import SiteConfig, read_site
+from edge_agent.control.site import SiteControl
+from edge_agent.control.snapshot import DeviceSnapshot, HomeSnapshot, SiteSnapshot
+
+__all__ = [
+    "DeviceSnapshot",
+    "HomeSnapshot",
+    "SiteConfig",
+    "SiteControl",
+    "SiteSnapshot",
+    "read_site",
+]

@@ -1,0 +1,138 @@
+"""A site's households for any horizon, from a file that may be replaced, or from its history."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from edge_agent.control.history import History
+from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Household
+from hushgrid_core.reading.households import read_households
+from hushgrid_core.reading.keys import Section
+from hushgrid_core.reading.profiles import Profiles, Quantity, read_profiles
+from hushgrid_core.reading.series import Series
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, repr=False)
+class Outlook:
+    """`unseen` marks, for a PV that is forecast from history, the slots that have none yet."""
+
+    horizon: Horizon
+    households: tuple[Household, ...]
+    unseen: Mapping[str, Flags]
+
+
+class Forecasts:
+    """`measured` holds the sections whose `load` or `forecast` the site's history can supply.
+
+    `problems` are those of the file as last read. They may quote it, so they are never logged.
+    """
+
+    def __init__(self, top: Section, now: datetime, measured: Mapping[str, Section]) -> None:
+        self._node, self._file, self._zone = top.node, top.file, now.tzinfo
+        self._measured = {id(section.node): name for name, section in measured.items()}
+        self._path = top.path("profiles") if top.text("profiles", "") else None
+        self._profiles: Profiles | None = None
+        self._stamp = self._stamp_now()
+        self.problems: tuple[Problem, ...] = ()
+        if self._path:
+            self._profiles = read_profiles(self._path, now)
+            top.findings.warn(*self._profiles.warnings)
+        self.described = read_households(top, _Sources(self._profiles, None, self._measured, None))
+
+    def outlook(self, horizon: Horizon, history: History) -> Outlook:
+        """A replaced file is taken only if all of it can be used; until then the last one is."""
+        local = replace(horizon, start=horizon.start.astimezone(self._zone))
+        if self._path and (stamp := self._stamp_now()) != self._stamp:
+            try:
+                profiles = read_profiles(self._path, local.start)
+                outlook = self._read(profiles, local, history)
+            except InputError as error:
+                self.problems = error.problems
+                log.warning("%s cannot be used, so the one before it is", self._path)
+            else:
+                self._profiles, self._stamp, self.problems = profiles, stamp, ()
+                return outlook
+        return self._read(self._profiles, local, history)
+
+    def _read(self, profiles: Profiles | None, horizon: Horizon, history: History) -> Outlook:
+        top = Section(self._node, self._file)
+        sources = _Sources(profiles, horizon, self._measured, history)
+        households = read_households(top, sources)
+        top.findings.close()
+        if sources.ran_out:
+            log.info("%s does not cover the whole plan; earlier days stand in", self._path)
+        return Outlook(horizon, households, sources.unseen)
+
+    def _stamp_now(self) -> tuple[int, ...]:
+        try:
+            found = self._path.stat() if self._path else None
+        except OSError:
+            return ()
+        return (found.st_ino, found.st_size, found.st_mtime_ns) if found else ()
+
+
+class _Sources(Series):
+    """For each slot the file if it reaches that far, else history, else the file's nearest day."""
+
+    def __init__(
+        self,
+        profiles: Profiles | None,
+        horizon: Horizon | None,
+        measured: Mapping[int, str],
+        history: History | None,
+    ) -> None:
+        super().__init__(profiles, horizon)
+        self._measured, self._history = measured, history
+        self.unseen: dict[str, Flags] = {}
+        self.ran_out = False
+
+    def read(
+        self,
+        section: Section,
+        key: str,
+        default: float | None = None,
+        quantity: Quantity = Quantity.POWER,
+    ) -> Floats:
+        name = self._measured.get(id(section.node))
+        horizon, history = self.horizon, self._history
+        if horizon is None or history is None:
+            return super().read(section, key, 0.0 if name else default, quantity)
+        if name and not section.has(key):
+            usual_kw = history.usual_kw(name, horizon)
+            if key == "load":
+                return np.nan_to_num(usual_kw, nan=history.mean_kw(name))
+            self.unseen[name] = np.isnan(usual_kw)
+            return np.nan_to_num(usual_kw)
+        window, nearest, covered = self._within_file(horizon)
+        values = Series(self.profiles, window).number_or_column(section, key, default, quantity)
+        if not isinstance(values, np.ndarray):
+            return np.full(horizon.slots, values)
+        self.ran_out |= not covered.all()
+        usual_kw = (
+            history.usual_kw(name, horizon) if name and not covered.all() else np.array(np.nan)
+        )
+        return np.where(covered | np.isnan(usual_kw), values[nearest], usual_kw)
+
+    def _within_file(self, horizon: Horizon) -> tuple[Horizon, list[int], Flags]:
+        """The slots to read, which of those stands for each slot, and which slots are covered."""
+        slots = np.arange(horizon.slots)
+        sources = slots
+        if self.profiles:
+            start_s, step_s = horizon.start.timestamp(), 60 * horizon.step_minutes
+            begins, ends = ((edge_s - start_s) / step_s for edge_s in self.profiles.span_s)
+            first, last, day = math.ceil(begins), math.floor(ends) - 1, max(1, 86400 // step_s)
+            if first <= last:
+                days = np.minimum((last - slots) // day, 0) - np.minimum((slots - first) // day, 0)
+                sources = np.clip(slots + days * day, first, last)
+        low, high = int(sources.min()), int(sources.max())
+        window = Horizon(horizon.time_of(low), horizon.step_minutes, high - low + 1)
+        return window, (sources - low).tolist(), sources == slots

@@ -1,0 +1,61 @@
+"""The `control` section of an agent's config, and each device's own."""
+
+from dataclasses import dataclass
+
+from edge_agent.devices.driver import Kind, Opener
+from edge_agent.devices.registry import read_driver
+from hushgrid_core.reading.keys import Section
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`meter_share` is the part of the meter's error that a device's own agent corrects at once."""
+
+    dry_run: bool = False
+    period_s: float = 5.0
+    revert_s: int = 180
+    settle_s: float = 30.0
+    stale_s: float = 30.0
+    deadband_kw: float = 0.02
+    writes_per_hour: int = 240
+    meter_share: float = 0.5
+
+    @property
+    def lasting_hours(self) -> float:
+        """The longest that a command can act after the reading that it was based on."""
+        return (self.revert_s + self.stale_s) / 3600
+
+
+@dataclass(frozen=True)
+class Hookup:
+    """How one device is reached. Each sign is 1, or -1 where the device has it the other way."""
+
+    kind: Kind
+    open: Opener
+    power_sign: int = 1
+    command_sign: int = 1
+
+
+def read_settings(section: Section) -> Settings:
+    usual = Settings()
+    settings = Settings(
+        dry_run=section.flag("dry_run", usual.dry_run),
+        period_s=section.number("period_seconds", usual.period_s, low=0.1, high=300),
+        revert_s=section.integer("revert_seconds", usual.revert_s, low=1, high=3600),
+        settle_s=section.number("settle_seconds", usual.settle_s, above=0, high=3600),
+        stale_s=section.number("stale_seconds", usual.stale_s, above=0, high=3600),
+        deadband_kw=section.number("deadband_kw", usual.deadband_kw, low=0, high=100),
+        writes_per_hour=section.integer("writes_per_hour", usual.writes_per_hour, low=1),
+        meter_share=section.number("meter_share", usual.meter_share, above=0, high=1),
+    )
+    if section.ok("revert_seconds") and settings.revert_s < 3 * settings.period_s:
+        fix = "or a command would run out before it is renewed"
+        section.error("revert_seconds", f"must be at least three times period_seconds, {fix}")
+    return settings
+
+
+def read_hookup(section: Section, kind: Kind) -> Hookup | None:
+    power_sign = -1 if section.flag("invert_power", False) else 1
+    command_sign = -1 if kind is Kind.BATTERY and section.flag("invert_command", False) else 1
+    opener = read_driver(section, kind)
+    return Hookup(kind, opener, power_sign, command_sign) if opener else None

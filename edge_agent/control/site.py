@@ -1,0 +1,107 @@
+"""Everything that an agent needs of its site: data to plan with, and a plan carried out."""
+
+import asyncio
+import logging
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from edge_agent.control.config import SiteConfig
+from edge_agent.control.course import Course
+from edge_agent.control.forecasts import Outlook
+from edge_agent.control.history import History
+from edge_agent.control.home import Home
+from edge_agent.control.snapshot import SiteSnapshot
+from edge_agent.control.starting import Start
+from edge_agent.devices.driver import Context
+from hushgrid_core.clock import Clock
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Household
+from hushgrid_core.schedule import SitePlan
+
+log = logging.getLogger(__name__)
+
+HISTORY_FILE = "history.json"
+
+
+class SiteControl:
+    """Entering takes a first look at the devices, and leaving releases them. Between, `run` it.
+
+    `state` is the folder for the site's history.
+    """
+
+    def __init__(self, config: SiteConfig, clock: Clock, state: Path) -> None:
+        self._config, self._clock = config, clock
+        self._history = History(state / HISTORY_FILE)
+        context = Context(clock, read_only=config.settings.dry_run)
+        self._homes = [Home(home, config, context, self._history) for home in config.households]
+        self._guards = {name: guard for home in self._homes for name, guard in home.guards.items()}
+        self._outlook: Outlook | None = None
+        self._courses: list[Course] = []
+
+    def households(self, horizon: Horizon) -> tuple[Household, ...]:
+        """From the latest forecasts and readings. Raises `InputError` if the forecasts fail."""
+        now = self._clock.now()
+        outlook = self._config.forecasts.outlook(horizon, self._history)
+        course = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
+        start = Start(horizon, now, course, self._guards, self._history, self._config.settings)
+        self._outlook = replace(outlook, households=tuple(map(start.household, outlook.households)))
+        return self._outlook.households
+
+    def apply(self, plan: SitePlan) -> None:
+        """Follow a committed plan from its first slot, and the one before it until then."""
+        if self._outlook is None or self._outlook.horizon != plan.horizon:
+            self.households(plan.horizon)
+        assert self._outlook is not None
+        current = self._course_at(self._clock.now())
+        self._courses = [Course(plan, self._outlook), *filter(None, [current])]
+
+    async def run(self) -> None:
+        """Each household has a loop of its own, so that a silent device delays no other."""
+        async with asyncio.TaskGroup() as loops:
+            for home in self._homes:
+                if home.sensors:
+                    loops.create_task(self._loop(home))
+
+    def snapshot(self) -> SiteSnapshot:
+        now = self._clock.now()
+        course = self._course_at(now)
+        return SiteSnapshot(
+            following=course is not None,
+            dry_run=self._config.settings.dry_run,
+            homes=tuple(home.snapshot(course, now) for home in self._homes),
+            warnings=tuple(map(str, self._config.forecasts.problems)),
+        )
+
+    async def __aenter__(self) -> Self:
+        if self._config.settings.dry_run:
+            log.warning("dry run: devices are read, and nothing is written to them")
+        try:
+            await asyncio.gather(*(home.poll() for home in self._homes))
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # Devices can share a connection, so none is closed before all are released.
+        await asyncio.gather(*(guard.let_go() for guard in self._guards.values()))
+        await asyncio.gather(*(sensor.close() for home in self._homes for sensor in home.sensors))
+        self._history.save()
+
+    def _course_at(self, moment: datetime) -> Course | None:
+        return next((c for c in self._courses if c.slot_at(moment) is not None), None)
+
+    async def _loop(self, home: Home) -> None:
+        period_s, followed = self._config.settings.period_s, False
+        while True:
+            # On the clock's own grid, so that a period begins with each slot.
+            await self._clock.sleep(period_s - self._clock.now().timestamp() % period_s)
+            await home.poll()
+            now = self._clock.now()
+            course = self._course_at(now)
+            if followed and course is None:
+                log.warning("%s: the plan has run out, so its devices run by themselves", home.id)
+            followed = course is not None
+            await home.act(course, now)

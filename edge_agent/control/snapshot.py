@@ -1,0 +1,48 @@
+"""What a site is doing, for the gateway's own page. It is private to the site."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from edge_agent.devices.driver import Kind
+
+
+class Health(StrEnum):
+    OK = "ok"
+    UNREACHABLE = "unreachable"
+    NO_READING = "no reading"
+    DISOBEDIENT = "not following commands"
+
+
+@dataclass(frozen=True, repr=False)
+class DeviceSnapshot:
+    """In a dry run, `command_kw` is what would have been sent. `writes` counts since the start."""
+
+    name: str
+    kind: Kind
+    description: str
+    health: Health
+    power_kw: float | None
+    soc_percent: float | None
+    command_kw: float | None
+    writes: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class HomeSnapshot:
+    """`devices` are those with a driver, and the meter. No `target_kw` means no plan for now."""
+
+    id: str
+    target_kw: float | None
+    meter_kw: float | None
+    devices: tuple[DeviceSnapshot, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class SiteSnapshot:
+    """Unless `following` a plan, the site is in failsafe: its devices run by themselves."""
+
+    following: bool
+    dry_run: bool
+    homes: tuple[HomeSnapshot, ...]
+    warnings: tuple[str, ...]

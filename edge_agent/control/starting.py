@@ -1,0 +1,108 @@
+"""What the planner is told: the state at a plan's start, with dead devices left out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from edge_agent.control.course import Course
+from edge_agent.control.guard import Guard
+from edge_agent.control.history import History
+from edge_agent.control.settings import Settings
+from edge_agent.control.snapshot import Health
+from hushgrid_core.arrays import Floats
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Battery, Car, Household, Pv
+
+_DAYLIGHT = 0.05  # of rated power. With less sun, an inverter that is silent may be asleep
+_LARGEST_MARGIN = 0.1  # of a battery's range, at each end
+
+
+@dataclass(frozen=True, repr=False)
+class Start:
+    """A device without a driver is taken to have followed `course`, the plan before this one.
+
+    A dead device keeps its place with nothing to decide; what it does by itself becomes load.
+    """
+
+    horizon: Horizon
+    now: datetime
+    course: Course | None
+    guards: Mapping[str, Guard]
+    history: History
+    settings: Settings
+
+    def household(self, home: Household) -> Household:
+        pv = [self._pv(home.column(device), device) for device in home.pv]
+        cars = [self._car(home.column(device), device) for device in home.cars]
+        return replace(
+            home,
+            load_kw=home.load_kw + sum(load_kw for _, load_kw in (*pv, *cars)),
+            pv=tuple(device for device, _ in pv),
+            batteries=tuple(self._battery(home.column(b), b) for b in home.batteries),
+            cars=tuple(device for device, _ in cars),
+        )
+
+    def _is_dead(self, name: str) -> bool:
+        return name in self.guards and self.guards[name].health is not Health.OK
+
+    def _gain_kwh(self, name: str, since: datetime) -> float:
+        return self.course.gain_kwh(name, since, self.horizon.start) if self.course else 0.0
+
+    def _pv(self, name: str, pv: Pv) -> tuple[Pv, Floats | float]:
+        if self._is_dead(name) and pv.forecast_kw[0] > _DAYLIGHT * pv.rated_kw:
+            return replace(pv, forecast_kw=np.zeros(self.horizon.slots)), -pv.forecast_kw
+        return pv, 0.0
+
+    def _battery(self, name: str, battery: Battery) -> Battery:
+        if self._is_dead(name):
+            return Battery(battery.id, battery.capacity_kwh, battery.capacity_kwh / 2, 0.0, 0.0)
+        if name in self.guards and (measured := self.guards[name].battery()):
+            stored_kwh = measured.initial_kwh + self._gain_kwh(name, self.now)
+            lowest_kwh = min(measured.min_kwh, measured.initial_kwh)
+            stored_kwh = min(max(stored_kwh, lowest_kwh), measured.capacity_kwh)
+            return self._with_margins(replace(measured, initial_kwh=stored_kwh))
+        if self.course and isinstance(before := self._planned_before(name), Battery):
+            gain_kwh = self._gain_kwh(name, self.course.plan.horizon.start)
+            return replace(battery, initial_kwh=before.initial_kwh + gain_kwh)
+        return battery
+
+    def _with_margins(self, battery: Battery) -> Battery:
+        """Keep the plan out of the ends of the range, where the guard would slow the battery."""
+        most_kwh = _LARGEST_MARGIN * (battery.capacity_kwh - battery.min_kwh)
+        hours, now_kwh = self.settings.lasting_hours, battery.initial_kwh
+        top_kwh = battery.capacity_kwh - min(battery.charge_kw * hours, most_kwh)
+        low_kwh = battery.min_kwh + min(battery.discharge_kw * hours / battery.efficiency, most_kwh)
+        return replace(
+            battery,
+            capacity_kwh=max(top_kwh, now_kwh),
+            min_kwh=min(low_kwh, max(now_kwh, battery.min_kwh)),
+            final_kwh=min(battery.final_kwh, top_kwh),
+        )
+
+    def _car(self, name: str, car: Car) -> tuple[Car, Floats | float]:
+        need_kwh, start_s = car.need_kwh, self.horizon.start.timestamp()
+        here = car.arrive.timestamp() < start_s
+        if name in self.guards:
+            if here:
+                need_kwh -= self.history.energy_kwh(name, car.arrive.timestamp())
+                need_kwh -= self._gain_kwh(name, self.now)
+        elif self.course and isinstance(before := self._planned_before(name), Car):
+            same_stay = before.depart == car.depart
+            gain_kwh = self._gain_kwh(name, self.course.plan.horizon.start)
+            need_kwh = before.need_kwh - gain_kwh if same_stay else need_kwh
+        if here and car.depart.timestamp() <= start_s:
+            need_kwh = 0.0
+        car = replace(car, need_kwh=max(need_kwh, 0.0))
+        if not (here and self._is_dead(name)):
+            return car, 0.0
+        hours = self.horizon.step_hours
+        full_kwh = np.cumsum(car.plugged_in(self.horizon) * car.charge_kw * hours)
+        at_once_kw = np.diff(np.minimum(full_kwh, car.need_kwh), prepend=0.0) / hours
+        return replace(car, need_kwh=0.0), at_once_kw
+
+    def _planned_before(self, name: str) -> Pv | Battery | Car | None:
+        if self.course and self.course.plan.horizon.position_of(self.horizon.start) >= 0:
+            return self.course.device(name)
+        return None
