@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from hushgrid_core.enrolment.terms import read_pinned_feeder
 from hushgrid_core.feeder import Feeder
 from hushgrid_core.party import Role
-from hushgrid_core.reading.feeder import read_feeder
-from hushgrid_core.reading.series import Series
 from hushgrid_core.service.address import Address
 from hushgrid_core.service.config import (
     CoordinatorAddresses,
@@ -40,7 +39,7 @@ def load_cloud_config(path: Path) -> CloudConfig:
         coordinator=read_coordinator_addresses(top),
         address=address,
         listen=read_listening(top, "listen", address),
-        feeder=read_feeder(top, Series(None, None)),
+        feeder=read_pinned_feeder(top),
         threshold=read_threshold(top),
         accepted=frozenset(top.texts("accept_exposures")),
     )

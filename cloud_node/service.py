@@ -34,7 +34,7 @@ class CloudService(Service):
         stack.callback(self._memory.close)
         self._revoked = set(Directory.FromString(self._memory.load(_REVOKED) or b"").revoked_keys)
         policy = Policy(config.feeder, config.threshold, config.accepted)
-        node = CloudNode(identity.peer.name, policy, self._memory)
+        node = CloudNode(identity.peer.name, policy, self._memory, _log_refusal)
         self.links = await stack.enter_async_context(Links(node, identity, on_fault=log_fault))
         await self.links.listen(
             str(config.listen), {Role.AGENT}, objection=self._objection, services=[add_health]
@@ -69,3 +69,7 @@ class CloudService(Service):
             self._memory.save({_REVOKED: Directory(revoked_keys=revoked).SerializeToString()})
         except ServiceError as error:
             log.error("%s", error)
+
+
+def _log_refusal(reason: str) -> None:
+    log.warning("refused a plan: %s", reason)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hushgrid_core.enrolment.terms import network_mapping, zone_name
+from hushgrid_core.enrolment.terms import pinned_feeder_mapping, zone_name
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.party import Peer, Role
 from hushgrid_core.public import PublicCase
@@ -26,7 +26,7 @@ def check_agent_may_join(name: str, case: PublicCase, clouds: int) -> None:
 
 def welcome(peer: Peer, case: PublicCase, clouds: Sequence[ListedCloud]) -> EnrolReply:
     if peer.role is Role.CLOUD:
-        feeder_yaml = yaml_text({"feeder": network_mapping(case.feeder)})
+        feeder_yaml = yaml_text({"feeder": pinned_feeder_mapping(case.feeder)})
         return EnrolReply(threshold=case.sharing.threshold, feeder_yaml=feeder_yaml)
     check_agent_may_join(peer.name, case, len(clouds))
     own = {
@@ -35,6 +35,7 @@ def welcome(peer: Peer, case: PublicCase, clouds: Sequence[ListedCloud]) -> Enro
     return EnrolReply(
         threshold=case.sharing.threshold,
         clouds=clouds,
+        aggregation=case.aggregation,
         timezone=zone_name(case.horizon),
         households=[
             ListedHousehold(

@@ -1,19 +1,16 @@
 """An agent's config: whom it trusts, and the households that it speaks for."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
 
+from edge_agent.control import SiteConfig, read_site
 from hushgrid_core.errors import Problem
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
 from hushgrid_core.party import Role
 from hushgrid_core.reading.findings import shown
-from hushgrid_core.reading.households import read_households
 from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.series import Series
-from hushgrid_core.reading.settings import read_zone
+from hushgrid_core.reading.settings import read_aggregation, read_zone
 from hushgrid_core.service.address import Address
 from hushgrid_core.service.config import (
     CoordinatorAddresses,
@@ -42,18 +39,13 @@ class AgentConfig:
     clouds: tuple[Pin, ...]
     threshold: int
     zone: tzinfo
-    households: tuple[Household, ...]
+    site: SiteConfig
     warnings: tuple[Problem, ...]
 
 
-def load_agent_config(path: Path, horizon: Horizon | None = None) -> AgentConfig:
-    """Series are sampled over `horizon`. Without one, those from a column are one NaN."""
+def load_agent_config(path: Path) -> AgentConfig:
     top, service = open_config(path, Role.AGENT)
     zone = read_zone(top) or UTC
-    near = horizon or Horizon(service.clock.now(), 15, 1)
-    series = Series.named_in(top, replace(near, start=near.start.astimezone(zone)))
-    if horizon is None:
-        series.horizon = None
     clouds, threshold = _read_pins(top), read_threshold(top)
     if top.ok("clouds", "threshold") and threshold > len(clouds):
         top.error("threshold", f"is above the {len(clouds)} clouds; list the others under `clouds`")
@@ -63,7 +55,7 @@ def load_agent_config(path: Path, horizon: Horizon | None = None) -> AgentConfig
         clouds=clouds,
         threshold=threshold,
         zone=zone,
-        households=read_households(top, series),
+        site=read_site(top, read_aggregation(top), zone, service.clock.now()),
         warnings=top.finish(),
     )
 

@@ -10,7 +10,7 @@ from prometheus_client import Gauge
 from edge_agent.agent import Agent
 from edge_agent.config import AgentConfig
 from edge_agent.pinning import trusted_targets
-from edge_agent.site import ConfiguredSite
+from edge_agent.site import GatewaySite
 from hushgrid_core.clock import Clock
 from hushgrid_core.enrolment.membership import Membership
 from hushgrid_core.links import Links, Target
@@ -29,7 +29,9 @@ class AgentService(Service):
 
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
         config, identity = self.config, self.common.identity()
-        self.site = ConfiguredSite(config, self.clock)
+        self.site = GatewaySite(config, self.clock)
+        await stack.enter_async_context(self.site.control)
+        self.site.resume()
         clouds = [cloud.name for cloud in self._clouds]
         agent = Agent(identity.peer.name, clouds, config.threshold, self.site)
         self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
@@ -40,7 +42,7 @@ class AgentService(Service):
         left.set_function(lambda: self.site.plan_left_s)
         credentials = self.common.credentials
         membership = Membership(self.links, credentials, config.coordinator, self._follow)
-        return [membership.keep, self.site.keep]
+        return [membership.keep, self.site.control.run]
 
     def snapshot(self) -> dict[str, Any]:
         """It holds private data, and is for the site's owner alone."""

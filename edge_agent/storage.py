@@ -19,6 +19,8 @@ PLAN_FILE = "plan.json"
 SCHEDULE_FILE = "schedule.csv"
 FORMAT = 1
 
+_SERIES = ("power_kw", "net_kw", "meter_kw")
+
 log = logging.getLogger(__name__)
 
 
@@ -28,8 +30,10 @@ def plan_as_json(plan: SitePlan) -> dict[str, Any]:
         "start": plan.horizon.start.isoformat(),
         "step_minutes": plan.horizon.step_minutes,
         "slots": plan.horizon.slots,
-        "power_kw": {name: series.tolist() for name, series in plan.power_kw.items()},
-        "net_kw": {name: series.tolist() for name, series in plan.net_kw.items()},
+        **{
+            key: {name: series.tolist() for name, series in getattr(plan, key).items()}
+            for key in _SERIES
+        },
     }
 
 
@@ -53,8 +57,7 @@ def load_plan(folder: Path, zone: tzinfo) -> SitePlan | None:
             )
         start = datetime.fromisoformat(stored["start"]).astimezone(zone)
         horizon = Horizon(start, int(stored["step_minutes"]), int(stored["slots"]))
-        power_kw, net_kw = (_series(stored[key], horizon) for key in ("power_kw", "net_kw"))
-        return SitePlan(horizon, power_kw, net_kw)
+        return SitePlan(horizon, **{key: _series(stored[key], horizon) for key in _SERIES})
     except FileNotFoundError:
         return None
     except (OSError, ValueError, TypeError, KeyError, AttributeError):

@@ -13,16 +13,15 @@ from coordinator.registry import Registry
 from hushgrid.deployment import configs
 from hushgrid.deployment.folders import new_folder
 from hushgrid_core.enrolment.joining import join
-from hushgrid_core.enrolment.terms import network_mapping
+from hushgrid_core.enrolment.terms import pinned_feeder_mapping, read_pinned_feeder
 from hushgrid_core.enrolment.token import Token
 from hushgrid_core.errors import InputError, Problem, ServiceError
 from hushgrid_core.party import COORDINATOR, Role
 from hushgrid_core.pki import Authority, Certificate
-from hushgrid_core.reading.feeder import read_feeder
 from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.series import Series
 from hushgrid_core.service.address import Address
 from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS, CoordinatorAddresses
+from hushgrid_core.settings import Aggregation
 from hushgrid_core.wire.fleet_pb2 import EnrolReply, ListedHousehold
 
 
@@ -89,10 +88,10 @@ def _network(reply: EnrolReply, folder: Path) -> dict[str, Any]:
     path = folder / FEEDER_FILE
     path.write_text(reply.feeder_yaml, encoding="utf-8")
     top = Section.load(path)
-    feeder = read_feeder(top, Series(None, None))
+    feeder = read_pinned_feeder(top)
     top.finish()
     path.unlink()
-    return network_mapping(feeder)
+    return pinned_feeder_mapping(feeder)
 
 
 def _write_agent(seat: configs.Seat, reply: EnrolReply, cloud_keys: Collection[str]) -> None:
@@ -104,7 +103,8 @@ def _write_agent(seat: configs.Seat, reply: EnrolReply, cloud_keys: Collection[s
         raise ValueError(f"its clouds are not those given with --cloud-key but {listed}; {fix}")
     threshold = max(reply.threshold, len(pins) // 2 + 1)  # less is for the owner to agree to
     households = [_household(home) for home in reply.households]
-    configs.write_agent(seat, pins, threshold, timezone=reply.timezone, households=households)
+    site = {"aggregation": Aggregation(reply.aggregation), "timezone": reply.timezone}
+    configs.write_agent(seat, pins, threshold, **site, households=households)
 
 
 def _household(home: ListedHousehold) -> dict[str, Any]:

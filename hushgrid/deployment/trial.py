@@ -14,7 +14,7 @@ from coordinator.registry import Registry
 from hushgrid.deployment import configs
 from hushgrid.deployment.folders import folder_name, new_folder
 from hushgrid_core.clock import FastClock
-from hushgrid_core.enrolment.terms import network_mapping, zone_name
+from hushgrid_core.enrolment.terms import pinned_feeder_mapping, zone_name
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.files import write_whole
 from hushgrid_core.horizon import Horizon
@@ -78,7 +78,7 @@ def write_deployment(
         authority.save(centre.folder / CREDENTIALS)
         write_feeder_file(centre.folder, scenario.name, case)
         with Registry(centre.folder) as registry, registry.transaction():
-            pins, network = {}, network_mapping(case.feeder)
+            pins, network = {}, pinned_feeder_mapping(case.feeder)
             for connection in case.connections:
                 registry.connect(connection)
             for name, at in clouds.items():
@@ -89,7 +89,7 @@ def write_deployment(
             for name, homes in _households_by_agent(scenario).items():
                 agent = seat(Peer(Role.AGENT, name))
                 site = _write_site(agent.folder, homes, scenario.horizon)
-                configs.write_agent(agent, pins, threshold, **site)
+                configs.write_agent(agent, pins, threshold, aggregation=case.aggregation, **site)
                 registry.admit(agent.identity.certificate)
     return Deployment(
         _folder(out, COORDINATOR) / CONFIG_FILE,

@@ -16,7 +16,7 @@ class EnrolRequest(_message.Message):
     def __init__(self, signing_request: _Optional[bytes] = ..., secret: _Optional[bytes] = ..., address: _Optional[str] = ...) -> None: ...
 
 class EnrolReply(_message.Message):
-    __slots__ = ("certificate", "root", "coordinator_address", "threshold", "feeder_yaml", "clouds", "households", "timezone")
+    __slots__ = ("certificate", "root", "coordinator_address", "threshold", "feeder_yaml", "clouds", "households", "timezone", "aggregation")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     ROOT_FIELD_NUMBER: _ClassVar[int]
     COORDINATOR_ADDRESS_FIELD_NUMBER: _ClassVar[int]
@@ -25,6 +25,7 @@ class EnrolReply(_message.Message):
     CLOUDS_FIELD_NUMBER: _ClassVar[int]
     HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
     TIMEZONE_FIELD_NUMBER: _ClassVar[int]
+    AGGREGATION_FIELD_NUMBER: _ClassVar[int]
     certificate: bytes
     root: bytes
     coordinator_address: str
@@ -33,7 +34,8 @@ class EnrolReply(_message.Message):
     clouds: _containers.RepeatedCompositeFieldContainer[ListedCloud]
     households: _containers.RepeatedCompositeFieldContainer[ListedHousehold]
     timezone: str
-    def __init__(self, certificate: _Optional[bytes] = ..., root: _Optional[bytes] = ..., coordinator_address: _Optional[str] = ..., threshold: _Optional[int] = ..., feeder_yaml: _Optional[str] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., households: _Optional[_Iterable[_Union[ListedHousehold, _Mapping]]] = ..., timezone: _Optional[str] = ...) -> None: ...
+    aggregation: str
+    def __init__(self, certificate: _Optional[bytes] = ..., root: _Optional[bytes] = ..., coordinator_address: _Optional[str] = ..., threshold: _Optional[int] = ..., feeder_yaml: _Optional[str] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., households: _Optional[_Iterable[_Union[ListedHousehold, _Mapping]]] = ..., timezone: _Optional[str] = ..., aggregation: _Optional[str] = ...) -> None: ...
 
 class ListedCloud(_message.Message):
     __slots__ = ("address", "certificates")
