@@ -7,6 +7,8 @@ from enum import StrEnum
 from pathlib import Path
 
 from coordinator.feeder_file import FEEDER_FILE, read_feeder_file
+from coordinator.planner import Timing
+from coordinator.registry import ATTEMPTS_A_PLAN
 from hushgrid_core.audit import Exposure, exposures
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.horizon import Horizon
@@ -18,6 +20,7 @@ from hushgrid_core.service.address import Address
 from hushgrid_core.service.config import ServiceConfig, open_config, read_address, read_listening
 
 _SECOND_IN_DAYS = 1 / 86_400
+_GATHER_S = 20.0  # long enough for a fleet that was started together with its coordinator
 
 
 class Planning(StrEnum):
@@ -38,7 +41,7 @@ class CoordinatorConfig:
     planning: Planning
     accepted: frozenset[str]
     certificate_life: timedelta
-    fleet_wait_s: float
+    timing: Timing
     lead_s: float
 
     def case(self, connections: Sequence[Connection], horizon: Horizon | None = None) -> PublicCase:
@@ -63,7 +66,7 @@ def load_coordinator_config(path: Path) -> CoordinatorConfig:
     address = read_address(top, "address", reachable=True)
     enrolment = read_address(top, "enrolment", reachable=True)
     days = top.number("certificate_days", DEFAULT_LIFE.days, low=2 * _SECOND_IN_DAYS, high=3650)
-    timing = top.section("timing")
+    timing, usual = top.section("timing"), Timing()
     config = CoordinatorConfig(
         service=service,
         address=address,
@@ -74,8 +77,13 @@ def load_coordinator_config(path: Path) -> CoordinatorConfig:
         planning=top.choice("planning", Planning, Planning.ON_REQUEST),
         accepted=frozenset(top.texts("accept_exposures")),
         certificate_life=timedelta(days=days) if top.ok("certificate_days") else DEFAULT_LIFE,
-        fleet_wait_s=timing.number("fleet_wait_s", 30.0, low=0, high=3600),
-        lead_s=timing.number("lead_s", 120.0, low=0, high=86_400),
+        timing=Timing(
+            gather_s=timing.number("gather_seconds", _GATHER_S, above=0, high=3600),
+            round_s=timing.number("round_seconds", usual.round_s, above=0, high=3600),
+            late_s=timing.number("late_seconds", usual.late_s, low=0, high=600),
+            attempts=timing.integer("attempts", usual.attempts, low=1, high=ATTEMPTS_A_PLAN),
+        ),
+        lead_s=timing.number("lead_seconds", 120.0, low=0, high=86_400),
     )
     top.finish()
     return config

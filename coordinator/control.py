@@ -35,13 +35,13 @@ _RETRY_S = 0.25
 
 def add_control(
     server: grpc.aio.Server,
-    plan: Callable[[float | None], Awaitable[Summary]],
+    plan: Callable[[], Awaitable[Summary]],
     status: Callable[[], Summary],
 ) -> None:
-    async def answer_plan(request: PlanRequest, context: Context) -> ControlReply:
+    async def answer_plan(_request: PlanRequest, context: Context) -> ControlReply:
         identify(context, {Role.COORDINATOR}, lambda _: None)
         try:
-            summary = await plan(request.wait_s if request.HasField("wait_s") else None)
+            summary = await plan()
         except InputError as error:
             raise RefusedError(
                 grpc.StatusCode.INVALID_ARGUMENT, str(error)[:2000], "a plan"
@@ -59,11 +59,11 @@ def add_control(
     )
 
 
-async def request_plan(config: CoordinatorConfig, wait_s: float | None = None) -> Summary:
-    """The coordinator too is waited for, since services start in any order."""
-    await request_status(config, config.fleet_wait_s if wait_s is None else wait_s)
+async def request_plan(config: CoordinatorConfig, wait_s: float) -> Summary:
+    """The coordinator is waited for, since services start in any order."""
+    await request_status(config, wait_s)
     # The plan has time-outs of its own, and keepalive notices a coordinator that hangs.
-    return await _call(config, _PLAN, PlanRequest(wait_s=wait_s), None)
+    return await _call(config, _PLAN, PlanRequest(), None)
 
 
 async def request_status(config: CoordinatorConfig, wait_s: float = 0.0) -> Summary:

@@ -26,7 +26,9 @@ from hushgrid_core.service.database import Database
 FILE = "registry.sqlite"
 FORMAT = 1
 PLANS_KEPT = 10_000
+ATTEMPTS_A_PLAN = 20  # the numbers set aside for each
 
+_CLOUDS = "SELECT name FROM members WHERE role = 'cloud'"
 _SCHEMA = (
     """CREATE TABLE members (role TEXT, name TEXT, key BLOB NOT NULL UNIQUE, address TEXT NOT NULL,
        PRIMARY KEY (role, name))""",
@@ -39,6 +41,7 @@ _SCHEMA = (
        bus TEXT NOT NULL, cluster TEXT, connection_kw REAL NOT NULL, controllable INTEGER NOT NULL,
        devices TEXT NOT NULL)""",
     "CREATE TABLE plans (number INTEGER PRIMARY KEY AUTOINCREMENT, summary TEXT NOT NULL)",
+    "CREATE TABLE seats (position INTEGER PRIMARY KEY, cloud TEXT NOT NULL UNIQUE)",
     "CREATE TABLE attempts AS SELECT 0 AS last",
 )
 
@@ -116,6 +119,17 @@ class Registry:
             self._run("DELETE FROM certificates WHERE key = ? AND expires < ?", key, time.time())
             expires = certificate.expires.timestamp()
             self._run("INSERT INTO certificates VALUES (?, ?, ?)", key, expires, certificate.pem)
+            if peer.role is Role.CLOUD and not self._run(
+                "SELECT 1 FROM seats WHERE cloud = ?", peer.name
+            ):
+                vacant = f"SELECT MIN(position) FROM seats WHERE cloud NOT IN ({_CLOUDS})"
+                self._run(f"INSERT OR REPLACE INTO seats VALUES (({vacant}), ?)", peer.name)
+
+    def seats(self) -> list[str]:
+        """A cloud's place is the point of its stored shares, so a revoked one's stays open."""
+        last = f"SELECT MAX(position) FROM seats WHERE cloud IN ({_CLOUDS})"
+        rows = self._run(f"SELECT cloud FROM seats WHERE position <= ({last}) ORDER BY position")
+        return [cloud for (cloud,) in rows]
 
     def move(self, cloud: Peer, address: str) -> None:
         self._run("UPDATE members SET address = ? WHERE role = ? AND name = ?", address, *cloud)
@@ -200,8 +214,9 @@ class Registry:
 
     def next_attempt(self) -> int:
         """Higher than all before it. Following the clock keeps that true of a restored backup."""
+        now_ms = time.time_ns() // 1_000_000
         with self.transaction():
-            self._run("UPDATE attempts SET last = MAX(last + 1, ?)", time.time_ns() // 1_000_000)
+            self._run("UPDATE attempts SET last = MAX(last + ?, ?)", ATTEMPTS_A_PLAN, now_ms)
             return int(self._run("SELECT last FROM attempts")[0][0])
 
     def record_plan(self, summary: dict[str, Any]) -> None:

@@ -38,6 +38,7 @@ class AgentConfig:
     coordinator: CoordinatorAddresses
     clouds: tuple[Pin, ...]
     threshold: int
+    tell_devices: bool
     zone: tzinfo
     site: SiteConfig
     warnings: tuple[Problem, ...]
@@ -54,6 +55,7 @@ def load_agent_config(path: Path) -> AgentConfig:
         coordinator=read_coordinator_addresses(top),
         clouds=clouds,
         threshold=threshold,
+        tell_devices=top.flag("tell_devices", False),
         zone=zone,
         site=read_site(top, read_aggregation(top), zone, service.clock.now()),
         warnings=top.finish(),

@@ -33,7 +33,14 @@ class AgentService(Service):
         await stack.enter_async_context(self.site.control)
         self.site.resume()
         clouds = [cloud.name for cloud in self._clouds]
-        agent = Agent(identity.peer.name, clouds, config.threshold, self.site)
+        agent = Agent(
+            identity.peer.name,
+            clouds,
+            config.threshold,
+            self.site,
+            tell_devices=config.tell_devices,
+            on_trouble=_log_trouble,
+        )
         self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
         self.links.dial(Target(COORDINATOR, str(config.coordinator.links)))
         log.info("%s dials the coordinator at %s", identity.peer, config.coordinator.links)
@@ -65,3 +72,7 @@ class AgentService(Service):
                 self.links.dial(targets[cloud])
             else:
                 self.links.hang_up(cloud)
+
+
+def _log_trouble(reason: str) -> None:
+    log.error("left out of this plan: %s", reason)

@@ -30,18 +30,11 @@ class GatewaySite:
         """Take up the stored plan again, if any of it is still to come."""
         if self.plan and self.plan_left_s:
             with contextlib.suppress(InputError):
-                self.households(self.plan.horizon)
                 self.control.apply(self.plan)
                 log.info("carrying on with the plan from %s", self.plan.horizon.start.isoformat())
 
     def households(self, horizon: Horizon) -> Sequence[Household]:
-        try:
-            return self.control.households(horizon)
-        except InputError as error:
-            # Logs are often shipped elsewhere, and a problem's text can quote a private value.
-            places = "; ".join(f"{each.file} {each.place}".strip() for each in error.problems[:3])
-            log.error("cannot plan from %s until this is mended: %s", horizon.start, places)
-            raise
+        return self.control.households(horizon)
 
     def apply(self, plan: SitePlan) -> None:
         start = plan.horizon.start.astimezone(self._config.zone)

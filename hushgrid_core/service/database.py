@@ -49,8 +49,12 @@ class Database:
             yield
             return
         self.run("BEGIN IMMEDIATE")
-        with self._explained(), self._connection:
+        try:
             yield
+            self.run("COMMIT")
+        finally:
+            with self._explained():
+                self._connection.rollback()
 
     def copy_to(self, path: Path) -> None:
         """As it stood at one moment, though others may be writing."""

@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ehushgrid_core/wire/fleet.proto\x12\x0bhushgrid.v1\"H\n\x0c\x45nrolRequest\x12\x17\n\x0fsigning_request\x18\x01 \x01(\x0c\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\"\xf7\x01\n\nEnrolReply\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\x0c\x12\x1b\n\x13\x63oordinator_address\x18\x03 \x01(\t\x12\x11\n\tthreshold\x18\x04 \x01(\r\x12\x13\n\x0b\x66\x65\x65\x64\x65r_yaml\x18\x05 \x01(\t\x12(\n\x06\x63louds\x18\x06 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x30\n\nhouseholds\x18\x07 \x03(\x0b\x32\x1c.hushgrid.v1.ListedHousehold\x12\x10\n\x08timezone\x18\x08 \x01(\t\x12\x13\n\x0b\x61ggregation\x18\t \x01(\t\"4\n\x0bListedCloud\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x65rtificates\x18\x02 \x03(\x0c\"R\n\x0fListedHousehold\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03\x62us\x18\x02 \x01(\t\x12\x0f\n\x07\x63luster\x18\x03 \x01(\t\x12\x15\n\rconnection_kw\x18\x04 \x01(\x01\"\x1f\n\x0cWatchRequest\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\"`\n\tDirectory\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12(\n\x06\x63louds\x18\x02 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x14\n\x0crevoked_keys\x18\x03 \x03(\x0c\"-\n\x0bPlanRequest\x12\x13\n\x06wait_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\t\n\x07_wait_s\"\x0f\n\rStatusRequest\"\x1c\n\x0c\x43ontrolReply\x12\x0c\n\x04json\x18\x01 \x01(\t2H\n\tEnrolment\x12;\n\x05\x45nrol\x12\x19.hushgrid.v1.EnrolRequest\x1a\x17.hushgrid.v1.EnrolReply2J\n\nMembership\x12<\n\x05Watch\x12\x19.hushgrid.v1.WatchRequest\x1a\x16.hushgrid.v1.Directory0\x01\x32\x87\x01\n\x07\x43ontrol\x12;\n\x04Plan\x12\x18.hushgrid.v1.PlanRequest\x1a\x19.hushgrid.v1.ControlReply\x12?\n\x06Status\x12\x1a.hushgrid.v1.StatusRequest\x1a\x19.hushgrid.v1.ControlReplyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ehushgrid_core/wire/fleet.proto\x12\x0bhushgrid.v1\"H\n\x0c\x45nrolRequest\x12\x17\n\x0fsigning_request\x18\x01 \x01(\x0c\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\"\xf7\x01\n\nEnrolReply\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\x0c\x12\x1b\n\x13\x63oordinator_address\x18\x03 \x01(\t\x12\x11\n\tthreshold\x18\x04 \x01(\r\x12\x13\n\x0b\x66\x65\x65\x64\x65r_yaml\x18\x05 \x01(\t\x12(\n\x06\x63louds\x18\x06 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x30\n\nhouseholds\x18\x07 \x03(\x0b\x32\x1c.hushgrid.v1.ListedHousehold\x12\x10\n\x08timezone\x18\x08 \x01(\t\x12\x13\n\x0b\x61ggregation\x18\t \x01(\t\"4\n\x0bListedCloud\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x65rtificates\x18\x02 \x03(\x0c\"R\n\x0fListedHousehold\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03\x62us\x18\x02 \x01(\t\x12\x0f\n\x07\x63luster\x18\x03 \x01(\t\x12\x15\n\rconnection_kw\x18\x04 \x01(\x01\"\x1f\n\x0cWatchRequest\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\"`\n\tDirectory\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12(\n\x06\x63louds\x18\x02 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x14\n\x0crevoked_keys\x18\x03 \x03(\x0c\"\r\n\x0bPlanRequest\"\x0f\n\rStatusRequest\"\x1c\n\x0c\x43ontrolReply\x12\x0c\n\x04json\x18\x01 \x01(\t2H\n\tEnrolment\x12;\n\x05\x45nrol\x12\x19.hushgrid.v1.EnrolRequest\x1a\x17.hushgrid.v1.EnrolReply2J\n\nMembership\x12<\n\x05Watch\x12\x19.hushgrid.v1.WatchRequest\x1a\x16.hushgrid.v1.Directory0\x01\x32\x87\x01\n\x07\x43ontrol\x12;\n\x04Plan\x12\x18.hushgrid.v1.PlanRequest\x1a\x19.hushgrid.v1.ControlReply\x12?\n\x06Status\x12\x1a.hushgrid.v1.StatusRequest\x1a\x19.hushgrid.v1.ControlReplyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,15 +34,15 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_DIRECTORY']._serialized_start=542
   _globals['_DIRECTORY']._serialized_end=638
   _globals['_PLANREQUEST']._serialized_start=640
-  _globals['_PLANREQUEST']._serialized_end=685
-  _globals['_STATUSREQUEST']._serialized_start=687
-  _globals['_STATUSREQUEST']._serialized_end=702
-  _globals['_CONTROLREPLY']._serialized_start=704
-  _globals['_CONTROLREPLY']._serialized_end=732
-  _globals['_ENROLMENT']._serialized_start=734
-  _globals['_ENROLMENT']._serialized_end=806
-  _globals['_MEMBERSHIP']._serialized_start=808
-  _globals['_MEMBERSHIP']._serialized_end=882
-  _globals['_CONTROL']._serialized_start=885
-  _globals['_CONTROL']._serialized_end=1020
+  _globals['_PLANREQUEST']._serialized_end=653
+  _globals['_STATUSREQUEST']._serialized_start=655
+  _globals['_STATUSREQUEST']._serialized_end=670
+  _globals['_CONTROLREPLY']._serialized_start=672
+  _globals['_CONTROLREPLY']._serialized_end=700
+  _globals['_ENROLMENT']._serialized_start=702
+  _globals['_ENROLMENT']._serialized_end=774
+  _globals['_MEMBERSHIP']._serialized_start=776
+  _globals['_MEMBERSHIP']._serialized_end=850
+  _globals['_CONTROL']._serialized_start=853
+  _globals['_CONTROL']._serialized_end=988
 # @@protoc_insertion_point(module_scope)

@@ -74,10 +74,8 @@ class Directory(_message.Message):
     def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class PlanRequest(_message.Message):
-    __slots__ = ("wait_s",)
-    WAIT_S_FIELD_NUMBER: _ClassVar[int]
-    wait_s: float
-    def __init__(self, wait_s: _Optional[float] = ...) -> None: ...
+    __slots__ = ()
+    def __init__(self) -> None: ...
 
 class StatusRequest(_message.Message):
     __slots__ = ()

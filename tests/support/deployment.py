@@ -1,7 +1,7 @@
 """A deployment of real service processes, for tests to start, stop, freeze and kill.
 
     with Rig.init(scenario, tmp_path, "--threshold", "3") as rig:
-        rig.configure("coordinator", timing={"fleet_wait_s": 5})
+        rig.configure("coordinator", timing={"gather_seconds": 5})
         rig.start()
         rig.freeze("clouds/cloud2")
         summary = rig.plan()

@@ -1,0 +1,61 @@
+"""What is kept of each plan: a summary in the registry, a line in the log, and metrics."""
+
+import logging
+from datetime import UTC, datetime
+
+from prometheus_client import CollectorRegistry, Counter, Gauge
+
+from coordinator.control import Summary
+from coordinator.outcome import Outcome, Status
+from coordinator.registry import Registry
+from coordinator.wording import describe_plan
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.public import PublicCase
+
+FORMAT = 1
+
+log = logging.getLogger(__name__)
+
+
+class Record:
+    """`case` is that of the plan that is running, and `last` the summary of the latest to end."""
+
+    case: PublicCase
+    last: Summary
+
+    def __init__(self, registry: Registry, metrics: CollectorRegistry) -> None:
+        def gauge(name: str, meaning: str) -> Gauge:
+            return Gauge(f"hushgrid_{name}", meaning, registry=metrics)
+
+        self._registry = registry
+        self._plans = Counter(
+            "hushgrid_plans", "Plans that have ended", ["status"], registry=metrics
+        )
+        for status in Status:
+            self._plans.labels(status)
+        self._rounds = gauge("plan_rounds", "Rounds of the last plan")
+        self._seconds = gauge("plan_seconds", "How long the last plan took")
+        self._absent = gauge("plan_absent_agents", "Agents left out of the last plan")
+        self._committed = gauge("commit_timestamp_seconds", "When a plan was last committed")
+
+    def keep(self, outcome: Outcome) -> None:
+        self.last = {
+            "format": FORMAT,
+            **outcome.as_json(),
+            "method": self.case.solver.method,
+            "aggregation": self.case.aggregation,
+            "agents": len(self.case.agents),
+            "ended": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+        try:
+            self._registry.record_plan(self.last)
+        except ServiceError as error:  # the feeder needs its plan more than we need the history
+            log.error("this plan will be missing from the history: %s", error)
+        level = logging.INFO if outcome.status is Status.OPTIMAL else logging.WARNING
+        log.log(level, "%s", "; ".join(describe_plan(self.last)))
+        self._plans.labels(outcome.status).inc()
+        self._rounds.set(outcome.rounds)
+        self._seconds.set(outcome.seconds)
+        self._absent.set(len(outcome.absent))
+        if outcome.committed:
+            self._committed.set_to_current_time()

@@ -1,0 +1,78 @@
+"""A plan's summary and the fleet's status, as lines for a person to read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from hushgrid_core.audit.exposure import listed
+
+_MOST_NAMES = 12
+_MOST_LIMITS = 5
+
+
+def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
+    """The status leads."""
+    span = f"{plan['slots']} slots of {plan['step_minutes']} min from {plan['start']}"
+    yield f"{plan['status']}: {plan['reason'] or span}"
+    if plan["committed"]:
+        present = plan["agents"] - len(plan["absent"])
+        effort = f"{plan['rounds']} rounds and {plan['seconds']:.1f} s"
+        yield f"committed to {present} of {plan['agents']} agents, after {effort}"
+        low_kw, high_kw = min(plan["head_flow_kw"]), max(plan["head_flow_kw"])
+        yield f"flow at the feeder head from {low_kw:z.1f} to {high_kw:z.1f} kW"
+    else:
+        yield "not committed, so the agents keep to their last plan"
+    for key, meaning in (
+        ("absent", "absent agents"),
+        ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
+        ("absent_clouds", "absent clouds"),
+        ("faulty_clouds", "clouds that returned wrong shares"),
+    ):
+        if plan[key]:
+            yield f"{meaning}: {_names(plan[key])}"
+    for peer, reason in list(plan["complaints"].items())[:_MOST_NAMES]:
+        if reason not in plan["reason"]:
+            yield f"{peer} dropped out: {reason}"
+    yield from _limits(plan["unmet"], "is not met")
+    yield from _limits(plan["binding"], "binds")
+    if short := plan["households_short"]:
+        yield f"{short} of the sites cannot meet a wish or a connection limit of their own"
+
+
+def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
+    mode = "every slot" if status["planning"] == "rolling" else "on request"
+    yield f"{status['feeder']}: plans {mode}, with any {status['threshold']} clouds"
+    for role in ("clouds", "agents"):
+        roll = status[role]
+        yield f"{role}: {len(roll['online'])} of {sum(map(len, roll.values()))} online"
+        for key in ("offline", "not_joined"):
+            if roll[key]:
+                yield f"  {key.replace('_', ' ')}: {_names(roll[key])}"
+    if status["hindrance"]:
+        yield f"cannot plan: {status['hindrance']}"
+    if running := status["running"]:
+        yield f"now {running['phase']}: try {running['tries']}, round {running['rounds']}"
+    if status["next_plan"]:
+        yield f"next plan: {status['next_plan']}"
+    plan = status["last_plan"]
+    yield f"last plan: {plan['ended'] if plan else 'none yet'}"
+    yield from (f"  {line}" for line in (describe_plan(plan) if plan else ()))
+    yield "certificates overdue for renewal:" + ("" if status["expiring"] else " none")
+    for held in status["expiring"]:
+        expires = datetime.fromisoformat(held["expires"])
+        tense = "expired" if expires < datetime.now(expires.tzinfo) else "expires"
+        yield f"  {held['role']} {held['name']}: {tense} {held['expires']}"
+
+
+def _names(names: Sequence[str]) -> str:
+    return listed(names, _MOST_NAMES)
+
+
+def _limits(entries: Sequence[Mapping[str, str]], verb: str) -> Iterator[str]:
+    times: dict[str, list[str]] = {}
+    for entry in entries:
+        times.setdefault(entry["what"], []).append(entry["time"])
+    for what, (first, *rest) in list(times.items())[:_MOST_LIMITS]:
+        yield f"{what} {verb} at {first}" + (f" and in {len(rest)} more slots" if rest else "")
+    if len(times) > _MOST_LIMITS:
+        yield f"and so for {len(times) - _MOST_LIMITS} more limits, which --json lists"

@@ -1,0 +1,62 @@
+"""`hushgrid plan` and `status`: ask the coordinator that runs on this machine."""
+
+import argparse
+import json
+
+from hushgrid.commands import Commands, Exit
+from hushgrid.commands._arguments import add_config, number
+from hushgrid_core.errors import ServiceError
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "plan",
+        help="have the running coordinator plan once",
+        description="Wait a bounded time for the fleet, plan once, and print the summary. It names "
+        "the agents that were left out, and says nothing of any household or device.",
+    )
+    add_config(parser)
+    parser.add_argument("--json", action="store_true", help="print everything, as JSON")
+    parser.add_argument(
+        "--wait",
+        type=number(0, 3600),
+        default=30.0,
+        metavar="SECONDS",
+        help="for the coordinator to start (default: 30)",
+    )
+    parser.set_defaults(handler=_plan)
+
+    parser = commands.add_parser(
+        "status",
+        help="show who is online, the last plan, and certificates near expiry",
+        description="Ask the running coordinator about its fleet.",
+    )
+    add_config(parser)
+    parser.add_argument("--json", action="store_true", help="print everything, as JSON")
+    parser.set_defaults(handler=_status)
+
+
+def _plan(options: argparse.Namespace) -> Exit:
+    import asyncio
+
+    from coordinator.config import load_coordinator_config
+    from coordinator.control import request_plan
+    from coordinator.wording import describe_plan
+
+    summary = asyncio.run(request_plan(load_coordinator_config(options.config), options.wait))
+    print(json.dumps(summary, indent=2) if options.json else "\n".join(describe_plan(summary)))
+    if summary["status"] == "failed":
+        raise ServiceError(f"the plan failed: {summary['reason']}")
+    return Exit.DONE if summary["status"] == "optimal" else Exit.PLAN_UNMET
+
+
+def _status(options: argparse.Namespace) -> Exit:
+    import asyncio
+
+    from coordinator.config import load_coordinator_config
+    from coordinator.control import request_status
+    from coordinator.wording import describe_status
+
+    status = asyncio.run(request_status(load_coordinator_config(options.config)))
+    print(json.dumps(status, indent=2) if options.json else "\n".join(describe_status(status)))
+    return Exit.DONE
