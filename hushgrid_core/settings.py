@@ -7,7 +7,16 @@ MAX_CLOUDS = 16
 MAX_SLOTS = 2016
 MAX_HOUSEHOLDS = 20_000
 MAX_LINES = 20_000
+MAX_REPORTS = 5_000  # in one plan: a cloud holds a weight for each pair
 MAX_ROUNDS = 100_000
+
+# A limit counts as met within these.
+LINE_TOLERANCE_KW = 0.05
+VOLTAGE_TOLERANCE_PU = 1e-4
+DEVICE_TOLERANCE_KW = 0.002  # or kWh
+
+# In `admm` a limit is this stiff, relative to the households that act on it together.
+LIMIT_STIFFNESS = 1.5
 
 
 class Aggregation(StrEnum):

@@ -5,12 +5,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hushgrid.cases import PAPER_CASE
 from hushgrid_core.settings import Aggregation, Method
 
 if TYPE_CHECKING:
     from hushgrid_core.scenario import Scenario
-
-PAPER_CASE = Path(__file__).parent.parent / "cases" / "ieee13" / "scenario.yaml"
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser, *, required: bool = False) -> None:

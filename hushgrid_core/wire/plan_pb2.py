@@ -12,17 +12,62 @@ from google.protobuf.internal import builder as _builder
 _sym_db = _symbol_database.Default()
 
 
+from hushgrid_core.wire import case_pb2 as hushgrid__core_dot_wire_dot_case__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dhushgrid_core/wire/plan.proto\x12\x0bhushgrid.v1\"M\n\x0bPlanMessage\x12\x0f\n\x07\x61ttempt\x18\x01 \x01(\x04\x12%\n\x06\x63ommit\x18\x0c \x01(\x0b\x32\x13.hushgrid.v1.CommitH\x00\x42\x06\n\x04\x62ody\"\x08\n\x06\x43ommitb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dhushgrid_core/wire/plan.proto\x12\x0bhushgrid.v1\x1a\x1dhushgrid_core/wire/case.proto\"\x9c\x04\n\x0bPlanMessage\x12\x0f\n\x07\x61ttempt\x18\x01 \x01(\x04\x12*\n\troll_call\x18\x02 \x01(\x0b\x32\x15.hushgrid.v1.RollCallH\x00\x12!\n\x04here\x18\x03 \x01(\x0b\x32\x11.hushgrid.v1.HereH\x00\x12!\n\x04open\x18\x04 \x01(\x0b\x32\x11.hushgrid.v1.OpenH\x00\x12#\n\x05\x62rief\x18\x05 \x01(\x0b\x32\x12.hushgrid.v1.BriefH\x00\x12%\n\x06shares\x18\x06 \x01(\x0b\x32\x13.hushgrid.v1.SharesH\x00\x12%\n\x06\x61nswer\x18\x07 \x01(\x0b\x32\x13.hushgrid.v1.AnswerH\x00\x12!\n\x04sums\x18\x08 \x01(\x0b\x32\x11.hushgrid.v1.SumsH\x00\x12%\n\x06orders\x18\t \x01(\x0b\x32\x13.hushgrid.v1.OrdersH\x00\x12\'\n\x07prepare\x18\n \x01(\x0b\x32\x14.hushgrid.v1.PrepareH\x00\x12#\n\x05ready\x18\x0b \x01(\x0b\x32\x12.hushgrid.v1.ReadyH\x00\x12%\n\x06\x63ommit\x18\x0c \x01(\x0b\x32\x13.hushgrid.v1.CommitH\x00\x12#\n\x05\x63lose\x18\r \x01(\x0b\x32\x12.hushgrid.v1.CloseH\x00\x12+\n\tcomplaint\x18\x0e \x01(\x0b\x32\x16.hushgrid.v1.ComplaintH\x00\x42\x06\n\x04\x62ody\"-\n\x08RollCall\x12!\n\x05terms\x18\x01 \x01(\x0b\x32\x12.hushgrid.v1.Terms\"\xe4\x01\n\x04Here\x12\x0e\n\x06\x63louds\x18\x01 \x03(\t\x12)\n\x04held\x18\x02 \x03(\x0b\x32\x1b.hushgrid.v1.Here.HeldEntry\x12\r\n\x05round\x18\x03 \x01(\r\x12\x0f\n\x07\x61waited\x18\x04 \x03(\t\x1a<\n\x04Held\x12\x10\n\x08\x61ttempts\x18\x01 \x03(\x04\x12\x0f\n\x07partial\x18\x02 \x03(\x04\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x1a\x43\n\tHeldEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.hushgrid.v1.Here.Held:\x02\x38\x01\"\x88\x01\n\x05Rules\x12&\n\x05seats\x18\x01 \x03(\x0b\x32\x17.hushgrid.v1.Rules.Seat\x12\x10\n\x08\x63\x61utious\x18\x02 \x01(\x08\x12\x0c\n\x04warm\x18\x03 \x01(\x08\x12\x11\n\tcost_unit\x18\x04 \x01(\x01\x1a$\n\x04Seat\x12\r\n\x05\x63loud\x18\x01 \x01(\t\x12\r\n\x05point\x18\x02 \x01(\x04\"\xe0\x01\n\x04Open\x12\x1f\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x11.hushgrid.v1.Case\x12!\n\x05rules\x18\x02 \x01(\x0b\x32\x12.hushgrid.v1.Rules\x12-\n\x06\x61\x62sent\x18\x03 \x03(\x0b\x32\x1d.hushgrid.v1.Open.AbsentEntry\x12\x11\n\tstand_ins\x18\x05 \x03(\t\x12#\n\x06orders\x18\x04 \x03(\x0b\x32\x13.hushgrid.v1.Orders\x1a-\n\x0b\x41\x62sentEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"\x99\x03\n\x05\x42rief\x12!\n\x05terms\x18\x01 \x01(\x0b\x32\x12.hushgrid.v1.Terms\x12!\n\x05rules\x18\x02 \x01(\x0b\x32\x12.hushgrid.v1.Rules\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\x12*\n\x07reports\x18\x04 \x03(\x0b\x32\x19.hushgrid.v1.Brief.Report\x12\'\n\x06limits\x18\x05 \x03(\x0b\x32\x17.hushgrid.v1.Brief.Kept\x12\x12\n\nwants_kvar\x18\x06 \x01(\x08\x12#\n\x06orders\x18\x07 \x01(\x0b\x32\x13.hushgrid.v1.Orders\x12\r\n\x05point\x18\x08 \x01(\x04\x1a\x32\n\x06Report\x12\x12\n\nhouseholds\x18\x01 \x03(\t\x12\x14\n\x0c\x63ontrollable\x18\x02 \x03(\x08\x1ai\n\x04Kept\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05meter\x18\x02 \x01(\x08\x12\x0e\n\x06low_kw\x18\x03 \x03(\x01\x12\x0f\n\x07high_kw\x18\x04 \x03(\x01\x12\x14\n\x0ctolerance_kw\x18\x05 \x01(\x01\x12\r\n\x05reach\x18\x06 \x01(\x01\"e\n\x06Orders\x12\r\n\x05round\x18\x01 \x01(\r\x12\x11\n\tstiffness\x18\x02 \x01(\x01\x12\x0b\n\x03\x63\x61p\x18\x03 \x01(\x01\x12\r\n\x05\x63heck\x18\x04 \x01(\x08\x12\r\n\x05\x61\x64opt\x18\x05 \x01(\x08\x12\x0e\n\x06\x61\x63tive\x18\x06 \x03(\r\"\x91\x01\n\x06Shares\x12\r\n\x05round\x18\x01 \x01(\r\x12\x10\n\x08standing\x18\x02 \x01(\x0c\x12\x0e\n\x06offers\x18\x03 \x01(\x0c\x12\x0f\n\x07\x63hecked\x18\x04 \x01(\x0c\x12\x0e\n\x06limits\x18\x05 \x01(\x0c\x12\x0f\n\x07\x66igures\x18\x06 \x01(\x0c\x12\x0e\n\x06\x63ounts\x18\x07 \x01(\x0c\x12\x14\n\x0ctell_devices\x18\x08 \x01(\x08\"\xa0\x01\n\x06\x41nswer\x12\r\n\x05round\x18\x01 \x01(\r\x12\x0e\n\x06shares\x18\x02 \x01(\x0c\x12\x11\n\texponents\x18\x03 \x01(\x0c\x12\x0f\n\x07\x63hecked\x18\x04 \x01(\x08\x12\x0e\n\x06\x64igest\x18\x05 \x01(\x0c\x12#\n\x06orders\x18\x06 \x01(\x0b\x32\x13.hushgrid.v1.Orders\x12\r\n\x05point\x18\x07 \x01(\x04\x12\x0f\n\x07metered\x18\x08 \x01(\x08\"V\n\x04Sums\x12\r\n\x05round\x18\x01 \x01(\r\x12\x0e\n\x06shares\x18\x02 \x01(\x0c\x12\x0e\n\x06\x64igest\x18\x03 \x01(\x0c\x12\r\n\x05point\x18\x04 \x01(\x04\x12\x10\n\x08\x65xponent\x18\x05 \x01(\x11\",\n\x07Prepare\x12\r\n\x05round\x18\x01 \x01(\r\x12\x12\n\npatience_s\x18\x02 \x01(\x01\"\x16\n\x05\x43lose\x12\r\n\x05round\x18\x01 \x01(\r\"j\n\x05Ready\x12(\n\x06limits\x18\x01 \x03(\x0b\x32\x18.hushgrid.v1.Ready.Slots\x1a\x37\n\x05Slots\x12\r\n\x05limit\x18\x01 \x01(\r\x12\x0e\n\x06\x62roken\x18\x02 \x03(\r\x12\x0f\n\x07\x62inding\x18\x03 \x03(\r\"\x08\n\x06\x43ommit\"B\n\tComplaint\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x14\n\x0cwrong_shares\x18\x02 \x01(\x08\x12\x0f\n\x07\x63ulprit\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'hushgrid_core.wire.plan_pb2', _globals)
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
-  _globals['_PLANMESSAGE']._serialized_start=46
-  _globals['_PLANMESSAGE']._serialized_end=123
-  _globals['_COMMIT']._serialized_start=125
-  _globals['_COMMIT']._serialized_end=133
+  _globals['_HERE_HELDENTRY']._options = None
+  _globals['_HERE_HELDENTRY']._serialized_options = b'8\001'
+  _globals['_OPEN_ABSENTENTRY']._options = None
+  _globals['_OPEN_ABSENTENTRY']._serialized_options = b'8\001'
+  _globals['_PLANMESSAGE']._serialized_start=78
+  _globals['_PLANMESSAGE']._serialized_end=618
+  _globals['_ROLLCALL']._serialized_start=620
+  _globals['_ROLLCALL']._serialized_end=665
+  _globals['_HERE']._serialized_start=668
+  _globals['_HERE']._serialized_end=896
+  _globals['_HERE_HELD']._serialized_start=767
+  _globals['_HERE_HELD']._serialized_end=827
+  _globals['_HERE_HELDENTRY']._serialized_start=829
+  _globals['_HERE_HELDENTRY']._serialized_end=896
+  _globals['_RULES']._serialized_start=899
+  _globals['_RULES']._serialized_end=1035
+  _globals['_RULES_SEAT']._serialized_start=999
+  _globals['_RULES_SEAT']._serialized_end=1035
+  _globals['_OPEN']._serialized_start=1038
+  _globals['_OPEN']._serialized_end=1262
+  _globals['_OPEN_ABSENTENTRY']._serialized_start=1217
+  _globals['_OPEN_ABSENTENTRY']._serialized_end=1262
+  _globals['_BRIEF']._serialized_start=1265
+  _globals['_BRIEF']._serialized_end=1674
+  _globals['_BRIEF_REPORT']._serialized_start=1517
+  _globals['_BRIEF_REPORT']._serialized_end=1567
+  _globals['_BRIEF_KEPT']._serialized_start=1569
+  _globals['_BRIEF_KEPT']._serialized_end=1674
+  _globals['_ORDERS']._serialized_start=1676
+  _globals['_ORDERS']._serialized_end=1777
+  _globals['_SHARES']._serialized_start=1780
+  _globals['_SHARES']._serialized_end=1925
+  _globals['_ANSWER']._serialized_start=1928
+  _globals['_ANSWER']._serialized_end=2088
+  _globals['_SUMS']._serialized_start=2090
+  _globals['_SUMS']._serialized_end=2176
+  _globals['_PREPARE']._serialized_start=2178
+  _globals['_PREPARE']._serialized_end=2222
+  _globals['_CLOSE']._serialized_start=2224
+  _globals['_CLOSE']._serialized_end=2246
+  _globals['_READY']._serialized_start=2248
+  _globals['_READY']._serialized_end=2354
+  _globals['_READY_SLOTS']._serialized_start=2299
+  _globals['_READY_SLOTS']._serialized_end=2354
+  _globals['_COMMIT']._serialized_start=2356
+  _globals['_COMMIT']._serialized_end=2364
+  _globals['_COMPLAINT']._serialized_start=2366
+  _globals['_COMPLAINT']._serialized_end=2432
 # @@protoc_insertion_point(module_scope)

@@ -1,17 +1,268 @@
+from hushgrid_core.wire import case_pb2 as _case_pb2
+from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from typing import ClassVar as _ClassVar, Mapping as _Mapping, Optional as _Optional, Union as _Union
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PlanMessage(_message.Message):
-    __slots__ = ("attempt", "commit")
+    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint")
     ATTEMPT_FIELD_NUMBER: _ClassVar[int]
+    ROLL_CALL_FIELD_NUMBER: _ClassVar[int]
+    HERE_FIELD_NUMBER: _ClassVar[int]
+    OPEN_FIELD_NUMBER: _ClassVar[int]
+    BRIEF_FIELD_NUMBER: _ClassVar[int]
+    SHARES_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_FIELD_NUMBER: _ClassVar[int]
+    SUMS_FIELD_NUMBER: _ClassVar[int]
+    ORDERS_FIELD_NUMBER: _ClassVar[int]
+    PREPARE_FIELD_NUMBER: _ClassVar[int]
+    READY_FIELD_NUMBER: _ClassVar[int]
     COMMIT_FIELD_NUMBER: _ClassVar[int]
+    CLOSE_FIELD_NUMBER: _ClassVar[int]
+    COMPLAINT_FIELD_NUMBER: _ClassVar[int]
     attempt: int
+    roll_call: RollCall
+    here: Here
+    open: Open
+    brief: Brief
+    shares: Shares
+    answer: Answer
+    sums: Sums
+    orders: Orders
+    prepare: Prepare
+    ready: Ready
     commit: Commit
-    def __init__(self, attempt: _Optional[int] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ...) -> None: ...
+    close: Close
+    complaint: Complaint
+    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ...) -> None: ...
+
+class RollCall(_message.Message):
+    __slots__ = ("terms",)
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    terms: _case_pb2.Terms
+    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ...) -> None: ...
+
+class Here(_message.Message):
+    __slots__ = ("clouds", "held", "round", "awaited")
+    class Held(_message.Message):
+        __slots__ = ("attempts", "partial", "confirmed")
+        ATTEMPTS_FIELD_NUMBER: _ClassVar[int]
+        PARTIAL_FIELD_NUMBER: _ClassVar[int]
+        CONFIRMED_FIELD_NUMBER: _ClassVar[int]
+        attempts: _containers.RepeatedScalarFieldContainer[int]
+        partial: _containers.RepeatedScalarFieldContainer[int]
+        confirmed: bool
+        def __init__(self, attempts: _Optional[_Iterable[int]] = ..., partial: _Optional[_Iterable[int]] = ..., confirmed: bool = ...) -> None: ...
+    class HeldEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Here.Held
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Here.Held, _Mapping]] = ...) -> None: ...
+    CLOUDS_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    AWAITED_FIELD_NUMBER: _ClassVar[int]
+    clouds: _containers.RepeatedScalarFieldContainer[str]
+    held: _containers.MessageMap[str, Here.Held]
+    round: int
+    awaited: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Rules(_message.Message):
+    __slots__ = ("seats", "cautious", "warm", "cost_unit")
+    class Seat(_message.Message):
+        __slots__ = ("cloud", "point")
+        CLOUD_FIELD_NUMBER: _ClassVar[int]
+        POINT_FIELD_NUMBER: _ClassVar[int]
+        cloud: str
+        point: int
+        def __init__(self, cloud: _Optional[str] = ..., point: _Optional[int] = ...) -> None: ...
+    SEATS_FIELD_NUMBER: _ClassVar[int]
+    CAUTIOUS_FIELD_NUMBER: _ClassVar[int]
+    WARM_FIELD_NUMBER: _ClassVar[int]
+    COST_UNIT_FIELD_NUMBER: _ClassVar[int]
+    seats: _containers.RepeatedCompositeFieldContainer[Rules.Seat]
+    cautious: bool
+    warm: bool
+    cost_unit: float
+    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ...) -> None: ...
+
+class Open(_message.Message):
+    __slots__ = ("case", "rules", "absent", "stand_ins", "orders")
+    class AbsentEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    RULES_FIELD_NUMBER: _ClassVar[int]
+    ABSENT_FIELD_NUMBER: _ClassVar[int]
+    STAND_INS_FIELD_NUMBER: _ClassVar[int]
+    ORDERS_FIELD_NUMBER: _ClassVar[int]
+    case: _case_pb2.Case
+    rules: Rules
+    absent: _containers.ScalarMap[str, int]
+    stand_ins: _containers.RepeatedScalarFieldContainer[str]
+    orders: _containers.RepeatedCompositeFieldContainer[Orders]
+    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., stand_ins: _Optional[_Iterable[str]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ...) -> None: ...
+
+class Brief(_message.Message):
+    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point")
+    class Report(_message.Message):
+        __slots__ = ("households", "controllable")
+        HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
+        CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
+        households: _containers.RepeatedScalarFieldContainer[str]
+        controllable: _containers.RepeatedScalarFieldContainer[bool]
+        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ...) -> None: ...
+    class Kept(_message.Message):
+        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach")
+        NAME_FIELD_NUMBER: _ClassVar[int]
+        METER_FIELD_NUMBER: _ClassVar[int]
+        LOW_KW_FIELD_NUMBER: _ClassVar[int]
+        HIGH_KW_FIELD_NUMBER: _ClassVar[int]
+        TOLERANCE_KW_FIELD_NUMBER: _ClassVar[int]
+        REACH_FIELD_NUMBER: _ClassVar[int]
+        name: str
+        meter: bool
+        low_kw: _containers.RepeatedScalarFieldContainer[float]
+        high_kw: _containers.RepeatedScalarFieldContainer[float]
+        tolerance_kw: float
+        reach: float
+        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ...) -> None: ...
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    RULES_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    REPORTS_FIELD_NUMBER: _ClassVar[int]
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    WANTS_KVAR_FIELD_NUMBER: _ClassVar[int]
+    ORDERS_FIELD_NUMBER: _ClassVar[int]
+    POINT_FIELD_NUMBER: _ClassVar[int]
+    terms: _case_pb2.Terms
+    rules: Rules
+    digest: bytes
+    reports: _containers.RepeatedCompositeFieldContainer[Brief.Report]
+    limits: _containers.RepeatedCompositeFieldContainer[Brief.Kept]
+    wants_kvar: bool
+    orders: Orders
+    point: int
+    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ...) -> None: ...
+
+class Orders(_message.Message):
+    __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    STIFFNESS_FIELD_NUMBER: _ClassVar[int]
+    CAP_FIELD_NUMBER: _ClassVar[int]
+    CHECK_FIELD_NUMBER: _ClassVar[int]
+    ADOPT_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    stiffness: float
+    cap: float
+    check: bool
+    adopt: bool
+    active: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Shares(_message.Message):
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    STANDING_FIELD_NUMBER: _ClassVar[int]
+    OFFERS_FIELD_NUMBER: _ClassVar[int]
+    CHECKED_FIELD_NUMBER: _ClassVar[int]
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    FIGURES_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    TELL_DEVICES_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    standing: bytes
+    offers: bytes
+    checked: bytes
+    limits: bytes
+    figures: bytes
+    counts: bytes
+    tell_devices: bool
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ...) -> None: ...
+
+class Answer(_message.Message):
+    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    SHARES_FIELD_NUMBER: _ClassVar[int]
+    EXPONENTS_FIELD_NUMBER: _ClassVar[int]
+    CHECKED_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    ORDERS_FIELD_NUMBER: _ClassVar[int]
+    POINT_FIELD_NUMBER: _ClassVar[int]
+    METERED_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    shares: bytes
+    exponents: bytes
+    checked: bool
+    digest: bytes
+    orders: Orders
+    point: int
+    metered: bool
+    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ...) -> None: ...
+
+class Sums(_message.Message):
+    __slots__ = ("round", "shares", "digest", "point", "exponent")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    SHARES_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    POINT_FIELD_NUMBER: _ClassVar[int]
+    EXPONENT_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    shares: bytes
+    digest: bytes
+    point: int
+    exponent: int
+    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., digest: _Optional[bytes] = ..., point: _Optional[int] = ..., exponent: _Optional[int] = ...) -> None: ...
+
+class Prepare(_message.Message):
+    __slots__ = ("round", "patience_s")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    PATIENCE_S_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    patience_s: float
+    def __init__(self, round: _Optional[int] = ..., patience_s: _Optional[float] = ...) -> None: ...
+
+class Close(_message.Message):
+    __slots__ = ("round",)
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    def __init__(self, round: _Optional[int] = ...) -> None: ...
+
+class Ready(_message.Message):
+    __slots__ = ("limits",)
+    class Slots(_message.Message):
+        __slots__ = ("limit", "broken", "binding")
+        LIMIT_FIELD_NUMBER: _ClassVar[int]
+        BROKEN_FIELD_NUMBER: _ClassVar[int]
+        BINDING_FIELD_NUMBER: _ClassVar[int]
+        limit: int
+        broken: _containers.RepeatedScalarFieldContainer[int]
+        binding: _containers.RepeatedScalarFieldContainer[int]
+        def __init__(self, limit: _Optional[int] = ..., broken: _Optional[_Iterable[int]] = ..., binding: _Optional[_Iterable[int]] = ...) -> None: ...
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    limits: _containers.RepeatedCompositeFieldContainer[Ready.Slots]
+    def __init__(self, limits: _Optional[_Iterable[_Union[Ready.Slots, _Mapping]]] = ...) -> None: ...
 
 class Commit(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
+
+class Complaint(_message.Message):
+    __slots__ = ("reason", "wrong_shares", "culprit")
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    WRONG_SHARES_FIELD_NUMBER: _ClassVar[int]
+    CULPRIT_FIELD_NUMBER: _ClassVar[int]
+    reason: str
+    wrong_shares: bool
+    culprit: str
+    def __init__(self, reason: _Optional[str] = ..., wrong_shares: bool = ..., culprit: _Optional[str] = ...) -> None: ...

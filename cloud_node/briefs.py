@@ -1,0 +1,56 @@
+"""Tells each agent its own part of a plan, and nothing of the others'."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+from hushgrid_core.layout import Layout, Member
+from hushgrid_core.limits import LimitKind
+from hushgrid_core.wire.plan_pb2 import Brief, Open, Orders
+
+
+def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief:
+    orders = opening.orders[0]
+    return Brief(
+        terms=opening.case.terms,
+        rules=opening.rules,
+        digest=digest,
+        reports=(
+            Brief.Report(
+                households=report.households,
+                controllable=[
+                    bool(report.controllable) and layout.connections[home].controllable
+                    for home in report.households
+                ],
+            )
+            for report in layout.reports[member.reports.start : member.reports.stop]
+        ),
+        limits=(
+            Brief.Kept(
+                name=bound.name,
+                meter=bound.limit.kind is LimitKind.METER,
+                low_kw=bound.low_kw.tolist(),
+                high_kw=bound.high_kw.tolist(),
+                tolerance_kw=bound.tolerance_kw,
+                reach=bound.reach,
+            )
+            for bound in layout.bounds[member.limits.start : member.limits.stop]
+        ),
+        wants_kvar=layout.wants_kvar,
+        orders=narrowed(orders, list(orders.active), member),
+    )
+
+
+def own_active(active: Sequence[int], member: Member) -> range:
+    """Where the limits that this agent keeps lie among the active ones."""
+    return range(bisect_left(active, member.limits.start), bisect_left(active, member.limits.stop))
+
+
+def narrowed(orders: Orders, active: Sequence[int], member: Member) -> Orders:
+    return Orders(
+        round=orders.round,
+        stiffness=orders.stiffness,
+        cap=orders.cap,
+        check=orders.check,
+        adopt=orders.adopt,
+        active=[active[n] - member.limits.start for n in own_active(active, member)],
+    )

@@ -1,0 +1,92 @@
+"""A cloud node as a state machine. It holds shares only, and checks every plan for itself."""
+
+from collections.abc import Callable
+
+from cloud_node.holdings import Holdings, Memory
+from cloud_node.policy import Policy
+from cloud_node.rounds import Rounds
+from hushgrid_core.errors import ProtocolError
+from hushgrid_core.layout import Layout
+from hushgrid_core.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.rules import check_rules
+from hushgrid_core.spec import case_from_wire, require, terms_from_wire
+from hushgrid_core.wire.plan_pb2 import Complaint, Here, Open, PlanMessage, RollCall
+
+__all__ = ["CloudNode", "Memory", "Policy"]
+
+
+class CloudNode:
+    """`on_refusal` hears why a plan was refused, as the coordinator does."""
+
+    deadline = None
+
+    def __init__(
+        self,
+        name: str,
+        policy: Policy,
+        memory: Memory,
+        on_refusal: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self.name, self.policy = name, policy
+        self._memory, self._on_refusal = memory, on_refusal
+        self._holdings = Holdings(memory)
+        self._opened = int(memory.load("attempt") or 0)
+        self._called = 0
+        self.rounds: Rounds | None = None
+
+    def link_up(self, peer: Peer, now: float) -> list[Send]:
+        if self.rounds and peer.role is Role.AGENT:
+            return list(self.rounds.briefs([peer.name]))
+        return []
+
+    def link_down(self, peer: Peer, now: float) -> list[Send]:
+        return []
+
+    def tick(self, now: float) -> list[Send]:
+        return []
+
+    def receive(self, peer: Peer, message: PlanMessage, now: float) -> list[Send]:
+        kind, attempt = message.WhichOneof("body"), message.attempt
+        rounds = self.rounds if self.rounds and self.rounds.attempt == attempt else None
+        if peer.role is Role.AGENT and kind == "shares":
+            return rounds.take_shares(peer.name, message.shares) if rounds else []
+        require(peer == COORDINATOR, f"a message that no {peer.role} may send to a cloud")
+        if kind == "roll_call":
+            return self._answer_roll_call(attempt, message.roll_call)
+        if kind == "open":
+            return self._open(attempt, message.open)
+        if kind == "orders":
+            return rounds.take_orders(message.orders) if rounds else []
+        if kind == "close":
+            return rounds.close(message.close.round) if rounds else []
+        raise ProtocolError("a message that is not for a cloud")
+
+    def _answer_roll_call(self, attempt: int, call: RollCall) -> list[Send]:
+        require(attempt > self._opened and attempt >= self._called, "a stale roll call")
+        terms = terms_from_wire(call.terms)
+        here = Here(held=self._holdings.listing(terms.horizon, terms.sharing))
+        if self.rounds and self.rounds.attempt == attempt - 1:
+            here.round = self.rounds.round
+            here.awaited.extend(self.rounds.awaited)
+        self._called, self.rounds = attempt, None
+        return [Send(COORDINATOR, PlanMessage(attempt=attempt, here=here))]
+
+    def _open(self, attempt: int, opening: Open) -> list[Send]:
+        # Two sums of the same shares over different rosters would reveal the difference.
+        require(attempt > self._opened and attempt >= self._called, "an attempt opened twice")
+        try:
+            case, absent = case_from_wire(opening.case), frozenset(opening.absent)
+            points = check_rules(opening.rules, case.sharing, self.policy.threshold)
+            require(self.name in points, "a plan with no seat for this cloud")
+            stand_ins = frozenset(opening.stand_ins)
+            self.policy.admit(case, absent, stand_ins)
+            layout = Layout(case, absent, stand_ins)
+            require(opening.rules.cost_unit == layout.cost_unit, "a cost unit of its own making")
+            rounds = Rounds(attempt, opening, layout, points[self.name], self._holdings)
+        except ProtocolError as refusal:
+            self._on_refusal(str(refusal))
+            complaint = Complaint(reason=str(refusal))
+            return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
+        self._memory.save({"attempt": str(attempt).encode()})
+        self._opened, self.rounds = attempt, rounds
+        return list(rounds.briefs(case.agents))

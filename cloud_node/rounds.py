@@ -1,0 +1,302 @@
+"""One attempt as a cloud sees it: gather a round's shares, apply the map, send each row home."""
+
+import hashlib
+import secrets
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cloud_node import briefs, matrices
+from cloud_node.holdings import Holdings
+from cloud_node.share_map import ShareMap
+from hushgrid_core.arrays import Elements, Integers
+from hushgrid_core.encoding import Encoding
+from hushgrid_core.field import WORD_BYTES, pack, total, unpack
+from hushgrid_core.figures import figure_words
+from hushgrid_core.layout import Layout, Member
+from hushgrid_core.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.quorum import MOST_LAG
+from hushgrid_core.rules import check_orders
+from hushgrid_core.settings import Aggregation, Method, Points
+from hushgrid_core.spec import require
+from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
+
+_CHECKS_KEPT = 32  # the plan is one of the latest checks
+
+
+class _Sent(NamedTuple):
+    """The parts of a Shares message."""
+
+    standing: bytes
+    offers: bytes
+    checked: bytes
+    limits: bytes
+    figures: bytes
+    counts: bytes
+
+
+class _Rows:
+    """A map's output, ready to be cut up among its recipients."""
+
+    def __init__(self, shares: Elements, exponents: Integers) -> None:
+        self._shares, self._exponents = pack(shares), exponents.astype("<i2").tobytes()
+        self._row_bytes = WORD_BYTES * shares.shape[1]
+
+    def cut(self, rows: range, offset: int = 0) -> tuple[bytes, bytes]:
+        first, last, size = rows.start + offset, rows.stop + offset, self._row_bytes
+        return self._shares[first * size : last * size], self._exponents[2 * first : 2 * last]
+
+
+class Rounds:
+    """Answers each round once, in order, and only when every share of it has come."""
+
+    def __init__(
+        self, attempt: int, opening: Open, layout: Layout, point: int, holdings: Holdings
+    ) -> None:
+        self.attempt, self.round = attempt, 1
+        self._opening, self._layout, self._holdings = opening, layout, holdings
+        case = layout.case
+        self._encoding, self._slots = Encoding.of(case.sharing), case.horizon.slots
+        self._figure_words = figure_words(case.sharing.prime)
+        self._random = case.sharing.points is Points.RANDOM
+        self._point = self._draw_point() if self._random else point
+        self._present = {n: m for n, m in layout.members.items() if n not in layout.absent}
+        roster = repr(sorted(opening.absent.items())).encode()
+        self._digest = hashlib.sha256(opening.case.SerializeToString() + roster).digest()
+
+        self._orders: dict[int, Orders] = {}
+        require([orders.round for orders in opening.orders] == [1, 2], "no orders to begin with")
+        for orders in opening.orders:
+            self._take_orders(orders)
+        self._standing = np.zeros((2, len(layout.reports), self._slots), np.uint64)
+        for agent, held in opening.absent.items():
+            rows = layout.members[agent].reports
+            shares, whole = holdings.recall(agent, held, case, point, len(rows))
+            require(
+                whole or agent in opening.stand_ins, "a stand-in that the roster does not own to"
+            )
+            self._standing[:, rows.start : rows.stop] = shares
+
+        self._check = ShareMap(matrices.check_matrix(layout), self._encoding, layout.moving_reports)
+        self._map, self._map_key, self._map_digest = self._check, object(), b""
+        self._inbox: dict[int, dict[str, _Sent]] = {}
+        self._speakers = self._present
+        self._active = list(self._orders[1].active)
+        self._after_check = False
+        self._telling: set[str] = set()  # households whose devices may learn their meter's plan
+        self._head_flows: dict[int, Sums] = {}
+        self._last_round: int | None = None
+
+    @property
+    def awaited(self) -> list[str]:
+        return [agent for agent in self._speakers if agent not in self._inbox.get(self.round, ())]
+
+    def briefs(self, agents: Iterable[str]) -> Iterator[Send]:
+        for agent in agents:
+            if self.round == 1 and agent in self._present:
+                brief = briefs.brief(
+                    self._layout, self._present[agent], self._opening, self._digest
+                )
+                brief.point = self._point
+                yield Send(Peer(Role.AGENT, agent), PlanMessage(attempt=self.attempt, brief=brief))
+
+    def take_shares(self, agent: str, shares: Shares) -> list[Send]:
+        require(agent in self._present, "shares from an agent that is not on the roster")
+        round, member = shares.round, self._present[agent]
+        require(round >= self.round, "shares for a round that has been answered")
+        if round > self.round + MOST_LAG:
+            return []  # the others have gone on without this cloud
+        require(agent not in self._inbox.get(round, ()), "a second set of shares for one round")
+        sent = _Sent(
+            shares.standing,
+            shares.offers,
+            shares.checked,
+            shares.limits,
+            shares.figures,
+            shares.counts,
+        )
+        data = b"".join(sent)
+        if round == self.round:
+            require(self._fits(agent, sent), "shares of the wrong shape for this round")
+        else:  # this cloud is behind, and does not know that round's shape yet
+            most = (4 * len(member.reports) + 3 * len(member.limits)) * self._slots
+            require(len(data) <= WORD_BYTES * (most + self._figure_words), "too many shares")
+        unpack(data, self._encoding.prime)
+        self._inbox.setdefault(round, {})[agent] = sent
+        if round == 1 and shares.tell_devices and self._layout.case.aggregation is Aggregation.DER:
+            self._telling.add(agent)
+        return self._advance()
+
+    def take_orders(self, orders: Orders) -> list[Send]:
+        if orders.round > self.round + MOST_LAG:
+            return []
+        require(orders.round > self.round and orders.round not in self._orders, "orders sent twice")
+        self._take_orders(orders)
+        return self._advance()
+
+    def close(self, checked_round: int) -> list[Send]:
+        """Finish the rounds that others have seen, then give the coordinator one head flow."""
+        require(self._last_round is None, "a second close")
+        self._last_round = checked_round + 1
+        return self._advance()
+
+    def _take_orders(self, orders: Orders) -> None:
+        bounds = self._layout.bounds
+        check_orders(orders, self._opening.rules, len(bounds))
+        require(all(bounds[n].reach for n in orders.active), "a limit that nobody can act on")
+        self._orders[orders.round] = orders
+
+    def _fits(self, agent: str, sent: _Sent) -> bool:
+        member = self._speakers.get(agent)
+        if member is None:
+            return False
+        rows = len(member.reports) * self._slots
+        words = (
+            rows * (1 + self._layout.wants_kvar) * (self.round == 1 or self._random),
+            rows * member.moving,
+            rows * (member.moving and self._orders[self.round].check),
+            self._slots * len(briefs.own_active(self._active, member)),
+            self._figure_words * (self.round > 1),
+            2 * len(member.limits) * self._after_check,
+        )
+        return [len(part) for part in sent] == [WORD_BYTES * count for count in words]
+
+    def _advance(self) -> list[Send]:
+        sends: list[Send] = []
+        while len(self._inbox.get(self.round, ())) == len(self._speakers):
+            if self.round + 1 not in self._orders:
+                break
+            sends += self._answer(self._inbox.pop(self.round, {}))
+            early = self._inbox.get(self.round, {})
+            self._inbox[self.round] = {a: sent for a, sent in early.items() if self._fits(a, sent)}
+        if self._last_round is not None and self.round > self._last_round:
+            if head_flow := self._head_flows.get(self._last_round - 1):
+                sends.append(Send(COORDINATOR, PlanMessage(attempt=self.attempt, sums=head_flow)))
+            self._head_flows.clear()
+            self._orders = {self.round: self._orders[self.round]}
+        return sends
+
+    def _answer(self, inbox: dict[str, _Sent]) -> list[Send]:
+        layout, orders = self._layout, self._orders.pop(self.round)
+        in_order = [inbox[agent] for agent in self._speakers]
+        parts = _Sent(*(b"".join(sent[n] for sent in in_order) for n in range(len(_Sent._fields))))
+        if self.round == 1 or self._random:
+            self._take_standing(inbox)
+        elif self.round == 2:
+            self._holdings.confirm(self.attempt)
+        self._update_map(orders)
+        steps = _Rows(self._map(self._rows(parts.limits + parts.offers)), self._map.exponents)
+        checks = self._checks(parts.checked) if orders.check else None
+        meters = self._meters(parts.checked) if orders.check and self._telling else {}
+        sends = [self._sums(parts)]
+
+        next_orders, point = self._orders[self.round + 1], 0
+        next_active = list(next_orders.active)
+        if self._random:
+            self._point = point = self._draw_point()
+        keepers = {layout.bounds[n].limit.keeper for n in (*self._active, *next_active)}
+        everyone = self.round == 1 or self._random
+        self._speakers = {
+            agent: member
+            for agent, member in self._present.items()
+            if member.moving or everyone or agent in keepers or (checks and member.limits)
+        }
+        for agent, member in self._speakers.items():
+            cuts = [*self._cuts(member, steps, checks), meters.get(agent, (b"", b""))]
+            shares, exponents = zip(*cuts, strict=True)
+            answer = Answer(
+                round=self.round,
+                shares=b"".join(shares),
+                exponents=b"".join(exponents),
+                checked=orders.check,
+                digest=self._map_digest,
+                orders=briefs.narrowed(next_orders, next_active, member),
+                point=point,
+                metered=agent in meters,
+            )
+            sends.append(
+                Send(Peer(Role.AGENT, agent), PlanMessage(attempt=self.attempt, answer=answer))
+            )
+        self.round, self._active, self._after_check = self.round + 1, next_active, orders.check
+        return sends
+
+    def _cuts(
+        self, member: Member, steps: _Rows, checks: _Rows | None
+    ) -> Iterator[tuple[bytes, bytes]]:
+        if member.moving:
+            yield steps.cut(member.reports)
+        yield steps.cut(briefs.own_active(self._active, member), self._layout.moving_reports)
+        if checks:
+            if member.moving or self.round == 1:
+                yield checks.cut(member.reports, 1 + len(self._layout.bounds))
+            yield checks.cut(member.limits, 1)
+
+    def _take_standing(self, inbox: dict[str, _Sent]) -> None:
+        case, held = self._layout.case, {}
+        for agent, member in self._present.items():
+            rows, data = member.reports, inbox[agent].standing
+            shares = self._rows(data).reshape(-1, len(rows), self._slots)
+            self._standing[: len(shares), rows.start : rows.stop] = shares
+            held[agent] = len(rows), data
+        self._holdings.keep(self.attempt, case, self._point, held)
+        self._check.hold(self._standing_rows())
+
+    def _standing_rows(self) -> Elements:
+        return self._standing.reshape(-1, self._slots)[self._layout.moving_reports :]
+
+    def _update_map(self, orders: Orders) -> None:
+        layout, key = self._layout, (orders.stiffness, self._active)
+        if key != self._map_key:
+            active = [layout.bounds[n] for n in self._active]
+            if layout.case.solver.method is Method.ADMM:
+                matrix = matrices.admm_matrix(layout, active, orders.stiffness)
+            else:
+                matrix = matrices.pgm_matrix(layout, active, self._opening.rules.cost_unit)
+            self._map = ShareMap(matrix, self._encoding, len(active) + layout.moving_reports)
+            self._map_key, self._map_digest = key, self._map.digest()
+        elif not self._random:
+            return
+        self._map.hold(self._standing_rows())
+
+    def _checks(self, checked: bytes) -> _Rows:
+        layout = self._layout
+        # An agent without devices needs its loss price once, for its part of the objective.
+        priced = len(layout.reports) if self.round == 1 else layout.moving_reports
+        rows = slice(1 + len(layout.bounds) + priced)
+        shares = self._check(self._rows(checked), rows)
+        self._head_flows[self.round] = Sums(
+            round=self.round + 2,
+            shares=pack(shares[0]),
+            exponent=int(self._check.exponents[0]),
+            point=self._point,
+        )
+        if len(self._head_flows) > _CHECKS_KEPT:
+            del self._head_flows[min(self._head_flows)]
+        return _Rows(shares, self._check.exponents[rows])
+
+    def _meters(self, checked: bytes) -> dict[str, tuple[bytes, bytes]]:
+        """For a device's agent, the sum of its household's reports, with an exponent of 0."""
+        layout, rows_of = self._layout, {home: list[int]() for home in self._telling}
+        for row, report in enumerate(layout.reports):
+            rows_of.get(report.households[0], []).append(row)
+        reports = np.concatenate((self._rows(checked), self._standing[0, layout.moving_reports :]))
+        return {
+            layout.reports[row].agent: (pack(total(reports[rows], self._encoding.prime)), bytes(2))
+            for rows in rows_of.values()
+            for row in rows
+            if row < layout.moving_reports
+        }
+
+    def _sums(self, parts: _Sent) -> Send:
+        prime = self._encoding.prime
+        figures = total(unpack(parts.figures, prime).reshape(-1, self._figure_words), prime)
+        shares = pack(figures) + parts.counts
+        sums = Sums(round=self.round, shares=shares, digest=self._map_digest, point=self._point)
+        return Send(COORDINATOR, PlanMessage(attempt=self.attempt, sums=sums))
+
+    def _rows(self, data: bytes) -> Elements:
+        return unpack(data, self._encoding.prime).reshape(-1, self._slots)
+
+    def _draw_point(self) -> int:
+        return 1 + secrets.randbelow(self._encoding.prime - 1)

@@ -1,0 +1,68 @@
+"""A public matrix, rounded to integers and applied to shares exactly."""
+
+import hashlib
+
+import numpy as np
+
+from hushgrid_core.arrays import Elements, Floats, Integers
+from hushgrid_core.encoding import Encoding
+from hushgrid_core.errors import ProtocolError
+from hushgrid_core.field import Combination, from_signed
+from hushgrid_core.keepers.low_bits import MATRIX_BITS
+
+_EXACT_BITS = 53  # float64 adds and multiplies integers exactly below 2^53, in any order
+_MOST_ROW_BITS = 32  # which leaves 21 bits a limb, and so three limbs a share
+
+
+class ShareMap:
+    """Row i is multiplied by 2^exponents[i]: as much as it can bear with no risk of wrapping.
+
+    Only the first `moving` columns get new shares each round. The rest are multiplied once.
+    """
+
+    def __init__(self, matrix: Floats, encoding: Encoding, moving: int) -> None:
+        if not np.isfinite(matrix).all():
+            raise ProtocolError("the feeder and the step sizes give no finite matrix")
+        self._prime = prime = encoding.prime
+        budget = min(encoding.row_budget, 2**_MOST_ROW_BITS - 1)
+        self.exponents, self.integers = _rounded(matrix, budget)
+        self._moving = np.ascontiguousarray(self.integers[:, :moving])
+        self._standing = np.zeros((len(matrix), 1), np.uint64)
+
+        limb_bits = _EXACT_BITS - _MOST_ROW_BITS
+        shifts = range(0, prime.bit_length(), limb_bits)
+        self._shifts = np.array(shifts, np.uint64)[:, None]
+        self._mask = 2**limb_bits - 1
+        self._join = Combination([[2**shift for shift in shifts]], prime)
+
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.integers.astype("<i4").tobytes()).digest()[:8]
+
+    def hold(self, standing: Elements) -> None:
+        """Take the shares of the columns that do not move. Rows past the last column are unused."""
+        columns = self.integers[:, self._moving.shape[1] :]
+        self._standing = self._product(columns, standing[: columns.shape[1]])
+
+    def __call__(self, moving: Elements, rows: slice = slice(None)) -> Elements:
+        return (self._product(self._moving[rows], moving) + self._standing[rows]) % self._prime
+
+    def _product(self, weights: Floats, shares: Elements) -> Elements:
+        rows, (columns, slots), limb_count = len(weights), shares.shape, len(self._shifts)
+        limbs = ((shares[:, None, :] >> self._shifts) & self._mask).astype(np.float64)
+        sums = (weights @ limbs.reshape(columns, limb_count * slots)).astype(np.int64)
+        by_limb = sums.reshape(rows, limb_count, slots).transpose(1, 0, 2).reshape(limb_count, -1)
+        return self._join(from_signed(by_limb, self._prime)).reshape(rows, slots)
+
+
+def _rounded(matrix: Floats, budget: int) -> tuple[Integers, Floats]:
+    """The exponents, and the integers in floating point. No row's absolute sum exceeds `budget`."""
+    largest = np.abs(matrix).max(axis=1, initial=0)
+    exponents = np.minimum(MATRIX_BITS - np.frexp(largest)[1], 500).astype(np.int32)
+    integers = np.rint(np.ldexp(matrix, exponents[:, None]))
+    while True:
+        sums = np.abs(integers).sum(axis=1)
+        over = np.flatnonzero(sums > budget)
+        if not len(over):
+            return exponents.astype(np.int64), integers
+        exponents[over] -= np.frexp(sums[over] / budget)[1]
+        integers[over] = np.rint(np.ldexp(matrix[over], exponents[over, None]))

@@ -1,0 +1,129 @@
+"""One attempt as the coordinator sees it: open the sums, give orders, and gather the verdicts."""
+
+import numpy as np
+
+from coordinator.muster import Roster
+from coordinator.outcome import Status
+from coordinator.steering import Stance, Steering
+from hushgrid_core.arrays import Elements
+from hushgrid_core.encoding import Encoding
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.field import WORD_BYTES
+from hushgrid_core.figures import Figures, figure_words
+from hushgrid_core.layout import Layout
+from hushgrid_core.party import Peer, Role, Send
+from hushgrid_core.public import PublicCase
+from hushgrid_core.quorum import Quorum
+from hushgrid_core.settings import Points
+from hushgrid_core.spec import case_to_wire, require
+from hushgrid_core.wire.plan_pb2 import Close, Open, PlanMessage, Prepare, Ready, Rules, Sums
+
+
+class Attempt:
+    def __init__(
+        self,
+        number: int,
+        case: PublicCase,
+        roster: Roster,
+        points: dict[str, int],
+        earlier: Stance | None,
+        *,
+        cautious: bool,
+        patience_s: float,
+    ) -> None:
+        self.number, self.roster = number, roster
+        self._layout = Layout(case, frozenset(roster.absent), roster.stand_ins)
+        self.steering = Steering(self._layout, earlier)
+        self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
+        self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
+        self._random = case.sharing.points is Points.RANDOM
+        self.needs_all = cautious or self._random
+        self.quorum = Quorum(
+            roster.clouds, case.sharing.threshold, case.sharing.prime, wait_for_all=self.needs_all
+        )
+        self._points, self._patience_s = points, patience_s
+        self._rules = Rules(
+            seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
+            cautious=cautious,
+            warm=earlier is not None,
+            cost_unit=self.steering.unit,
+        )
+        self.rounds = 0
+        self.status: Status | None = None  # once the rounds are over
+        self.unready = {peer.name for peer in self.agents}
+        self.head_flow_kw: tuple[float, ...] = ()
+        self.broken: dict[str, tuple[int, ...]] = {}
+        self.binding: dict[str, tuple[int, ...]] = {}
+
+    def open(self) -> list[Send]:
+        opening = Open(
+            case=case_to_wire(self._layout.case),
+            rules=self._rules,
+            absent=self.roster.absent,
+            stand_ins=sorted(self.roster.stand_ins),
+            orders=[self.steering.orders(1), self.steering.orders(2)],
+        )
+        return self._to_clouds(PlanMessage(attempt=self.number, open=opening))
+
+    def take_sums(self, cloud: str, sums: Sums) -> list[Send]:
+        """Raises WrongShares if they contradict the others, and ServiceError if nothing can agree."""
+        case, round = self._layout.case, sums.round
+        words = max(
+            case.horizon.slots, figure_words(case.sharing.prime) + 2 * len(self._layout.bounds)
+        )
+        require(0 < round <= self.quorum.opened + 1, "sums for a round that has not begun")
+        require(len(sums.shares) <= WORD_BYTES * words and len(sums.digest) <= 64, "misshapen sums")
+        point = sums.point if self._random else self._points.get(cloud, 0)
+        values = self.quorum.add(round, cloud, (sums.digest, sums.exponent), point, sums.shares)
+        if values is None:
+            if self.quorum.is_split(round):
+                raise ServiceError(
+                    "the clouds computed different matrices; do they run one release?"
+                )
+            return []
+        if self.status is None:
+            return self._steer(round, values)
+        if len(values) == case.horizon.slots and abs(sums.exponent) < 1000:
+            flow = Encoding.of(case.sharing).decode(values[None], np.array([sums.exponent]))
+            self.head_flow_kw = tuple(flow[0].tolist())
+        return []
+
+    def take_ready(self, agent: str, ready: Ready) -> None:
+        require(self.status and agent in self.unready, "a readiness that nobody asked for")
+        kept, slots = self._layout.members[agent].limits, self._layout.case.horizon.slots
+        for limit in ready.limits:
+            require(limit.limit < len(kept), "a limit that this agent does not keep")
+            require(max((*limit.broken, *limit.binding), default=0) < slots, "a slot past the end")
+        for limit in ready.limits:
+            name = self._layout.bounds[kept[limit.limit]].name
+            for table, listed in ((self.broken, limit.broken), (self.binding, limit.binding)):
+                if listed:
+                    table[name] = tuple(sorted(set(listed)))
+        self.unready.remove(agent)
+
+    def _steer(self, round: int, values: Elements) -> list[Send]:
+        prime, told_of = self._layout.case.sharing.prime, round - 1
+        figures, counts = np.split(values, [figure_words(prime)])
+        due = figure_words(prime) + 2 * len(self._layout.bounds) * self.steering.was_checked(
+            told_of
+        )
+        if len(values) != due:
+            raise ServiceError("the clouds sent sums of the wrong shape; do they run this release?")
+        self.rounds = round
+        if told_of:
+            by_limit = counts.astype(np.int64).reshape(-1, 2)
+            self.status = self.steering.hear(told_of, Figures.decode(figures, prime), by_limit)
+        if self.status is None:
+            return self._to_clouds(
+                PlanMessage(attempt=self.number, orders=self.steering.orders(round + 2))
+            )
+        prepare = PlanMessage(
+            attempt=self.number, prepare=Prepare(round=told_of, patience_s=self._patience_s)
+        )
+        return [
+            *self._to_clouds(PlanMessage(attempt=self.number, close=Close(round=told_of))),
+            *(Send(agent, prepare) for agent in sorted(self.agents)),
+        ]
+
+    def _to_clouds(self, message: PlanMessage) -> list[Send]:
+        return [Send(cloud, message) for cloud in self.clouds]

@@ -1,0 +1,179 @@
+"""Chooses step sizes and active limits, and when to stop, from public data and secure sums.
+
+The sums of round k + 1 tell of round k, and the orders that follow from them are for round k + 3.
+So no round waits for the coordinator, and no result depends on timing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.outcome import Status, Step
+from hushgrid_core.arrays import Integers
+from hushgrid_core.encoding import Encoding
+from hushgrid_core.figures import WINDOW, Figures
+from hushgrid_core.layout import Layout
+from hushgrid_core.limits import LimitKind
+from hushgrid_core.rules import STIFFNESS_RANGE
+from hushgrid_core.settings import Method
+from hushgrid_core.wire.plan_pb2 import Orders
+
+MAX_ROUNDS = {Method.ADMM: 1000, Method.PGM: 10_000}
+_CHECK_EVERY = {Method.ADMM: 3, Method.PGM: 10}
+
+GAP = 4e-4  # the estimated distance from the optimum at which to stop, as a share of the objective
+_TAIL_ROUNDS = 30  # the residual is taken to last for this many rounds, or as many as have passed
+_NEAR = 3  # within this factor of stopping, every round has a check
+
+_BAND = 2  # the stiffness changes once prices and schedules move at rates this far apart
+_NEW_LIMITS = 8  # at each check
+_PARALLEL = 0.8  # of two limits with a squared cosine above this, one is activated at a time
+_DROP_AFTER = 10
+_ADOPT_UNTIL = 100
+_CAP = 30  # times a typical household's highest marginal cost
+
+
+class Stance(NamedTuple):
+    """What a warm start carries over."""
+
+    stiffness: float
+    active: frozenset[str]
+
+
+class Steering:
+    def __init__(self, layout: Layout, earlier: Stance | None) -> None:
+        case, self._layout = layout.case, layout
+        self.unit = layout.cost_unit
+        self.steps: list[Step] = []
+        self.objective, self.short = 0.0, 0
+        self._method = case.solver.method
+        self._max_rounds = max(2, case.solver.max_rounds or MAX_ROUNDS[self._method])
+        self._adapts = self._method is Method.ADMM
+        self._stiffness = self._in_range(
+            earlier.stiffness if earlier and self._adapts else self.unit
+        )
+        self._permanent = {
+            index
+            for index, bound in enumerate(layout.bounds)
+            if bound.reach
+            and (not self._adapts or (bound.limit.kind is LimitKind.METER and case.weights.bills))
+        }
+        self._active = self._permanent | {
+            index
+            for index, bound in enumerate(layout.bounds)
+            if bound.reach and earlier and bound.name in earlier.active
+        }
+        self._dropped: set[int] = set()
+        self._cap, self._near, self._broken = 0.0, False, 0
+        self._given: dict[int, Orders] = {}
+        # Rounding alone leaves a residual, which must not keep a plan with no cost running.
+        noise_kw = max(1e-4, 1 / Encoding.of(case.sharing).steps_per_unit)
+        self._noise = float(layout.households.sum()) * case.horizon.slots * noise_kw**2
+
+    @property
+    def stance(self) -> Stance:
+        return Stance(self._stiffness, frozenset(self._layout.bounds[n].name for n in self._active))
+
+    def orders(self, round: int) -> Orders:
+        due = (round - 1) % _CHECK_EVERY[self._method] == 0 or round == self._max_rounds - 1
+        self._given.pop(round - 4, None)
+        self._given[round] = Orders(
+            round=round,
+            stiffness=self._stiffness,
+            cap=self._cap,
+            check=due or (self._near and self._adapts),
+            adopt=round % WINDOW == 0 and (round <= _ADOPT_UNTIL or not self._adapts),
+            active=sorted(self._active),
+        )
+        return self._given[round]
+
+    def was_checked(self, round: int) -> bool:
+        return round > 0 and self._given[round].check
+
+    def hear(self, round: int, figures: Figures, counts: Integers) -> Status | None:
+        """Take the sums that tell of `round`. With a status, that round's schedule is the plan.
+
+        `counts` is limit × (broken slots, binding slots), after a check.
+        """
+        given, status = self._given[round], None
+        self.objective += self.unit * figures.objective
+        if round == 1:
+            self.short, self._cap = int(figures.short), self._cap_for(figures)
+        if given.check:
+            self._broken = int(np.count_nonzero(counts[:, 0]))
+            status = self._verdict(round, figures, given)
+        self.steps.append(
+            Step(
+                round,
+                self.unit * figures.residual,
+                self.unit * math.sqrt(max(figures.multipliers, 0)),
+                self.objective,
+                given.stiffness,
+                len(given.active),
+                self._broken,
+            )
+        )
+        if status is None and self._adapts:
+            if given.check:
+                self._choose_limits(round, counts, given)
+            if round % WINDOW == 0:
+                self._adapt_stiffness(figures)
+        return status
+
+    def _verdict(self, round: int, figures: Figures, given: Orders) -> Status | None:
+        stiffer = given.stiffness / self.unit
+        residual = max(0, figures.residual - stiffer * self._noise)
+        # A stiff plan creeps, so the same residual leaves it further to go.
+        gap = max(round, _TAIL_ROUNDS) * residual * math.sqrt(max(1, stiffer))
+        gap += max(0, figures.slackness - self._noise)
+        allowed = GAP * abs(self.objective) / self.unit
+        self._near = gap <= _NEAR * allowed
+        if gap <= allowed and figures.unsettled < 0.5:
+            return Status.LIMITS_UNMET if self._broken or self.short else Status.OPTIMAL
+        return Status.NOT_CONVERGED if round + 1 >= self._max_rounds else None
+
+    def _choose_limits(self, round: int, counts: Integers, given: Orders) -> None:
+        """Limits that never bind slow everything down, so each joins only once it is seen broken."""
+        bounds, households = self._layout.bounds, self._layout.households
+        chosen: list[int] = []
+        for index in np.argsort(-counts[:, 0], kind="stable")[: self._broken].tolist():
+            bound = bounds[index]
+            if index in self._active or not bound.reach:
+                continue
+            if bound.limit.kind is LimitKind.METER:
+                self._active.add(index)
+            elif len(chosen) < _NEW_LIMITS and all(
+                math.fsum(households * bound.weights * bounds[other].weights) ** 2
+                < _PARALLEL * bound.reach * bounds[other].reach
+                for other in chosen
+            ):
+                chosen.append(index)
+        self._active.update(chosen)
+        if round >= _DROP_AFTER:
+            slack = (
+                {n for n in given.active if not counts[n].any()} - self._permanent - self._dropped
+            )
+            self._active -= slack
+            self._dropped |= slack  # only once, so that no limit comes and goes for ever
+
+    def _adapt_stiffness(self, figures: Figures) -> None:
+        if figures.moved > 0 and figures.repriced > 0:
+            ratio = math.sqrt(figures.repriced / figures.moved)
+            if not 1 / _BAND <= ratio <= _BAND:
+                self._stiffness = self._in_range(self._stiffness * min(max(ratio**0.5, 1 / 4), 4))
+
+    def _in_range(self, stiffness: float) -> float:
+        least, most = (self.unit * end for end in STIFFNESS_RANGE)
+        return min(max(stiffness, least), most)
+
+    def _cap_for(self, figures: Figures) -> float:
+        layout, weights = self._layout, self._layout.case.weights
+        count = max(float(layout.households.sum()), 1)
+        prices = layout.loss_prices[: layout.moving_reports] * layout.households
+        shared = math.fsum(prices.sum(axis=1)) / max(layout.moving_reports, 1)
+        curvature = self.unit + 0.3 * (max(weights.curtailment, weights.degradation) + shared)
+        size_kw, tariff = (
+            math.sqrt(max(figure, 0) / count) for figure in (figures.size, figures.tariff)
+        )
+        return float(f"{_CAP * (size_kw * curvature + self.unit * tariff):.3g}")

@@ -1,0 +1,236 @@
+"""An edge agent as a state machine: join a roll call, start on a brief, prepare, and commit."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from edge_agent.exchange import Exchange
+from edge_agent.stake import Checked, Stake
+from edge_agent.start import SPREAD, Offsets, State
+from hushgrid_core import shamir
+from hushgrid_core.errors import InputError, ProtocolError, ServiceError
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Household
+from hushgrid_core.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.quorum import WrongShares
+from hushgrid_core.rules import check_orders, check_rules
+from hushgrid_core.schedule import SitePlan
+from hushgrid_core.settings import Points
+from hushgrid_core.spec import require, terms_from_wire
+from hushgrid_core.wire.plan_pb2 import (
+    Answer,
+    Brief,
+    Commit,
+    Complaint,
+    Here,
+    PlanMessage,
+    Prepare,
+    Ready,
+)
+
+_MOST_PATIENCE_S = 600.0
+
+
+class Site(Protocol):
+    def households(self, horizon: Horizon) -> Sequence[Household]:
+        """Called as each attempt begins. After an InputError or ServiceError the agent sits out."""
+
+    def apply(self, plan: SitePlan) -> None:
+        """Called once a plan is committed, and never otherwise."""
+
+
+class Agent:
+    """Shares go to `clouds` alone, and only in plans with at least this `threshold`.
+
+    `seed` fixes the private random start, for studies; `spread` 0 switches it off, for tests.
+    `tell_devices` lets a `der` household's devices learn the plan for its meter, to hold it.
+    `on_trouble` hears why the agent gave up an attempt, in words that may be private.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        clouds: Sequence[str],
+        threshold: int,
+        site: Site,
+        *,
+        seed: int | None = None,
+        spread: float = SPREAD,
+        tell_devices: bool = False,
+        on_trouble: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self.name, self._site = name, site
+        self.trust(clouds, threshold)
+        self._offsets = Offsets(secrets.randbits(256) if seed is None else seed, spread)
+        self._tell_devices, self._on_trouble = tell_devices, on_trouble
+        self._linked: set[str] = set()
+        self._attempt = 0
+        self._briefs: dict[str, tuple[bytes, int]] | None = None  # until the attempt has begun
+        self._exchange: Exchange | None = None
+        self._prepared: tuple[int, Checked] | None = None
+        self._last: State | None = None
+        self.deadline: float | None = None  # for late shares of a prepared plan
+
+    def trust(self, clouds: Sequence[str], threshold: int) -> None:
+        self._clouds, self._threshold = frozenset(clouds), threshold
+
+    def link_up(self, peer: Peer, now: float) -> list[Send]:
+        if peer.role is not Role.CLOUD:
+            return []
+        self._linked.add(peer.name)
+        return [self._here()] if self._briefs is not None else []
+
+    def link_down(self, peer: Peer, now: float) -> list[Send]:
+        if peer.role is Role.CLOUD:
+            self._linked.discard(peer.name)
+        return self._ready_if_checked()
+
+    def tick(self, now: float) -> list[Send]:
+        return self._ready() if self.deadline is not None and now >= self.deadline else []
+
+    def receive(self, peer: Peer, message: PlanMessage, now: float) -> list[Send]:
+        kind, attempt = message.WhichOneof("body"), message.attempt
+        if peer.role is Role.CLOUD and peer.name in self._clouds:
+            if kind == "answer":
+                return self._take_answer(attempt, peer.name, message.answer)
+            if kind == "brief":
+                return self._take_brief(attempt, peer.name, message.brief)
+        elif peer == COORDINATOR:
+            if kind == "roll_call":
+                return self._answer_roll_call(attempt)
+            if kind == "prepare":
+                return self._prepare(attempt, message.prepare, now)
+            if kind == "commit":
+                return self._commit(attempt)
+        raise ProtocolError(f"a message that {peer} may not send to this agent")
+
+    def _answer_roll_call(self, attempt: int) -> list[Send]:
+        require(attempt and attempt >= self._attempt, "a stale roll call")
+        if attempt > self._attempt:
+            self._attempt, self._briefs, self.deadline = attempt, {}, None
+            if self._exchange:
+                self._exchange.stopped = True
+        return [self._here()]
+
+    def _here(self) -> Send:
+        here = Here(clouds=sorted(self._linked & self._clouds))
+        return Send(COORDINATOR, PlanMessage(attempt=self._attempt, here=here))
+
+    def _take_brief(self, attempt: int, cloud: str, received: Brief) -> list[Send]:
+        if attempt != self._attempt or self._briefs is None:
+            return []
+        brief = Brief()
+        brief.CopyFrom(received)
+        brief.point = 0
+        common = brief.SerializeToString(deterministic=True)
+        self._briefs[cloud] = common, received.point
+        alike = {name: point for name, (other, point) in self._briefs.items() if other == common}
+        if len(alike) < max(self._threshold, brief.terms.threshold):
+            return []
+        if brief.terms.points == Points.RANDOM and any(
+            s.cloud not in alike for s in brief.rules.seats
+        ):
+            return []
+        self._briefs = self._exchange = None
+        try:
+            self._exchange = self._exchange_for(brief, alike)
+            return self._exchange.begin()
+        except (InputError, ProtocolError, ServiceError) as error:
+            return self._give_up(attempt, error)
+
+    def _exchange_for(self, brief: Brief, announced: dict[str, int]) -> Exchange:
+        terms = terms_from_wire(brief.terms)
+        points = check_rules(brief.rules, terms.sharing, self._threshold)
+        require(points.keys() <= self._clouds, "a cloud that is not in this agent's config")
+        if terms.sharing.points is Points.RANDOM:
+            points = {cloud: announced[cloud] for cloud in points}
+            shamir.check_points(points.values(), terms.sharing.prime)
+        check_orders(brief.orders, brief.rules, len(brief.limits))
+        require(brief.orders.round == 1, "orders for another round")
+        try:
+            homes = self._site.households(terms.horizon)
+        except ServiceError as error:
+            self._on_trouble(str(error))
+            raise ServiceError("its devices cannot be read; its own log says why") from None
+        stake = Stake(brief, terms, homes, self._offsets, self._last)
+        return Exchange(self._attempt, brief, terms, points, stake, self._tell_devices)
+
+    def _take_answer(self, attempt: int, cloud: str, answer: Answer) -> list[Send]:
+        exchange = self._exchange
+        if exchange is None or exchange.attempt != attempt:
+            return []
+        opened = exchange.quorum.opened
+        try:
+            return exchange.take_answer(cloud, answer) or self._ready_if_checked()
+        except WrongShares as wrong:
+            exchange.stopped, self.deadline = True, None
+            if self._prepared and self._prepared[0] == attempt:
+                self._prepared = None
+            exchange.checked.clear()
+            complaint = Complaint(wrong_shares=True, culprit=wrong.culprit)
+            return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
+        except (ProtocolError, ServiceError) as error:
+            if exchange.quorum.opened == opened:
+                raise  # one cloud's fault, which the others may make up for
+            return self._give_up(attempt, error)
+
+    def _give_up(self, attempt: int, error: Exception) -> list[Send]:
+        self._on_trouble(str(error))
+        reason = str(error)
+        if isinstance(error, InputError):
+            reason = "its own files cannot be used; its own log says why"
+        elif isinstance(error, ProtocolError):
+            reason = f"it refused {error}"
+        return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=Complaint(reason=reason)))]
+
+    def _prepare(self, attempt: int, prepare: Prepare, now: float) -> list[Send]:
+        exchange = self._exchange
+        if exchange is None or not exchange.attempt == attempt == self._attempt:
+            return []
+        # An agent with no devices and no limits hears of the first check alone, which is enough.
+        idle = not exchange.stake.moving and not exchange.stake.keepers
+        checked = exchange.checked.get(1 if idle else prepare.round)
+        require(checked and prepare.patience_s >= 0, "a plan that was never checked")
+        assert checked is not None
+        exchange.stopped, self._prepared = True, (attempt, checked)
+        self.deadline = now + min(prepare.patience_s, _MOST_PATIENCE_S)
+        return self._ready_if_checked()
+
+    def _ready_if_checked(self) -> list[Send]:
+        if (
+            self.deadline is None
+            or not self._exchange
+            or self._exchange.quorum.owing() & self._linked
+        ):
+            return []
+        return self._ready()
+
+    def _ready(self) -> list[Send]:
+        assert self._prepared and self._exchange
+        (attempt, checked), self.deadline = self._prepared, None
+        verdicts = zip(self._exchange.stake.keepers, checked.verdicts, strict=True)
+        ready = Ready(
+            limits=(
+                Ready.Slots(
+                    limit=index,
+                    broken=np.flatnonzero(verdict.broken).tolist(),
+                    binding=np.flatnonzero(verdict.binding & ~verdict.broken).tolist(),
+                )
+                for index, (keeper, verdict) in enumerate(verdicts)
+                if not keeper.is_meter
+            )
+        )
+        return [Send(COORDINATOR, PlanMessage(attempt=attempt, ready=ready))]
+
+    def _commit(self, attempt: int) -> list[Send]:
+        if self._prepared is None or self._prepared[0] != attempt:
+            return []
+        require(self.deadline is None, "a commit before this agent was ready")
+        checked, self._prepared = self._prepared[1], None
+        if self._exchange and self._exchange.attempt == attempt:
+            self._exchange = None
+        self._last = checked.state
+        self._site.apply(checked.plan)
+        return [Send(COORDINATOR, PlanMessage(attempt=attempt, commit=Commit()))]

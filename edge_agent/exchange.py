@@ -1,0 +1,129 @@
+"""One attempt on the wire, as an agent sees it: values out as shares, and shares back as values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from edge_agent.stake import Checked, Stake
+from hushgrid_core import shamir
+from hushgrid_core.arrays import Elements
+from hushgrid_core.encoding import Encoding
+from hushgrid_core.field import WORD_BYTES, pack
+from hushgrid_core.figures import Figures
+from hushgrid_core.party import Peer, Role, Send
+from hushgrid_core.quorum import Quorum
+from hushgrid_core.rules import check_orders
+from hushgrid_core.settings import Points
+from hushgrid_core.spec import Terms, require
+from hushgrid_core.wire.plan_pb2 import Answer, Brief, Orders, PlanMessage
+
+_CHECKS_KEPT = 3  # the plan is the latest check that the coordinator has heard of
+
+
+class Exchange:
+    def __init__(
+        self,
+        attempt: int,
+        brief: Brief,
+        terms: Terms,
+        points: Mapping[str, int],
+        stake: Stake,
+        tell_devices: bool,
+    ) -> None:
+        self.attempt, self.stake = attempt, stake
+        self.checked: dict[int, Checked] = {}
+        self.stopped = False  # late answers are still checked
+        self._brief, self._tell_devices = brief, tell_devices
+        self._slots, self._threshold = terms.horizon.slots, terms.sharing.threshold
+        self._encoding = Encoding.of(terms.sharing)
+        self._random = terms.sharing.points is Points.RANDOM
+        self._points, self._next_points = dict(points), dict[str, int]()
+        self._clouds = [Peer(Role.CLOUD, cloud) for cloud in points]
+        self.quorum = Quorum(
+            points,
+            self._threshold,
+            self._encoding.prime,
+            wait_for_all=self._random or brief.rules.cautious,
+        )
+
+    def begin(self) -> list[Send]:
+        return self._share(self._brief.orders, None, None)
+
+    def take_answer(self, cloud: str, answer: Answer) -> list[Send]:
+        """Raises WrongShares if it contradicts the others, and ServiceError if the agent cannot go on."""
+        round, orders, shares = answer.round, answer.orders, answer.shares
+        rows = len(answer.exponents) // 2
+        most_rows = 2 * (len(self._brief.reports) + len(self._brief.limits)) + 1
+        require(
+            rows <= most_rows and len(shares) == WORD_BYTES * rows * self._slots,
+            "a misshapen answer",
+        )
+        if self._random:
+            shamir.check_points([answer.point], self._encoding.prime)
+        heading = (
+            answer.exponents,
+            answer.checked,
+            answer.metered,
+            answer.digest,
+            orders.SerializeToString(),
+        )
+        values = self.quorum.add(round, cloud, heading, self._points.get(cloud, 0), shares)
+        self._next_points[cloud] = answer.point
+        if values is None or self.stopped:
+            return []
+
+        # A threshold of clouds has said the same, so there is nothing else to wait for.
+        self.stopped = True
+        require(orders.round == round + 1, "orders for another round")
+        require(answer.checked or not answer.metered, "a meter's plan outside a check")
+        require(
+            2 * (self.stake.rows_due(round, answer.checked) + answer.metered)
+            == len(answer.exponents),
+            "the wrong rows",
+        )
+        check_orders(orders, self._brief.rules, len(self._brief.limits))
+        if self._random:
+            self._points = {cloud: self._next_points[cloud] for cloud in self._points}
+        exponents = np.frombuffer(answer.exponents, "<i2").astype(np.int64)
+        decoded = self._encoding.decode(values.reshape(rows, self._slots), exponents)
+        figures, checked = self.stake.hear(round, decoded[: rows - answer.metered])
+        if checked:
+            if answer.metered:
+                meter_kw = dict.fromkeys(checked.plan.net_kw, decoded[-1])
+                checked = replace(checked, plan=replace(checked.plan, meter_kw=meter_kw))
+            self.checked[round] = checked
+            if len(self.checked) > _CHECKS_KEPT:
+                del self.checked[min(self.checked)]
+        sends = self._share(orders, figures, checked)
+        self.stopped = False
+        return sends
+
+    def _share(
+        self, orders: Orders, figures: Figures | None, checked: Checked | None
+    ) -> list[Send]:
+        stake, prime = self.stake, self._encoding.prime
+        standing = stake.failsafe_kw[:0]
+        if orders.round == 1 or self._random:
+            standing = np.vstack([stake.failsafe_kw, stake.kvar][: 1 + self._brief.wants_kvar])
+        powers = [rows.ravel() for rows in (standing, *stake.offer(orders))]
+        counts = [(v.broken.sum(), v.binding.sum()) for v in checked.verdicts] if checked else []
+        words: list[Elements] = [
+            figures.encode(prime) if figures else np.empty(0, np.uint64),
+            np.array(counts, np.uint64).ravel(),
+        ]
+        secrets = np.concatenate((self._encoding.encode(np.concatenate(powers)), *words))
+        shares = shamir.split(secrets, tuple(self._points.values()), self._threshold, prime)
+
+        ends = list(accumulate((WORD_BYTES * len(part) for part in (*powers, *words)), initial=0))
+        sends = []
+        for cloud, row in zip(self._clouds, shares, strict=True):
+            data, message = pack(row), PlanMessage(attempt=self.attempt)
+            out = message.shares
+            out.round, out.tell_devices = orders.round, self._tell_devices and orders.round == 1
+            out.standing, out.offers, out.checked, out.limits, out.figures, out.counts = (
+                data[first:last] for first, last in pairwise(ends)
+            )
+            sends.append(Send(cloud, message))
+        return sends

@@ -1,0 +1,82 @@
+"""Keeps one limit: holds its multiplier, and judges each checked schedule against it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.iterates import Ascent, Iterate, Reflection
+from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.household import Tariff
+from hushgrid_core.settings import LIMIT_STIFFNESS, Method
+from hushgrid_core.spec import Terms, check_bounds, is_scale, require
+from hushgrid_core.wire.plan_pb2 import Brief
+
+
+class Verdict(NamedTuple):
+    broken: Flags
+    binding: Flags
+    slackness: float
+    settled: bool
+
+
+class Keeper:
+    """A meter's keeper also has the household's `tariff`, and treats the bill as part of the limit."""
+
+    def __init__(self, kept: Brief.Kept, terms: Terms, tariff: Tariff | None) -> None:
+        slots = terms.horizon.slots
+        check_bounds(kept.low_kw, kept.high_kw, slots)
+        require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an odd limit")
+        self.name, self.is_meter = kept.name, kept.meter
+        self._low, self._high = np.array(kept.low_kw), np.array(kept.high_kw)
+        self._tolerance_kw, self._reach = kept.tolerance_kw, kept.reach
+        self._solver = terms.solver
+        self._prices: tuple[Floats, Floats] | None = None
+        if kept.meter and tariff and terms.weights.bills:
+            per_kw = terms.weights.bills * terms.horizon.step_hours
+            self._prices = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
+        self._cap = math.inf
+        self.flow_kw: Floats = np.zeros(slots)  # at the last check
+        self.iterate: Iterate | None = None  # while the limit is active
+
+    def start(self, value: Floats, price: Floats) -> None:
+        require(self._reach, "a limit that nobody can act on")
+        if self._solver.method is Method.ADMM:
+            self.iterate = Reflection(self._prox, value, price, LIMIT_STIFFNESS / self._reach)
+        else:
+            self.iterate = Ascent(self._prox, value, price, self._solver.dual_step)
+
+    def offer(self, stiffness: float, cap: float) -> Floats:
+        if self.iterate is None:
+            self.start(self.flow_kw, np.zeros_like(self.flow_kw))
+        assert self.iterate is not None
+        self._cap = cap * (1 + self._reach**-0.5) or math.inf
+        return self.iterate.offer(stiffness)
+
+    def judge(self, flow_kw: Floats) -> Verdict:
+        self.flow_kw = flow_kw
+        excess_kw = np.maximum(self._low - flow_kw, flow_kw - self._high)
+        broken = excess_kw > self._tolerance_kw
+        if self.iterate is None:
+            return Verdict(broken, np.zeros_like(broken), 0.0, not (self._reach and broken.any()))
+        wanted = self.iterate.value
+        binding = (wanted <= self._low) | (wanted >= self._high)
+        # A slot that stays broken although its flow is where the keeper wants it has met the cap.
+        settled = not (np.abs(wanted - flow_kw)[broken] > 0.8 * self._tolerance_kw).any()
+        slackness = float(np.add.reduce(self.iterate.price * (wanted - flow_kw)))
+        return Verdict(broken, binding, slackness, settled)
+
+    def _prox(self, target: Floats, stiffness: float) -> Floats:
+        """The bounds hold as long as that takes a multiplier within the cap."""
+        within = np.minimum(np.maximum(self._billed(target, stiffness), self._low), self._high)
+        if self._cap == math.inf:
+            return within
+        reach_kw = self._cap / stiffness
+        least, most = (self._billed(target + kw, stiffness) for kw in (-reach_kw, reach_kw))
+        return np.minimum(np.maximum(within, least), most)
+
+    def _billed(self, target: Floats, stiffness: float) -> Floats:
+        if self._prices is None:
+            return target
+        buy, sell = self._prices
+        return np.maximum(target - buy / stiffness, 0) + np.minimum(target - sell / stiffness, 0)

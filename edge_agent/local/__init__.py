@@ -1,0 +1,1 @@
+"""One household's own problem: its devices, their limits and its costs."""

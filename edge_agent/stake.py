@@ -1,0 +1,231 @@
+"""An agent's stake in one plan, in kW and prices: its households, and the limits that it keeps."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.iterates import Descent, Iterate, Reflection
+from edge_agent.keeper import Keeper, Verdict
+from edge_agent.local.solver import HouseholdSolver
+from edge_agent.start import Offsets, State, rating_kw
+from hushgrid_core import outturn
+from hushgrid_core.arrays import Floats
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.figures import WINDOW, Figures
+from hushgrid_core.household import Household
+from hushgrid_core.schedule import SitePlan
+from hushgrid_core.settings import Aggregation, Method
+from hushgrid_core.spec import Terms
+from hushgrid_core.wire.plan_pb2 import Brief, Orders
+
+
+class Offer(NamedTuple):
+    """Row × slot, as in a Shares message."""
+
+    offers: Floats
+    checked: Floats
+    limits: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checked:
+    """The schedule of a round with a check. Only such a schedule can become the plan."""
+
+    plan: SitePlan
+    state: State
+    verdicts: tuple[Verdict, ...]
+
+
+class _Controlled(NamedTuple):
+    home: Household
+    report: int
+    solver: HouseholdSolver
+    iterate: Iterate
+
+
+class Stake:
+    def __init__(
+        self,
+        brief: Brief,
+        terms: Terms,
+        homes: Sequence[Household],
+        offsets: Offsets,
+        last: State | None,
+    ) -> None:
+        self._terms, self._unit = terms, brief.rules.cost_unit
+        horizon = terms.horizon
+        listed = list(_listed(brief, homes))
+        if terms.aggregation is Aggregation.DER:
+            listed = [(outturn.device_alone(h) if own else h, row, own) for h, row, own in listed]
+        self._homes = [home for home, _, _ in listed]
+        self.keepers = [Keeper(kept, terms, self._homes[0].tariff) for kept in brief.limits]
+
+        self.failsafe_kw = np.zeros((len(brief.reports), horizon.slots))
+        self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
+        self._controlled: list[_Controlled] = []
+        earlier = last.moved_to(horizon) if last and brief.rules.warm else State(horizon)
+        for home, row, controlled in listed:
+            self.failsafe_kw[row] += outturn.net_kw(home, outturn.failsafe_kw(home, horizon))
+            self.kvar[row] += home.load_kvar
+            if controlled:
+                self._controlled.append(self._control(home, row, offsets, earlier))
+            else:
+                self._fixed_kw[row] += home.load_kw
+        for index, keeper in enumerate(self.keepers):
+            if index in brief.orders.active and keeper.name in earlier.multipliers:
+                keeper.start(earlier.flows_kw[keeper.name], earlier.multipliers[keeper.name])
+
+        self.moving = bool(self._controlled)
+        self._active: list[Keeper] = []
+        self._first_check: tuple[Floats, Floats] | None = None
+        self._objective = 0.0
+
+    def offer(self, orders: Orders) -> Offer:
+        if orders.adopt:
+            for controlled in self._controlled:
+                controlled.solver.adopt_directions()
+        nothing = self._fixed_kw[:0]
+        offers = self._fixed_kw.copy() if self.moving else nothing
+        for controlled in self._controlled:
+            offers[controlled.report] += controlled.iterate.offer(orders.stiffness)
+
+        active = [self.keepers[index] for index in orders.active]
+        for keeper in self._active:
+            if keeper not in active:
+                keeper.iterate = None
+        self._active = active
+        limits = np.array([keeper.offer(orders.stiffness, orders.cap) for keeper in active])
+        return Offer(
+            offers, self._reports_kw() if orders.check and self.moving else nothing, limits
+        )
+
+    def rows_due(self, round: int, checked: bool) -> int:
+        reports = len(self._fixed_kw)
+        check_rows = reports * (self.moving or round == 1) + len(self.keepers)
+        return reports * self.moving + len(self._active) + check_rows * checked
+
+    def hear(self, round: int, rows: Floats) -> tuple[Figures, Checked | None]:
+        """Take a round's answer, whose rows are as in an Answer message."""
+        reports = len(self._fixed_kw) * self.moving
+        limits = [keeper.iterate for keeper in self._active if keeper.iterate]
+        residual = sum(own.iterate.hear(rows[own.report]) for own in self._controlled)
+        residual += sum(limit.hear(row) for limit, row in zip(limits, rows[reports:], strict=False))
+        moved = repriced = 0.0
+        if round % WINDOW == 0:
+            for iterate in (*(own.iterate for own in self._controlled), *limits):
+                value_move, price_move = iterate.moves()
+                moved, repriced = moved + value_move, repriced + price_move
+        multipliers = sum(outturn.squared(limit.price) for limit in limits) / self._unit
+        figures = Figures(*(cost / self._unit for cost in (residual, multipliers, moved, repriced)))
+        if len(rows) == reports + len(limits):
+            return figures, None
+        return self._check(round, rows[reports + len(limits) :], figures)
+
+    def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
+        horizon, weights, _, _, settings = self._terms
+        solver = HouseholdSolver(home, horizon, weights)
+        price = earlier.prices.get(home.id)
+        if warm := price is not None:
+            solver.resume(
+                {**earlier.power_kw}
+                | {
+                    home.column(pv): np.maximum(
+                        pv.forecast_kw - earlier.curtailed_kw[home.column(pv)], 0
+                    )
+                    for pv in home.pv
+                    if home.column(pv) in earlier.curtailed_kw
+                }
+            )
+        if price is None:
+            price = np.zeros(horizon.slots)
+        if settings.method is Method.PGM:
+            return _Controlled(home, row, solver, Descent(solver, settings, price))
+        start = solver.net_kw + offsets.of(home, horizon, warm=warm)
+        return _Controlled(home, row, solver, Reflection(solver.approach, start, price))
+
+    def _reports_kw(self) -> Floats:
+        reports = self._fixed_kw.copy()
+        for controlled in self._controlled:
+            reports[controlled.report] += controlled.iterate.value
+        return reports
+
+    def _check(self, round: int, rows: Floats, figures: Figures) -> tuple[Figures, Checked]:
+        horizon, weights = self._terms.horizon, self._terms.weights
+        loss_prices, flows = np.split(rows, [len(rows) - len(self.keepers)])
+        verdicts = tuple(
+            keeper.judge(flow) for keeper, flow in zip(self.keepers, flows, strict=True)
+        )
+        power_kw = {k: kw for own in self._controlled for k, kw in own.solver.power_kw.items()}
+        net_kw = {home.id: home.load_kw for home in self._homes}
+        net_kw |= {own.home.id: own.iterate.value for own in self._controlled}
+
+        # A meter's bill and connection concern its whole household, and not its load alone.
+        metered = [keeper.flow_kw for keeper in self.keepers if keeper.is_meter]
+        homes = [replace(self._homes[0], load_kw=metered[0])] if metered else self._homes
+        objective = self._losses(loss_prices)
+        objective += sum(outturn.own_cost(home, power_kw, horizon, weights) for home in homes)
+        figures = figures._replace(
+            objective=(objective - self._objective) / self._unit,
+            slackness=sum(verdict.slackness for verdict in verdicts) / self._unit,
+            unsettled=sum(not verdict.settled for verdict in verdicts),
+        )
+        self._objective = objective
+        if round == 1:
+            figures = self._with_first_figures(figures, power_kw, bool(metered))
+        state = State(
+            horizon,
+            power_kw,
+            {
+                h.column(pv): pv.forecast_kw - power_kw[h.column(pv)]
+                for h in self._homes
+                for pv in h.pv
+            },
+            {own.home.id: own.iterate.price for own in self._controlled},
+            {keeper.name: keeper.iterate.value for keeper in self._active if keeper.iterate},
+            {keeper.name: keeper.iterate.price for keeper in self._active if keeper.iterate},
+        )
+        return figures, Checked(SitePlan(horizon, power_kw, net_kw), state, verdicts)
+
+    def _losses(self, prices: Floats) -> float:
+        """This agent's part of ½·xᵀQx, which stays as it was in round 1 while its own x does.
+
+        That holds because Q is symmetric: the sum changes by ½·(x − x₁)ᵀ(Qx + Qx₁).
+        """
+        reports = self._reports_kw()
+        first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
+        since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
+        return float(np.sum(first_reports * first_prices + since)) / 2
+
+    def _with_first_figures(
+        self, figures: Figures, power_kw: outturn.Powers, metered: bool
+    ) -> Figures:
+        horizon, weights = self._terms.horizon, self._terms.weights
+        per_kw = weights.bills * horizon.step_hours / self._unit
+        tariffs = [home.tariff for home in self._homes if home.tariff]
+        judged = [] if metered else self._homes
+        return figures._replace(
+            short=sum(any(outturn.own_breaches(home, power_kw, horizon)) for home in judged),
+            size=sum(rating_kw(home) ** 2 for home in self._homes),
+            tariff=sum(
+                float(per_kw * np.abs([t.import_per_kwh, t.export_per_kwh]).max()) ** 2
+                for t in tariffs
+            ),
+        )
+
+
+def _listed(brief: Brief, homes: Sequence[Household]) -> Iterator[tuple[Household, int, bool]]:
+    """Each household with its report, and whether the plan counts on its devices."""
+    own = {home.id: home for home in homes}
+    listed = [
+        (name, row, controlled)
+        for row, report in enumerate(brief.reports)
+        for name, controlled in zip(report.households, report.controllable, strict=False)
+    ]
+    if not listed or sorted(own) != sorted(name for name, _, _ in listed):
+        raise ServiceError("its config and the coordinator's registry list different households")
+    for name, row, controlled in listed:
+        if own[name].devices and not controlled:
+            raise ServiceError(f"the coordinator's registry does not list {name} as controllable")
+        yield own[name], row, controlled

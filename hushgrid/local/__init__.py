@@ -1,0 +1,1 @@
+"""Runs every role on this machine, in one process or over loopback."""

@@ -1,0 +1,77 @@
+"""Makes the state machines of a local run, each with only its own data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cloud_node.node import Policy
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Battery, Car, Household, Pv
+from hushgrid_core.outturn import device_alone
+from hushgrid_core.public import Connection, PublicCase
+from hushgrid_core.scenario import Scenario
+from hushgrid_core.schedule import SitePlan
+from hushgrid_core.settings import Aggregation
+
+
+@dataclass(eq=False)
+class StudySite:
+    """Households whose data is given, and whose devices exist only on paper."""
+
+    homes: Sequence[Household]
+    plan: SitePlan | None = None
+
+    def households(self, horizon: Horizon) -> Sequence[Household]:
+        return self.homes
+
+    def apply(self, plan: SitePlan) -> None:
+        self.plan = plan
+
+
+class Notepad(dict[str, bytes]):
+    """A cloud's memory that lasts as long as its process."""
+
+    def load(self, key: str) -> bytes | None:
+        return self.get(key)
+
+    def save(self, entries: Mapping[str, bytes]) -> None:
+        self.update(entries)
+
+
+def cloud_names(case: PublicCase) -> list[str]:
+    return [f"cloud{number}" for number in range(1, case.sharing.clouds + 1)]
+
+
+def study_policy(case: PublicCase) -> Policy:
+    """It accepts every exposure: a run warns of them instead."""
+    return Policy(case.feeder, case.sharing.threshold, accepted=None)
+
+
+def homes_by_agent(scenario: Scenario) -> dict[str, list[Household]]:
+    homes: dict[str, list[Household]] = {}
+    for home in scenario.households:
+        for agent, part in _parts(home, scenario.aggregation):
+            homes.setdefault(agent, []).append(part)
+    return homes
+
+
+def _parts(home: Household, aggregation: Aggregation) -> Iterator[tuple[str, Household]]:
+    connection = Connection.of(home, aggregation)
+    if aggregation is not Aggregation.DER:
+        yield connection.agent(aggregation), home
+        return
+    meter = replace(home, pv=(), batteries=(), cars=())
+    yield home.id, meter
+    for device in home.devices:
+        yield (
+            connection.device_agent(device.id),
+            replace(
+                device_alone(meter),
+                load_kw=np.zeros_like(home.load_kw),
+                power_factor=1.0,
+                pv=(device,) if isinstance(device, Pv) else (),
+                batteries=(device,) if isinstance(device, Battery) else (),
+                cars=(device,) if isinstance(device, Car) else (),
+            ),
+        )

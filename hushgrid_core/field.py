@@ -1,0 +1,89 @@
+"""Exact arithmetic on arrays of residues of a prime below 2^61."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from hushgrid_core.arrays import Elements, Integers
+from hushgrid_core.errors import ProtocolError
+
+WORD_BYTES = 8
+_WORD = np.dtype("<u8")
+_HALF_BITS = 31
+_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)  # decide every number below 2^64
+
+
+class Combination:
+    """A small matrix of residues, to be applied to many arrays.
+
+    A sum of products overflows 64 bits, but its remainder does not. Floating point finds the
+    quotient to within 1, and wrapping integers then give the exact remainder.
+    """
+
+    def __init__(self, weights: Sequence[Sequence[int]], prime: int) -> None:
+        table = [
+            [(w << shift) % prime for shift in (0, _HALF_BITS) for w in row] for row in weights
+        ]
+        self._exact = np.array(table, dtype=np.uint64)
+        self._ratios = self._exact / float(prime)
+        self._prime = prime
+
+    def __call__(self, rows: Elements) -> Elements:
+        halves = np.concatenate((rows & (2**_HALF_BITS - 1), rows >> _HALF_BITS))
+        quotient = (self._ratios @ halves.astype(np.float64)).astype(np.uint64)
+        rest = self._exact @ halves - quotient * self._prime
+        return from_signed(rest.view(np.int64), self._prime)
+
+
+def from_signed(integers: Integers, prime: int) -> Elements:
+    return (integers % prime).view(np.uint64)
+
+
+def to_signed(elements: Elements, prime: int) -> Integers:
+    """The upper half of the field stands for the negative numbers."""
+    integers = elements.view(np.int64)
+    return np.where(integers > prime // 2, integers - prime, integers)
+
+
+def total(rows: Elements, prime: int) -> Elements:
+    """The sum of up to 2^20 rows."""
+    halves = np.array([(rows & (2**_HALF_BITS - 1)).sum(axis=0), (rows >> _HALF_BITS).sum(axis=0)])
+    summed: Elements = Combination([[1, 2**_HALF_BITS]], prime)(halves)[0]
+    return summed
+
+
+def random_elements(count: int, prime: int) -> Elements:
+    """From the operating system. Words past the prime are drawn again, so there is no bias."""
+    words = np.frombuffer(os.urandom(WORD_BYTES * count), np.uint64) >> (64 - prime.bit_length())
+    kept = words[words < prime]
+    if len(kept) == count:
+        return kept
+    return np.concatenate((kept, random_elements(count - len(kept), prime)))
+
+
+def pack(elements: Elements) -> bytes:
+    return elements.astype(_WORD, copy=False).tobytes()
+
+
+def unpack(data: bytes, prime: int) -> Elements:
+    """Raises ProtocolError for anything but whole words within the field."""
+    if len(data) % WORD_BYTES:
+        raise ProtocolError("shares that are not whole words")
+    elements: Elements = np.frombuffer(data, _WORD)
+    if data and int(elements.max()) >= prime:
+        raise ProtocolError("shares outside the field")
+    return elements
+
+
+def is_prime(number: int) -> bool:
+    """Miller–Rabin."""
+    if number < 2 or any(number % witness == 0 for witness in _WITNESSES):
+        return number in _WITNESSES
+    twos = ((number - 1) & (1 - number)).bit_length() - 1
+    odd = (number - 1) >> twos
+    return all(
+        pow(witness, odd, number) == 1
+        or any(pow(witness, odd << step, number) == number - 1 for step in range(twos))
+        for witness in _WITNESSES
+    )

@@ -1,0 +1,69 @@
+"""The feeder-wide figures that steer a plan. Agents share theirs, and only the sum is opened."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hushgrid_core.arrays import Elements
+from hushgrid_core.encoding import OUT_OF_RANGE
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.field import to_signed
+from hushgrid_core.settings import MAX_REPORTS
+
+WINDOW = 4  # rounds over which `moved` and `repriced` are measured
+
+# Figures span a far wider range than powers, so each takes several words.
+_BITS = 92
+_FRACTION_BITS = 44
+
+
+class Figures(NamedTuple):
+    """Costs are in the plan's `cost_unit`, which makes them kW²."""
+
+    residual: float = 0.0  # how far devices and keepers are from what the network wants
+    multipliers: float = 0.0  # their sum of squares
+
+    # Once a window:
+    moved: float = 0.0  # by schedules
+    repriced: float = 0.0  # by prices
+
+    # After a check:
+    objective: float = 0.0  # the change since the check before
+    slackness: float = 0.0  # what the gap between flows and their limits is worth
+    unsettled: float = 0.0  # limits whose flow is not yet where their keeper wants it
+
+    # After round 1:
+    short: float = 0.0  # households that cannot meet their own limits
+    size: float = 0.0  # the sum of squared device ratings
+    tariff: float = 0.0  # the sum of squared highest prices
+
+    def encode(self, prime: int) -> Elements:
+        bits, shifts = _limbs(prime)
+        words = []
+        for figure in self:
+            if not abs(figure) < 2.0 ** (_BITS - _FRACTION_BITS - 1):
+                raise ServiceError(OUT_OF_RANGE)
+            integer = round(math.ldexp(figure, _FRACTION_BITS))
+            words += [(integer >> shift) % 2**bits for shift in shifts[:-1]]
+            words.append((integer >> shifts[-1]) % prime)
+        return np.array(words, dtype=np.uint64)
+
+    @classmethod
+    def decode(cls, words: Elements, prime: int) -> "Figures":
+        shifts = _limbs(prime)[1]
+        integers = (
+            sum(limb << shift for limb, shift in zip(limbs, shifts, strict=True))
+            for limbs in to_signed(words, prime).reshape(-1, len(shifts)).tolist()
+        )
+        return cls(*(math.ldexp(integer, -_FRACTION_BITS) for integer in integers))
+
+
+def figure_words(prime: int) -> int:
+    return len(Figures._fields) * len(_limbs(prime)[1])
+
+
+def _limbs(prime: int) -> tuple[int, range]:
+    """Narrow enough that the sum over every agent stays in the lower half of the field."""
+    bits = prime.bit_length() - 2 - MAX_REPORTS.bit_length()
+    return bits, range(0, _BITS, bits)
