@@ -109,7 +109,7 @@ class Holdings:
         self._save()
 
     def confirm(self, attempt: int) -> None:
-        """Agents have gone on to round 2, so enough clouds hold this attempt's shares to use them."""
+        """Agents have gone on to round 2, so enough clouds hold this attempt's shares."""
         for held in self._held.values():
             held[-1].confirmed |= held[-1].attempt == attempt
         self._save()

@@ -79,7 +79,7 @@ def _balance(
     """Each edge's flow and each node's price, for every column of inputs.
 
     A node takes `offer − give·price`. Across an edge the price rises by `edge_cost·flow − pull`.
-    Going up, each subtree folds into one such node; going down, the prices follow from the root's 0.
+    Going up, each subtree folds into one such node; going down, prices follow from the root's 0.
     """
     flows, gives, costs = offers, give.tolist(), edge_cost.tolist()
     for node in reversed(range(1, len(flows))):

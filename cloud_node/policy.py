@@ -10,7 +10,7 @@ from hushgrid_core.public import PublicCase
 
 @dataclass(frozen=True)
 class Policy:
-    """`feeder` is the operator's own copy. Where it has a limit by slot, any values may be asked for.
+    """`feeder` is the operator's own copy. Where it has a limit by slot, any values will do.
 
     `threshold` is the least. `accepted` names exposures; None accepts all, as a study does.
     """

@@ -66,7 +66,7 @@ class Attempt:
         return self._to_clouds(PlanMessage(attempt=self.number, open=opening))
 
     def take_sums(self, cloud: str, sums: Sums) -> list[Send]:
-        """Raises WrongShares if they contradict the others, and ServiceError if nothing can agree."""
+        """Raises WrongShares if they contradict others, and ServiceError if nothing can agree."""
         case, round = self._layout.case, sums.round
         words = max(
             case.horizon.slots, figure_words(case.sharing.prime) + 2 * len(self._layout.bounds)

@@ -69,7 +69,7 @@ class Muster:
         )
 
     def roster(self) -> Roster:
-        """As many agents as can be, then as many clouds. Raises ServiceError if there is no plan."""
+        """As many agents as can be, then as many clouds. Raises ServiceError if none will do."""
         clouds = [
             c
             for c in self.clouds
@@ -107,8 +107,8 @@ class Muster:
             attempts[agent] = max(set.intersection(*(set(h.attempts) for h in held)), default=0)
             if not attempts[agent] and any(h.confirmed for h in held):
                 raise ServiceError(
-                    f"agent {agent} is missing, and fewer than {self._threshold} of the clouds that "
-                    "are online hold its failsafe shares; bring back the agent or another cloud"
+                    f"agent {agent} is missing, and fewer than {self._threshold} of the clouds "
+                    "that are online hold its failsafe shares; bring back the agent or another cloud"
                 )
             if not attempts[agent] or any(attempts[agent] in h.partial for h in held):
                 stand_ins.add(agent)

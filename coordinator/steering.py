@@ -134,7 +134,7 @@ class Steering:
         return Status.NOT_CONVERGED if round + 1 >= self._max_rounds else None
 
     def _choose_limits(self, round: int, counts: Integers, given: Orders) -> None:
-        """Limits that never bind slow everything down, so each joins only once it is seen broken."""
+        """Limits that never bind slow everything down, so each joins once it is seen broken."""
         bounds, households = self._layout.bounds, self._layout.households
         chosen: list[int] = []
         for index in np.argsort(-counts[:, 0], kind="stable")[: self._broken].tolist():

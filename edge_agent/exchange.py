@@ -52,7 +52,7 @@ class Exchange:
         return self._share(self._brief.orders, None, None)
 
     def take_answer(self, cloud: str, answer: Answer) -> list[Send]:
-        """Raises WrongShares if it contradicts the others, and ServiceError if the agent cannot go on."""
+        """Raises WrongShares if it contradicts others, and ServiceError if the agent is stuck."""
         round, orders, shares = answer.round, answer.orders, answer.shares
         rows = len(answer.exponents) // 2
         most_rows = 2 * (len(self._brief.reports) + len(self._brief.limits)) + 1

@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
 
 
 class Keeper:
-    """A meter's keeper also has the household's `tariff`, and treats the bill as part of the limit."""
+    """A meter's keeper has the household's `tariff`, and treats the bill as part of the limit."""
 
     def __init__(self, kept: Brief.Kept, terms: Terms, tariff: Tariff | None) -> None:
         slots = terms.horizon.slots
@@ -68,12 +68,12 @@ class Keeper:
 
     def _prox(self, target: Floats, stiffness: float) -> Floats:
         """The bounds hold as long as that takes a multiplier within the cap."""
-        within = np.minimum(np.maximum(self._billed(target, stiffness), self._low), self._high)
+        within = self._billed(target, stiffness).clip(self._low, self._high)
         if self._cap == math.inf:
             return within
         reach_kw = self._cap / stiffness
         least, most = (self._billed(target + kw, stiffness) for kw in (-reach_kw, reach_kw))
-        return np.minimum(np.maximum(within, least), most)
+        return within.clip(least, most)
 
     def _billed(self, target: Floats, stiffness: float) -> Floats:
         if self._prices is None:

@@ -35,7 +35,7 @@ class State:
         return State(horizon, *({k: v[slots] for k, v in table.items()} for table in tables))
 
     def _slots_for(self, horizon: Horizon) -> Integers:
-        """Past its end, a plan of a day or more repeats its last day, and a shorter one stays put."""
+        """Past its end, a plan of a day or more repeats its last day; a shorter one stays put."""
         old = self.horizon
         slots = old.position_of(horizon.start) + (np.arange(horizon.slots) + 0.5) * (
             horizon.step_minutes / old.step_minutes

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hushgrid.cases import PAPER_CASE
-from hushgrid.results import prepare_folder, write_results
+from hushgrid.results import prepare_folder, summary_lines, write_results
 from hushgrid.study import Transport, study
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
@@ -17,13 +17,17 @@ from hushgrid_core.reading.scenario import read_scenario
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`schedule` has each device's kW at `times`, by `HOUSEHOLD/DEVICE`. `summary` is summary.json."""
+    """`schedule` has each device's kW at `times`, by `HOUSEHOLD/DEVICE`.
+
+    `summary` is what summary.json holds, and `text` the few lines that the command prints.
+    """
 
     status: Literal["optimal", "limits_unmet", "not_converged"]
     times: tuple[datetime, ...] = field(repr=False)
     schedule: Mapping[str, Floats] = field(repr=False)
     summary: Mapping[str, Any] = field(repr=False)
     warnings: tuple[str, ...]
+    text: str = field(repr=False)
 
 
 def run(
@@ -77,9 +81,12 @@ def run(
     )
     warn(*done.exposures)
     summary = done.summary()
+    lines = list(summary_lines(summary))
     if verify_ac:
-        summary["ac"] = ac.verify_ac(read, done.planned.net_kw).as_json()
+        check = ac.verify_ac(read, done.planned.net_kw)
+        summary["ac"] = check.as_json()
+        lines += check.lines()
     if out is not None:
         write_results(done, summary, Path(out))
-    times = tuple(read.horizon.times())
-    return Result(summary["status"], times, done.planned.power_kw, summary, tuple(warnings))
+    times, schedule = tuple(read.horizon.times()), done.planned.power_kw
+    return Result(summary["status"], times, schedule, summary, tuple(warnings), "\n".join(lines))

@@ -56,7 +56,7 @@ def total(rows: Elements, prime: int) -> Elements:
 def random_elements(count: int, prime: int) -> Elements:
     """From the operating system. Words past the prime are drawn again, so there is no bias."""
     words = np.frombuffer(os.urandom(WORD_BYTES * count), np.uint64) >> (64 - prime.bit_length())
-    kept = words[words < prime]
+    kept: Elements = words[words < prime].view(np.uint64)
     if len(kept) == count:
         return kept
     return np.concatenate((kept, random_elements(count - len(kept), prime)))

@@ -15,8 +15,8 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "run",
         help="plan a scenario once, with every role on this machine",
-        description="Start a coordinator, the clouds and the agents on this machine, plan once, and "
-        "write schedule.csv, summary.json and report.html.",
+        description="Start a coordinator, the clouds and the agents on this machine, plan once, "
+        "and write schedule.csv, summary.json and report.html.",
     )
     add_scenario_arguments(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
@@ -37,7 +37,7 @@ def register(commands: Commands) -> None:
 
 
 class _Display:
-    """Progress on standard error: one line that changes on a terminal, and a few lines elsewhere."""
+    """Progress on standard error: one changing line on a terminal, and a few lines elsewhere."""
 
     def __init__(self) -> None:
         self._live = sys.stderr.isatty()
@@ -65,7 +65,6 @@ class _Display:
 
 def _run(options: argparse.Namespace) -> Exit:
     from hushgrid.api import run
-    from hushgrid.results import summary_lines
 
     display = _Display()
     try:
@@ -84,5 +83,5 @@ def _run(options: argparse.Namespace) -> Exit:
         )
     finally:
         display.clear()
-    print(*summary_lines(result.summary), f"results: {options.out}", sep="\n")
+    print(result.text, f"results: {options.out}", sep="\n")
     return Exit.DONE if result.status == "optimal" else Exit.PLAN_UNMET
