@@ -12,10 +12,12 @@ from coordinator.planner import Phase, Planner
 from coordinator.record import Record
 from coordinator.registry import Registry
 from hushgrid_core.encoding import check_sharing
-from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.errors import InputError, Problem, ServiceError
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.links import Links
 from hushgrid_core.public import PublicCase
+
+_STUCK_S = 60.0
 
 
 class Plans:
@@ -38,7 +40,7 @@ class Plans:
     async def make(self, horizon: Horizon, *, warm: bool) -> Summary:
         """A plan goes on to its end even if whoever asked for it has gone."""
         async with self._turn:
-            await self._links.until(self._is_idle)
+            await self._links.until(self._is_over)
             self._fleet.refresh()
             try:
                 case, clouds = self._case(horizon), self._registry.seats()
@@ -48,7 +50,9 @@ class Plans:
             self.hindrance, self._record.case = None, case
             attempt = self._registry.next_attempt()
             self._links.act(lambda now: self._planner.open(case, clouds, attempt, now, warm))
-            await self._links.until(self._is_idle)
+            await self._links.until(self._is_over)
+            if self._planner.outcome is None:
+                raise ServiceError("the plan is stuck and was given up; the log says why")
             return self._record.last
 
     async def roll(self, horizon: Horizon) -> bool:
@@ -62,8 +66,10 @@ class Plans:
         residuals = [step.residual if math.isfinite(step.residual) else None for step in steps]
         return {"phase": phase, "tries": tries, "rounds": len(steps), "residuals": residuals}
 
-    def _is_idle(self) -> bool:
-        return self._planner.progress.phase is Phase.IDLE
+    def _is_over(self) -> bool:
+        """A planner that lets its own deadline pass is at fault, and must not block later plans."""
+        deadline, now = self._planner.deadline, asyncio.get_running_loop().time()
+        return deadline is None or now > deadline + self._config.timing.round_s + _STUCK_S
 
     def _case(self, horizon: Horizon) -> PublicCase:
         config = self._config

@@ -25,7 +25,7 @@ from hushgrid_core.service.database import Database
 
 FILE = "registry.sqlite"
 FORMAT = 1
-PLANS_KEPT = 10_000
+PLANS_KEPT = 3_000  # a month of quarter hours
 ATTEMPTS_A_PLAN = 20  # the numbers set aside for each
 
 _CLOUDS = "SELECT name FROM members WHERE role = 'cloud'"

@@ -21,6 +21,7 @@ from coordinator.record import Record
 from coordinator.registry import Registry
 from coordinator.rolling import Rolling
 from hushgrid_core.clock import Clock
+from hushgrid_core.errors import InputError
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.links import Links
 from hushgrid_core.links.calls import bind_server
@@ -58,6 +59,11 @@ class CoordinatorService(Service):
 
     def snapshot(self) -> dict[str, Any]:
         self._fleet.refresh()
+        hindrance = self._plans.hindrance
+        try:
+            self._feeder = read_feeder_file(self.config.feeder)
+        except InputError as error:
+            hindrance = str(error)
         members, now = self._fleet.members, datetime.now(UTC)
         connections = self._registry.connections()
         agents = replace(self._feeder.case, connections=connections).agents
@@ -82,7 +88,7 @@ class CoordinatorService(Service):
             "clouds": roll(Role.CLOUD),
             "agents": roll(Role.AGENT),
             "running": self._plans.progress(),
-            "hindrance": self._plans.hindrance,
+            "hindrance": hindrance,
             "next_plan": next_plan and next_plan.isoformat(timespec="seconds"),
             "last_plan": next(iter(self.history(1)), None),
             "expiring": [

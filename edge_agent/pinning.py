@@ -19,7 +19,10 @@ def trusted_targets(pins: Sequence[Pin], listed: Iterable[ListedCloud]) -> list[
     targets = []
     for cloud in listed:
         certificates = tuple(map(Certificate.parse, cloud.certificates))
-        ((peer, key),) = {(each.peer, each.key.fingerprint) for each in certificates}
+        holders = {(each.peer, each.key.fingerprint) for each in certificates}
+        if len(holders) != 1:
+            raise ValueError("a cloud's certificates must have one name and one key")
+        peer, key = holders.pop()
         if pin := pinned.get((peer, key)):
             address = pin.address or Address.parse_reachable(cloud.address)
             targets.append(Target(peer, str(address), certificates))

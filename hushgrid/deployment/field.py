@@ -27,7 +27,12 @@ from hushgrid_core.wire.fleet_pb2 import EnrolReply, ListedHousehold
 
 def create_coordinator(feeder: Path, out: Path, address: Address) -> Path:
     """A new authority and an empty registry. Returns the config's path."""
-    read_feeder_file(feeder)
+    table = read_feeder_file(feeder).profiles
+    if table and table.parts.count("..") > feeder.parts.count(".."):
+        message = (
+            "would not be found from the new folder; give a whole path, or move the table here"
+        )
+        raise InputError(Problem(str(feeder), "profiles", message))
     authority = Authority.create()
     identity = authority.new_identity(COORDINATOR, host=address.host)
     with new_folder(out) as draft, Registry(draft):

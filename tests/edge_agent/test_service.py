@@ -1,0 +1,95 @@
+"""An agent's service: its stored plan, its pins and its config."""
+
+import asyncio
+import json
+import time
+from datetime import datetime, timedelta
+
+import pytest
+
+from edge_agent.config import Pin, load_agent_config
+from edge_agent.pinning import trusted_targets
+from hushgrid_core.clock import FastClock
+from hushgrid_core.errors import InputError, ServiceError
+from hushgrid_core.party import Peer, Role
+from hushgrid_core.pki import Authority
+from hushgrid_core.wire.fleet_pb2 import ListedCloud
+from tests.support.services import Loop, in_loop, save, street
+
+START = datetime.fromisoformat("2026-06-16T11:00:00+01:00")
+AGENT = "agents/b1"
+
+
+@pytest.fixture
+def loop(tmp_path):
+    return Loop.init(save(tmp_path, street()), tmp_path)
+
+
+async def after_restart(loop, minutes):
+    await loop.stop()
+    await loop.start(AGENT, clock=FastClock(START + timedelta(minutes=minutes), time.time(), 1))
+    return json.loads(json.dumps(loop[AGENT].snapshot()))
+
+
+@in_loop
+async def test_the_plan_outlives_a_restart_until_it_runs_out(loop):
+    loop.metered = {AGENT}
+    async with loop:
+        await loop.start()
+        await loop["coordinator"].plan()
+        plan = loop[AGENT].snapshot()["plan"]
+        during = await after_restart(loop, 100)
+        left_s = (await asyncio.to_thread(loop.metrics, AGENT))["hushgrid_plan_left_seconds"]
+        after = await after_restart(loop, 120)
+
+    assert (during["following"], during["plan"]) == (True, plan)
+    assert during["homes"][0]["target_kw"] == plan["net_kw"]["h1"][3]
+    assert left_s == pytest.approx(1200, abs=120)
+    assert (after["following"], after["homes"][0]["target_kw"]) == (False, None)
+    head, first, *_ = (loop.folder / AGENT / "schedule.csv").read_text().splitlines()
+    assert (head, first.split(",")[0]) == ("time,h1/roof,h1/store", START.isoformat())
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"format": 1}', '{"format": 1, "start": 5}'])
+@in_loop
+async def test_a_damaged_plan_means_failsafe(loop, content):
+    (loop.folder / AGENT / "plan.json").write_text(content)
+    async with loop:
+        assert (await after_restart(loop, 0))["plan"] is None
+
+
+@in_loop
+async def test_a_newer_plan_file_is_refused(loop):
+    (loop.folder / AGENT / "plan.json").write_text('{"format": 2}')
+    with pytest.raises(ServiceError, match="upgrade hushgrid"):
+        await loop.start(AGENT)
+
+
+def test_only_the_pinned_key_under_the_pinned_name_is_trusted():
+    authority = Authority.create()
+    north, forged, south = (
+        authority.new_identity(Peer(Role.CLOUD, name)).certificate
+        for name in ("north", "north", "south")
+    )
+    renamed = authority.issue(south.peer, north.key)
+    pins = [Pin("north", north.key.fingerprint), Pin("south", south.key.fingerprint)]
+
+    def anchors(*pems):
+        listed = [ListedCloud(address="127.0.0.1:1", certificates=pems)]
+        return [each.pem for target in trusted_targets(pins, listed) for each in target.pinned]
+
+    assert anchors(north.pem) == [north.pem]
+    assert anchors(north.pem + authority.root) == [north.pem]
+    assert anchors(forged.pem) == anchors(renamed.pem) == []
+    with pytest.raises(ValueError, match="one name and one key"):
+        anchors(north.pem, forged.pem)
+
+
+def test_every_fault_of_a_config_is_told_at_once(loop):
+    first, *_ = loop.read(AGENT)["clouds"]
+    clouds = [first, first | {"name": "twin"}, {"name": "odd", "key": "abc"}]
+    loop.configure(AGENT, clouds=clouds, threshold=4, metrics="here", timezon="UTC")
+    with pytest.raises(InputError) as refusal:
+        load_agent_config(loop.config(AGENT))
+    for words in ("two shares", "64 hex digits", "above the 3", "HOST:PORT", "'timezon'"):
+        assert words in str(refusal.value)
