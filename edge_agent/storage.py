@@ -12,8 +12,7 @@ from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.files import write_whole
 from hushgrid_core.horizon import Horizon
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.writing import csv_text
+from hushgrid_core.schedule import SitePlan, schedule_csv
 
 PLAN_FILE = "plan.json"
 SCHEDULE_FILE = "schedule.csv"
@@ -40,9 +39,7 @@ def plan_as_json(plan: SitePlan) -> dict[str, Any]:
 def save_plan(folder: Path, plan: SitePlan) -> None:
     """Raises OSError."""
     write_whole(folder / PLAN_FILE, json.dumps(plan_as_json(plan)), private=True)
-    times = (moment.isoformat() for moment in plan.horizon.times())
-    rows = zip(times, *plan.power_kw.values(), strict=True)
-    write_whole(folder / SCHEDULE_FILE, csv_text([["time", *plan.power_kw], *rows]))
+    write_whole(folder / SCHEDULE_FILE, schedule_csv(plan.horizon, plan.power_kw))
 
 
 def load_plan(folder: Path, zone: tzinfo) -> SitePlan | None:

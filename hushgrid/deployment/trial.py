@@ -3,16 +3,15 @@
 import random
 import socket
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from coordinator.feeder_file import write_feeder_file
 from coordinator.registry import Registry
 from hushgrid.deployment import configs
 from hushgrid.deployment.folders import folder_name, new_folder
+from hushgrid.local.parties import homes_by_agent
 from hushgrid_core.clock import FastClock
 from hushgrid_core.enrolment.terms import pinned_feeder_mapping, zone_name
 from hushgrid_core.errors import InputError, Problem
@@ -52,7 +51,7 @@ def write_deployment(
     accepted: Sequence[str] = (),
 ) -> Deployment:
     """Without addresses, everything is on free ports of loopback."""
-    case, authority, ports = scenario.public(), Authority.create(), _free_ports()
+    case, authority, ports = scenario.public(), Authority.create(), free_ports()
     count, threshold = case.sharing.clouds, case.sharing.threshold
     if len(cloud_addresses) not in (0, count):
         message = f"give one for each of the {count} clouds, not {len(cloud_addresses)}"
@@ -86,7 +85,7 @@ def write_deployment(
                 configs.write_cloud(cloud, at, threshold, network, accepted)
                 registry.admit(cloud.identity.certificate, str(at))
                 pins[name] = cloud.identity.certificate.key.fingerprint
-            for name, homes in _households_by_agent(scenario).items():
+            for name, homes in homes_by_agent(scenario).items():
                 agent = seat(Peer(Role.AGENT, name))
                 site = _write_site(agent.folder, homes, scenario.horizon)
                 configs.write_agent(agent, pins, threshold, aggregation=case.aggregation, **site)
@@ -104,24 +103,6 @@ def _folder(top: Path, peer: Peer) -> Path:
     return top / f"{peer.role}s" / folder_name(peer.name)
 
 
-def _households_by_agent(scenario: Scenario) -> dict[str, list[Household]]:
-    held: dict[str, list[Household]] = {}
-    for home, face in zip(scenario.households, scenario.public().connections, strict=True):
-        bare = replace(home, pv=(), batteries=(), cars=())
-        held.setdefault(face.agent(scenario.aggregation), []).append(bare if face.devices else home)
-        empty = replace(bare, load_kw=np.zeros_like(home.load_kw), power_factor=1.0, tariff=None)
-        for device in face.devices:
-            held[face.device_agent(device)] = [
-                replace(
-                    empty,
-                    pv=tuple(pv for pv in home.pv if pv.id == device),
-                    batteries=tuple(battery for battery in home.batteries if battery.id == device),
-                    cars=tuple(car for car in home.cars if car.id == device),
-                )
-            ]
-    return held
-
-
 def _write_site(folder: Path, homes: Sequence[Household], horizon: Horizon) -> dict[str, Any]:
     columns = Columns(horizon)
     households = [household_mapping(home, columns) for home in homes]
@@ -133,7 +114,7 @@ def _write_site(folder: Path, homes: Sequence[Household], horizon: Horizon) -> d
     return site | {"households": households}
 
 
-def _free_ports() -> Iterator[int]:
+def free_ports() -> Iterator[int]:
     for port in random.SystemRandom().sample(_PORTS, len(_PORTS)):
         with socket.socket() as trial:
             try:

@@ -59,7 +59,7 @@ def test_a_missing_newer_or_damaged_file_is_refused_and_left_alone(tmp_path):
         Registry.existing(tmp_path)
     with closing(sqlite3.connect(tmp_path / FILE)) as newer:
         newer.execute("PRAGMA user_version = 2")
-    with pytest.raises(ServiceError, match="has format 2.*upgrade hushgrid"):
+    with pytest.raises(ServiceError, match=r"has format 2.*upgrade hushgrid"):
         Registry.existing(tmp_path)
     (tmp_path / FILE).write_bytes(damaged := b"not a database" * 100)
     with pytest.raises(ServiceError, match="restore a backup"):

@@ -12,7 +12,7 @@ from coordinator.config import load_coordinator_config
 from coordinator.service import CoordinatorService
 from edge_agent.config import load_agent_config
 from edge_agent.service import AgentService
-from hushgrid.deployment.trial import _free_ports
+from hushgrid.deployment.trial import free_ports
 from hushgrid_core.writing import yaml_text
 from tests.support.deployment import Folders, hushgrid, succeed
 from tests.support.links import eventually
@@ -64,7 +64,7 @@ def save(folder, content, name="scenario.yaml"):
 
 def free_address():
     """On loopback, with the port after it free too."""
-    ports = set(itertools.islice(_free_ports(), 1000))
+    ports = set(itertools.islice(free_ports(), 1000))
     return f"127.0.0.1:{next(port for port in ports if port + 1 in ports)}"
 
 

@@ -16,7 +16,7 @@ from tests.support.services import save, street
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("mode", "agents"), [("bus", 12), ("cluster", 12), ("der", 72)])
+@pytest.mark.parametrize(("mode", "agents"), [("bus", 12), ("cluster", 7), ("der", 72)])
 def test_the_papers_case_is_deployed_and_planned(shared, tmp_path, mode, agents):
     scenario = shared / "cases" / "ieee13" / "scenario.yaml"
     with Rig.init(scenario, tmp_path, "--aggregation", mode) as rig:
