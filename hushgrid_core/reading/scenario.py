@@ -10,6 +10,7 @@ from hushgrid_core.reading.feeder import Buses, read_feeder
 from hushgrid_core.reading.findings import shown, suggestion
 from hushgrid_core.reading.households import read_households
 from hushgrid_core.reading.keys import Section
+from hushgrid_core.reading.ranges import check_ranges
 from hushgrid_core.reading.series import Series
 from hushgrid_core.reading.settings import (
     read_aggregation,
@@ -55,9 +56,12 @@ def read_scenario(
     homes = read_households(top, series, buses=buses, bills=weights.bills)
     warnings = top.finish()
     assert horizon is not None
-    return Scenario(
+    scenario = Scenario(
         name, horizon, weights, feeder, homes, grouping, sharing, solver, str(path), warnings
     )
+    check_ranges(top, scenario)
+    top.findings.close()
+    return scenario
 
 
 def _override(top: Section, kind: type[Choice], given: str | None, written: Choice) -> Choice:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -59,15 +60,13 @@ def _parse(text: str, file: str) -> Element:
     if "<!DOCTYPE" in text.upper():
         message = "has a DOCTYPE, so it is not Green Button XML; download the usage data again"
         raise InputError(Problem(file, "", message))
-    parser = ElementTree.XMLPullParser(("start", "end"))
+    parser: Any = ElementTree.XMLPullParser(("start", "end"))
     blank_lines, text = text[: text.find("<")].count("\n"), text.lstrip()
     depth, element = 0, Element("")
     try:
         for start in range(0, len(text), 2**16):
             parser.feed(text[start : start + 2**16])
-            for event, *found in parser.read_events():
-                assert isinstance(found[0], Element)
-                element = found[0]
+            for event, element in parser.read_events():
                 element.tag = element.tag.rpartition("}")[2]
                 depth += 1 if event == "start" else -1
                 if depth > MAX_XML_DEPTH:

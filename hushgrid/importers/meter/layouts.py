@@ -13,10 +13,14 @@ from hushgrid_core.reading.numbers import looks_numeric
 from hushgrid_core.reading.table import Table
 from hushgrid_core.reading.times import clock_of
 
-_LABELS = re.compile(r"entity id|register|(flow )?direction|(read(ing)? )?type|channel|con gen")
+_LABELS = re.compile(
+    r"entity id|register|(flow )?direction|(read(ing)? )?type|channel|con(sumption)? \w*gen\w*"
+)
 _METERS = re.compile(r"meter( (id|number|serial( number)?))?|nmi|mpan|mprn|ean( code)?")
 _UNITS = re.compile(r"units?( of measure(ment)?)?|uom|einheit|eenheid")
-_VALUES = re.compile(r"|state|(read )?value|volume|quantity|energy|power|wert|(meter )?reading")
+_VALUES = re.compile(
+    r"|state|(read )?value|volume|quantity|energy|power|(meter )?reading|wert|valeur|waarde"
+)
 
 
 @dataclass(frozen=True, eq=False)

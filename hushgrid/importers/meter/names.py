@@ -20,7 +20,9 @@ _WORDS = (
     (Channel.NET, r"\bnet\b|\bgrid\b"),
     (Channel.PV, r"\bpv|solar|produc|produk|generat|yield|erzeug|ertrag|opwek|^gg$"),
     (Channel.LOAD, r"\bload|consum|consomm|verbrauch|verbruik|usage|\bused?\b|demand|^gc$"),
+    (Channel.LOAD, r"^(home|house)$"),
 )
+_ALL_USE = re.compile(r"load|home|house|haus")
 _PARTS = re.compile(
     r"\b(tariff?|t|l|phase|off|on|peak|shoulder|day|night|high|low|normal|ht|nt|dag|nacht|dal"
     r"|\d+)\b"
@@ -54,7 +56,7 @@ def channels_of(names: list[str]) -> list[Channel | None]:
     if not {Channel.PV, Channel.IMPORT, Channel.NET} & set(found):
         # Consumption alone, or beside export, is what the grid delivered.
         return [
-            Channel.IMPORT if channel is Channel.LOAD and "load" not in name else channel
+            Channel.IMPORT if channel is Channel.LOAD and not _ALL_USE.search(name) else channel
             for channel, name in zip(found, plain, strict=True)
         ]
     return found

@@ -50,7 +50,7 @@ class MeterProfile:
     def _rows(self) -> Iterator[list[str | float]]:
         yield ["time", *(f"{channel}_kw" for channel in self.power_kw)]
         table = np.column_stack(list(self.power_kw.values())).round(6) + 0.0
-        for slot in (~np.isnan(table).all(axis=1)).nonzero()[0].tolist():
+        for slot in np.flatnonzero(~np.isnan(table).all(axis=1)).tolist():
             values = table[slot].tolist()
             yield [self.time_of(slot), *("" if np.isnan(value) else value for value in values)]
 
@@ -115,7 +115,8 @@ def _spread(readings: Readings, amounts: Floats, edges_s: Floats) -> Floats:
     """How much of each reading's amount falls in each slot, at a steady rate within a reading."""
     totals = np.concatenate([[0.0], np.cumsum(amounts)])
     times_s = np.column_stack([readings.start_s, readings.end_s]).ravel()
-    return np.diff(np.interp(edges_s, times_s, np.column_stack([totals[:-1], totals[1:]]).ravel()))
+    so_far = np.column_stack([totals[:-1], totals[1:]]).ravel()
+    return np.asarray(np.diff(np.interp(edges_s, times_s, so_far)))
 
 
 def _doubts(profile: MeterProfile, partial: Flags) -> Iterator[str]:

@@ -134,6 +134,29 @@ def test_a_net_flow_is_split_before_it_is_averaged(importer):
     assert imported.columns == {"import_kw": [1], "export_kw": [0.5]}
 
 
+@pytest.mark.parametrize(
+    ("headings", "expected"),
+    [
+        ("Home,Solar,Powerwall", {"load_kw": 1, "pv_kw": 2}),
+        ("Consumption,Production,Self Consumption", {"load_kw": 1, "pv_kw": 2}),
+        ("Consumption,Generation,Net", {"import_kw": 1, "export_kw": 2}),
+        ("Usage,Solar export,Cost", {"import_kw": 1, "export_kw": 2}),
+        ("Verbrauch,Netzbezug,Einspeisung", {"load_kw": 1, "import_kw": 2, "export_kw": 3}),
+    ],
+)
+def test_a_name_is_read_in_the_company_it_keeps(importer, headings, expected):
+    imported = importer(hourly(f"time,{headings}", ["1,2,3"] * 2), "--unit", "kW")
+    assert {name: values[0] for name, values in imported.columns.items()} == expected
+
+
+def test_a_row_for_each_direction(importer):
+    text = table(
+        "USAGE_DATE,USAGE_START_TIME,USAGE_KWH,CONSUMPTION_SURPLUSGENERATION",
+        lambda t, _, e: f"{t:%F,%H:%M},{e},Consumption\n{t:%F,%H:%M},1,Surplus Generation",
+    )
+    assert importer(text).kwh(15) == {"import_kw": sum(KWH), "export_kw": 5}
+
+
 def test_columns_may_be_named(importer):
     text = hourly("time,CT1,CT2,CT3", ["100,200,7", "300,400,7"])
     assert "--column NAME=load" in importer.refusal(text)
