@@ -56,22 +56,25 @@ class Holdings:
 
     def recall(
         self, agent: str, attempt: int, case: PublicCase, point: int, reports: int
-    ) -> tuple[Elements, bool]:
-        """Failsafe or kvar × report × slot, and whether every slot is the agent's own.
+    ) -> Elements:
+        """Failsafe or kvar × report × slot. The stand-in is 0 kW, whose share is 0 at every point.
 
-        The stand-in is 0 kW, whose share is 0 at every point.
+        Keepers are placed for a report that is private in every slot or in none, so a slot that a
+        holding misses repeats the next one that it has, or else the last.
         """
         prime, usable = case.sharing.prime, self._usable(agent, case.horizon, _scheme(case.sharing))
         shares = np.zeros((2, reports, case.horizon.slots), np.uint64)
         if not attempt and not any(holding.confirmed for holding, _ in usable):
-            return shares, False
+            return shares
         for holding, slots in usable:
             if holding.attempt == attempt and holding.point == point:
                 held = unpack(holding.shares, prime).reshape(-1, holding.reports, holding.slots)
                 if holding.reports != reports:
                     held = _on_first(held, reports, prime)
-                shares[: len(held)] = np.where(slots >= 0, held[:, :, slots], np.uint64(0))
-                return shares, bool(slots.min() >= 0)
+                own = np.flatnonzero(slots >= 0)
+                nearby = own[np.minimum(np.searchsorted(own, range(len(slots))), len(own) - 1)]
+                shares[: len(held)] = held[:, :, slots[nearby]]
+                return shares
         raise ProtocolError(f"agent {agent} is left out without the failsafe shares held for it")
 
     def keep(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from cloud_node.changes import note_changes
 from cloud_node.holdings import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
@@ -16,7 +17,10 @@ __all__ = ["CloudNode", "Memory", "Policy"]
 
 
 class CloudNode:
-    """`on_refusal` hears why a plan was refused, as the coordinator does."""
+    """`on_refusal` hears why a plan was refused, as the coordinator does.
+
+    `on_change` hears how a plan's households or settings differ from those of the last.
+    """
 
     deadline = None
 
@@ -26,9 +30,10 @@ class CloudNode:
         policy: Policy,
         memory: Memory,
         on_refusal: Callable[[str], None] = lambda _: None,
+        on_change: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.name, self.policy = name, policy
-        self._memory, self._on_refusal = memory, on_refusal
+        self._memory, self._on_refusal, self._on_change = memory, on_refusal, on_change
         self._holdings = Holdings(memory)
         self._opened = int(memory.load("attempt") or 0)
         self._called = 0
@@ -78,7 +83,7 @@ class CloudNode:
             case, absent = case_from_wire(opening.case), frozenset(opening.absent)
             points = check_rules(opening.rules, case.sharing, self.policy.threshold)
             require(self.name in points, "a plan with no seat for this cloud")
-            stand_ins = frozenset(opening.stand_ins)
+            stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
             self.policy.admit(case, absent, stand_ins)
             layout = Layout(case, absent, stand_ins)
             require(opening.rules.cost_unit == layout.cost_unit, "a cost unit of its own making")
@@ -88,5 +93,7 @@ class CloudNode:
             complaint = Complaint(reason=str(refusal))
             return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
         self._memory.save({"attempt": str(attempt).encode()})
+        if changes := note_changes(self._memory, case, stand_ins):
+            self._on_change(changes)
         self._opened, self.rounds = attempt, rounds
         return list(rounds.briefs(case.agents))

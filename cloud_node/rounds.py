@@ -72,10 +72,7 @@ class Rounds:
         self._standing = np.zeros((2, len(layout.reports), self._slots), np.uint64)
         for agent, held in opening.absent.items():
             rows = layout.members[agent].reports
-            shares, whole = holdings.recall(agent, held, case, point, len(rows))
-            require(
-                whole or agent in opening.stand_ins, "a stand-in that the roster does not own to"
-            )
+            shares = holdings.recall(agent, held, case, point, len(rows))
             self._standing[:, rows.start : rows.stop] = shares
 
         self._check = ShareMap(matrices.check_matrix(layout), self._encoding, layout.moving_reports)
@@ -105,6 +102,7 @@ class Rounds:
         require(agent in self._present, "shares from an agent that is not on the roster")
         round, member = shares.round, self._present[agent]
         require(round >= self.round, "shares for a round that has been answered")
+        require(round > 1 or shares.digest == self._digest, "shares for another case or roster")
         if round > self.round + MOST_LAG:
             return []  # the others have gone on without this cloud
         require(agent not in self._inbox.get(round, ()), "a second set of shares for one round")

@@ -34,7 +34,7 @@ class CloudService(Service):
         stack.callback(self._memory.close)
         self._revoked = set(Directory.FromString(self._memory.load(_REVOKED) or b"").revoked_keys)
         policy = Policy(config.feeder, config.threshold, config.accepted)
-        node = CloudNode(identity.peer.name, policy, self._memory, _log_refusal)
+        node = CloudNode(identity.peer.name, policy, self._memory, _log_refusal, _log_change)
         self.links = await stack.enter_async_context(Links(node, identity, on_fault=log_fault))
         await self.links.listen(
             str(config.listen), {Role.AGENT}, objection=self._objection, services=[add_health]
@@ -73,3 +73,7 @@ class CloudService(Service):
 
 def _log_refusal(reason: str) -> None:
     log.warning("refused a plan: %s", reason)
+
+
+def _log_change(changes: str) -> None:
+    log.warning("this plan differs from the last, which can show a household's power: %s", changes)

@@ -32,7 +32,8 @@ class Attempt:
         patience_s: float,
     ) -> None:
         self.number, self.roster = number, roster
-        self._layout = Layout(case, frozenset(roster.absent), roster.stand_ins)
+        unheld = frozenset(agent for agent, held in roster.absent.items() if not held)
+        self._layout = Layout(case, frozenset(roster.absent), unheld)
         self.steering = Steering(self._layout, earlier)
         self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
         self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
@@ -60,7 +61,6 @@ class Attempt:
             case=case_to_wire(self._layout.case),
             rules=self._rules,
             absent=self.roster.absent,
-            stand_ins=sorted(self.roster.stand_ins),
             orders=[self.steering.orders(1), self.steering.orders(2)],
         )
         return self._to_clouds(PlanMessage(attempt=self.number, open=opening))

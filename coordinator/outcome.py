@@ -31,7 +31,8 @@ class Step(NamedTuple):
 class Outcome:
     """`broken` and `binding` give the slots of each feeder limit, by name.
 
-    `absent` agents are in the plan with their failsafe profile, or as `stand_ins` with 0 kW.
+    `absent` agents are in the plan with their failsafe profile. For `stand_ins` it misses some
+    slots, which repeat a nearby one, or all, which count as 0 kW.
     `complaints` holds what parties gave as their reason to drop out.
     """
 

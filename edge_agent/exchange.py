@@ -122,6 +122,7 @@ class Exchange:
             data, message = pack(row), PlanMessage(attempt=self.attempt)
             out = message.shares
             out.round, out.tell_devices = orders.round, self._tell_devices and orders.round == 1
+            out.digest = self._brief.digest if orders.round == 1 else b""
             out.standing, out.offers, out.checked, out.limits, out.figures, out.counts = (
                 data[first:last] for first, last in pairwise(ends)
             )

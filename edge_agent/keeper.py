@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_agent.iterates import Ascent, Iterate, Reflection
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.household import Tariff
+from hushgrid_core.household import Household
 from hushgrid_core.settings import LIMIT_STIFFNESS, Method
 from hushgrid_core.spec import Terms, check_bounds, is_scale, require
 from hushgrid_core.wire.plan_pb2 import Brief
@@ -21,18 +21,20 @@ class Verdict(NamedTuple):
 
 
 class Keeper:
-    """A meter's keeper has the household's `tariff`, and treats the bill as part of the limit."""
+    """A meter's keeper takes the rating from its own `home`, and treats the bill as part of it."""
 
-    def __init__(self, kept: Brief.Kept, terms: Terms, tariff: Tariff | None) -> None:
+    def __init__(self, kept: Brief.Kept, terms: Terms, home: Household) -> None:
         slots = terms.horizon.slots
         check_bounds(kept.low_kw, kept.high_kw, slots)
         require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an odd limit")
         self.name, self.is_meter = kept.name, kept.meter
         self._low, self._high = np.array(kept.low_kw), np.array(kept.high_kw)
+        if kept.meter:  # with ratings of its choice, a coordinator could search for a home's power
+            self._low, self._high = np.array([[-home.connection_kw], [home.connection_kw]])
         self._tolerance_kw, self._reach = kept.tolerance_kw, kept.reach
         self._solver = terms.solver
         self._prices: tuple[Floats, Floats] | None = None
-        if kept.meter and tariff and terms.weights.bills:
+        if kept.meter and (tariff := home.tariff) and terms.weights.bills:
             per_kw = terms.weights.bills * terms.horizon.step_hours
             self._prices = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
         self._cap = math.inf

@@ -60,7 +60,7 @@ class Stake:
         if terms.aggregation is Aggregation.DER:
             listed = [(outturn.device_alone(h) if own else h, row, own) for h, row, own in listed]
         self._homes = [home for home, _, _ in listed]
-        self.keepers = [Keeper(kept, terms, self._homes[0].tariff) for kept in brief.limits]
+        self.keepers = [Keeper(kept, terms, self._homes[0]) for kept in brief.limits]
 
         self.failsafe_kw = np.zeros((len(brief.reports), horizon.slots))
         self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))

@@ -7,12 +7,15 @@ from functools import lru_cache
 from hushgrid_core.audit.readings import read_parts
 from hushgrid_core.audit.roster import Roster, Shortfall
 from hushgrid_core.audit.sight import Sight
+from hushgrid_core.encoding import largest_value
 from hushgrid_core.keepers import place_keepers
 from hushgrid_core.keepers.sums import Part, Sums, sums_of
 from hushgrid_core.keepers.view import View
 from hushgrid_core.limits import Limit
 from hushgrid_core.public import PublicCase
-from hushgrid_core.settings import Points, Sharing
+from hushgrid_core.settings import Points
+
+_HOUSEHOLD_KW = 30  # more than a home draws or feeds in
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,12 @@ def exposures(
     """With keepers as `place_keepers` has them. No two have the same name."""
     limits = place_keepers(case, absent, stand_ins)
     found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins)
-    return (*found, *_of_sharing(case.sharing))
+    return (*found, *_of_sharing(case))
 
 
 def exposures_under(case: PublicCase, limits: tuple[Limit, ...]) -> tuple[Exposure, ...]:
     """With every agent present, and these keepers."""
-    return (*_of_results(sums_of(case), limits, frozenset()), *_of_sharing(case.sharing))
+    return (*_of_results(sums_of(case), limits, frozenset()), *_of_sharing(case))
 
 
 @lru_cache(maxsize=8)
@@ -120,7 +123,8 @@ def _small_roster(shortfalls: list[Shortfall]) -> Exposure:
     )
 
 
-def _of_sharing(sharing: Sharing) -> Iterator[Exposure]:
+def _of_sharing(case: PublicCase) -> Iterator[Exposure]:
+    sharing = case.sharing
     majority = sharing.clouds // 2 + 1
     if sharing.threshold == 1:
         yield Exposure(
@@ -142,4 +146,12 @@ def _of_sharing(sharing: Sharing) -> Iterator[Exposure]:
             "With random points the clouds cannot keep an absent agent's shares in the sums, so "
             "plans with and without an agent differ by its report.",
             "Set `sharing.points` to `fixed`.",
+        )
+    needed_kw = _HOUSEHOLD_KW * max(len(report.households) for report in case.reports)
+    if largest_value(sharing) < needed_kw:
+        yield Exposure(
+            "narrow range",
+            f"An agent whose power passes {largest_value(sharing):g} kW must drop out, which tells "
+            "the coordinator so.",
+            f"Raise `sharing.magnitude` until {needed_kw} kW fit.",
         )

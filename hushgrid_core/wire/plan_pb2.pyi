@@ -92,7 +92,7 @@ class Rules(_message.Message):
     def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ...) -> None: ...
 
 class Open(_message.Message):
-    __slots__ = ("case", "rules", "absent", "stand_ins", "orders")
+    __slots__ = ("case", "rules", "absent", "orders")
     class AbsentEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -103,14 +103,12 @@ class Open(_message.Message):
     CASE_FIELD_NUMBER: _ClassVar[int]
     RULES_FIELD_NUMBER: _ClassVar[int]
     ABSENT_FIELD_NUMBER: _ClassVar[int]
-    STAND_INS_FIELD_NUMBER: _ClassVar[int]
     ORDERS_FIELD_NUMBER: _ClassVar[int]
     case: _case_pb2.Case
     rules: Rules
     absent: _containers.ScalarMap[str, int]
-    stand_ins: _containers.RepeatedScalarFieldContainer[str]
     orders: _containers.RepeatedCompositeFieldContainer[Orders]
-    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., stand_ins: _Optional[_Iterable[str]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ...) -> None: ...
+    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ...) -> None: ...
 
 class Brief(_message.Message):
     __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point")
@@ -171,7 +169,7 @@ class Orders(_message.Message):
     def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Shares(_message.Message):
-    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices")
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     OFFERS_FIELD_NUMBER: _ClassVar[int]
@@ -180,6 +178,7 @@ class Shares(_message.Message):
     FIGURES_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     TELL_DEVICES_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
     round: int
     standing: bytes
     offers: bytes
@@ -188,7 +187,8 @@ class Shares(_message.Message):
     figures: bytes
     counts: bytes
     tell_devices: bool
-    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ...) -> None: ...
+    digest: bytes
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ...) -> None: ...
 
 class Answer(_message.Message):
     __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered")

@@ -72,6 +72,8 @@ def test_stand_ins_hide_nothing():
         (Sharing(4, 3), set()),
         (Sharing(4, 2), {"low threshold"}),
         (Sharing(1, 1), {"threshold of one"}),
+        (Sharing(magnitude=4), {"narrow range"}),
+        (Sharing(prime=2**31 - 1), set()),
         (Sharing(points=Points.RANDOM), {"random points"}),
     ],
 )
