@@ -1,0 +1,1 @@
+"""Measures hushgrid beside its peers. docs/performance.md has the results and the method."""

@@ -1,0 +1,120 @@
+"""How many rounds a plan takes: from cold, in other units, and from the plan before."""
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks import variants
+from benchmarks.cases import PAPER, TOWN, Cases
+from benchmarks.table import Lacking, Row, Target, at_most, times
+from coordinator.outcome import Status
+from hushgrid.local.memory import Fleet
+from hushgrid_core.arrays import Floats
+from hushgrid_core.outturn import Powers
+from hushgrid_core.scenario import Scenario
+
+MOST_ROUNDS = {
+    PAPER: 30,
+    "rural1": 75,
+    "semiurb4": 75,
+    "rural3": 75,
+    TOWN: 75,
+    "rural2-voltage": 200,
+    "european-lv": 200,
+}
+
+
+class _Plan(NamedTuple):
+    scenario: Scenario
+    status: Status
+    rounds: int
+    power_kw: Powers
+
+
+def cold(cases: Cases) -> Iterator[Row]:
+    for name, scenario in (yield from _scenarios(cases, "Rounds from cold")):
+        plan = _Planner(scenario).plan(scenario)
+        target = at_most(plan.rounds, MOST_ROUNDS[name])
+        yield _judged(cases, plan, Row(f"Rounds from cold: {name}", target=target))
+
+
+def scaled(cases: Cases) -> Iterator[Row]:
+    for name, scenario in (yield from _scenarios(cases, "Rounds, scaled")):
+        for how, variant, factor in (
+            ("weights ×100", variants.reweighted(scenario, 100), 100),
+            ("weights ÷100", variants.reweighted(scenario, 0.01), 0.01),
+            ("powers ×10", variants.repowered(scenario, 10), None),
+        ):
+            plan, most = _Planner(variant).plan(variant), MOST_ROUNDS[name]
+            row = Row(
+                f"Rounds, {how}: {name}",
+                peer=f"{most} allowed unscaled",
+                ratio=times(plan.rounds / most),
+                target=at_most(plan.rounds / most, 1.5, "×"),
+            )
+            yield _judged(cases, plan, row, (scenario, factor) if factor else None)
+
+
+def replan(cases: Cases) -> Iterator[Row]:
+    """Two replans in a row: errors that add up along the feeder, then errors that are rough."""
+    for name, scenario in (yield from _scenarios(cases, "Rounds to replan")):
+        planner = _Planner(scenario)
+        plan = first = planner.plan(scenario)
+        for how, move in _forecast_errors().items():
+            plan = planner.plan(variants.a_slot_later(plan.scenario, plan.power_kw, move))
+            row = Row(
+                f"Rounds to replan, {how}: {name}",
+                peer=f"{first.rounds} from cold",
+                ratio=times(plan.rounds / first.rounds),
+                target=Target("≤ ⅓, or 10", plan.rounds <= max(10, first.rounds / 3)),
+            )
+            yield _judged(cases, plan, row)
+
+
+class _Planner:
+    """Plans in the clear, which gives the rounds and the schedule that shares do, and sooner."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._sharing = replace(scenario.sharing, clouds=1, threshold=1)
+        self._fleet = Fleet(replace(scenario, sharing=self._sharing))
+
+    def plan(self, scenario: Scenario) -> _Plan:
+        fleet = self._fleet
+        outcome = fleet.plan(replace(scenario, sharing=self._sharing), warm=bool(fleet.plans))
+        powers = {name: kw for plan in fleet.plans for name, kw in plan.power_kw.items()}
+        return _Plan(scenario, outcome.status, outcome.rounds, powers)
+
+
+def _forecast_errors() -> dict[str, Callable[[Floats], Floats]]:
+    chance = np.random.default_rng(0)
+    return {
+        "all +5 %": lambda kw: 1.05 * kw,
+        "each slot ±5 %": lambda kw: chance.choice([0.95, 1.05], len(kw)) * kw,
+    }
+
+
+def _scenarios(cases: Cases, what: str) -> Generator[Row, None, list[tuple[str, Scenario]]]:
+    """Yields a row for each case that is lacking, and returns the others."""
+    found = []
+    for name in filter(cases.wants, MOST_ROUNDS):
+        try:
+            found.append((name, cases.read(name)))
+        except Lacking as lack:
+            yield Row(f"{what}: {name}", doubt=str(lack))
+    return found
+
+
+def _judged(
+    cases: Cases, plan: _Plan, row: Row, multiple_of: tuple[Scenario, float] | None = None
+) -> Row:
+    row = replace(row, figure=str(plan.rounds))
+    if plan.status is not Status.OPTIMAL:
+        return replace(row, fault=f"it ended as {plan.status}")
+    like, factor = multiple_of or (plan.scenario, 1)
+    try:
+        optimum = factor * cases.optimum(like)
+        return replace(row, fault=cases.objection(plan.scenario, plan.power_kw, optimum))
+    except Lacking as lack:
+        return replace(row, doubt=f"not judged: {lack}")
