@@ -30,3 +30,10 @@ def test_a_folder_that_cannot_be_made(tmp_path, capsys):
     (tmp_path / "file").touch()
     assert main(["new", str(tmp_path / "file" / "street")]) == 2
     assert "cannot be written" in capsys.readouterr().err
+
+
+def test_the_starter_plans_away_the_breaches_that_it_has_without_control(tmp_path, capsys):
+    assert main(["new", str(tmp_path)]) == 0
+    assert main(["run", str(tmp_path), "--transport", "memory", "--out", str(tmp_path / "o")]) == 0
+    before, after = re.search(r"breaches\D+(\d+) +(\d+)", capsys.readouterr().out).groups()
+    assert int(before) > 0 and int(after) == 0
