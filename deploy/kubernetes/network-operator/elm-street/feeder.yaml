@@ -1,0 +1,13 @@
+format: 1
+name: elm-street
+horizon: {timezone: Europe/London, step_minutes: 30, slots: 48}
+objective: {loss: 1, curtailment: 0.1, degradation: 0.1}
+sharing: {clouds: 4, threshold: 3}
+feeder:
+  root: b0
+  base_kv: 0.4
+  voltage_pu: [0.94, 1.1]
+  lines:
+    - {from: b0, to: b1, r_ohm: 0.02, x_ohm: 0.01, min_kw: -60, max_kw: 100}
+    - {from: b1, to: b2, r_ohm: 0.03, x_ohm: 0.01}
+    - {from: b2, to: b3, r_ohm: 0.03, x_ohm: 0.01}
