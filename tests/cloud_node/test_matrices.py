@@ -1,0 +1,68 @@
+"""The elimination along the tree, against the textbook formulas and a dense solver."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cloud_node.matrices import admm_matrix
+from hushgrid_core.layout import Layout
+from hushgrid_core.limits import LimitKind
+from hushgrid_core.settings import LIMIT_STIFFNESS, Aggregation
+from tests.support.random_cases import random_scenario
+
+
+def layout_of(seed):
+    return Layout(replace(random_scenario(seed), aggregation=list(Aggregation)[seed % 3]).public())
+
+
+def summed(layout, values):
+    buses = {report.bus: 0.0 for report in layout.reports}
+    for report, value in zip(layout.reports, values, strict=True):
+        buses[report.bus] = buses[report.bus] + np.array([value])
+    return layout.case.feeder.flows(buses, 1)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_loss_prices_and_bounds_follow_from_the_power_flow(seed):
+    layout = layout_of(seed)
+    feeder, (kw, kvar) = (
+        layout.case.feeder,
+        np.random.default_rng(seed).normal(size=(2, len(layout.reports))),
+    )
+    flows = summed(layout, kw)
+    losses = layout.case.weights.loss * feeder.losses_kw(flows).sum()
+    assert kw @ layout.loss_prices @ kw / 2 == pytest.approx(losses)
+    voltages = feeder.voltages_pu(flows, summed(layout, kvar))
+    for bound in layout.bounds:
+        if bound.limit.kind is LimitKind.LINE:
+            assert bound.weights @ kw == pytest.approx(
+                flows[feeder.line_into[bound.limit.places[0]], 0]
+            )
+        elif bound.limit.kind is LimitKind.VOLTAGE:
+            value = bound.weights @ kw + bound.kvar_weights @ kvar
+            low, high = np.square(feeder.voltage_pu)
+            squared = np.interp(
+                value, [bound.low_kw[0], bound.high_kw[0]], [high, low], np.nan, np.nan
+            )
+            true = voltages[feeder.line_into[bound.limit.places[0]], 0] ** 2
+            assert squared == pytest.approx(true) if low <= true <= high else np.isnan(squared)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_the_networks_step_equals_a_dense_solution(seed):
+    layout, rng, stiffness = layout_of(seed), np.random.default_rng(seed), 0.07
+    active = [bound for bound in layout.bounds if bound.reach and rng.random() < 0.7]
+    count, moving = len(layout.reports), layout.moving_reports
+    (u, kvar), v = rng.normal(size=(2, count)), rng.normal(size=len(active))
+
+    k = np.array([bound.weights for bound in active]).reshape(-1, count)
+    fixed = np.array([0 if b.kvar_weights is None else b.kvar_weights @ kvar for b in active])
+    s = np.array([LIMIT_STIFFNESS * stiffness / bound.reach for bound in active])
+    curvature, pull = layout.loss_prices + k.T * s @ k, k.T @ (s * (v - fixed))
+    give = layout.households / stiffness
+    w = np.linalg.solve(np.eye(count) + give[:, None] * curvature, u + give * pull)
+    expected = [*((curvature @ w - pull) / stiffness)[:moving], *(v - k @ w - fixed)]
+
+    matrix = admm_matrix(layout, active, stiffness)
+    assert matrix @ np.concatenate((v, u, kvar))[: matrix.shape[1]] == pytest.approx(expected)
