@@ -67,7 +67,7 @@ class Reflection(Iterate):
 
 
 class Descent(Iterate):
-    """`pgm` for a household: a projected gradient step, equation (24) of the paper."""
+    """`pgm` for a household: a projected gradient step, as in Algorithm 1 of the paper."""
 
     def __init__(self, solver: HouseholdSolver, steps: Solver, price: Floats) -> None:
         self._solver, self._steps = solver, steps

@@ -72,7 +72,7 @@ class HouseholdSolver:
         return self.net_kw
 
     def descend(self, price: Floats, steps: Solver) -> float:
-        """Take one projected gradient step, equation (24) of the paper: the local step of `pgm`.
+        """Take one projected gradient step: the local step of `pgm`.
 
         Returns the step's squared length over the step size.
         """
