@@ -16,10 +16,12 @@ from hushgrid_core.schedule import SitePlan
 class Course:
     plan: SitePlan
     outlook: Outlook
+    until_s: float = math.inf  # Unix time, if the plan was called off before its end
 
     def slot_at(self, moment: datetime) -> int | None:
         slot = math.floor(self.plan.horizon.position_of(moment))
-        return slot if 0 <= slot < self.plan.horizon.slots else None
+        holds = 0 <= slot < self.plan.horizon.slots and moment.timestamp() < self.until_s
+        return slot if holds else None
 
     def device(self, name: str) -> Device:
         """As the planner saw it."""

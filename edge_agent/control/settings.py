@@ -38,12 +38,14 @@ class Hookup:
 
 def read_settings(section: Section) -> Settings:
     usual = Settings()
+    period_s = section.number("period_seconds", usual.period_s, low=0.1, high=300)
+    stale_s = max(usual.stale_s, 1.5 * period_s)
     settings = Settings(
         dry_run=section.flag("dry_run", usual.dry_run),
-        period_s=section.number("period_seconds", usual.period_s, low=0.1, high=300),
+        period_s=period_s,
         revert_s=section.integer("revert_seconds", usual.revert_s, low=1, high=3600),
         settle_s=section.number("settle_seconds", usual.settle_s, above=0, high=3600),
-        stale_s=section.number("stale_seconds", usual.stale_s, above=0, high=3600),
+        stale_s=section.number("stale_seconds", stale_s, above=0, high=3600),
         deadband_kw=section.number("deadband_kw", usual.deadband_kw, low=0, high=100),
         writes_per_hour=section.integer("writes_per_hour", usual.writes_per_hour, low=1),
         meter_share=section.number("meter_share", usual.meter_share, above=0, high=1),
@@ -51,6 +53,8 @@ def read_settings(section: Section) -> Settings:
     if section.ok("revert_seconds") and settings.revert_s < 3 * settings.period_s:
         fix = "or a command would run out before it is renewed"
         section.error("revert_seconds", f"must be at least three times period_seconds, {fix}")
+    if settings.stale_s <= period_s:
+        section.error("stale_seconds", "must be above period_seconds, or no reading would last")
     return settings
 
 

@@ -57,6 +57,10 @@ class SiteControl:
         current = self._course_at(self._clock.now())
         self._courses = [Course(plan, self._outlook), *filter(None, [current])]
 
+    def call_off(self, from_s: float) -> None:
+        """Let the plan run out at this Unix time, if it would last longer."""
+        self._courses = [replace(c, until_s=min(c.until_s, from_s)) for c in self._courses]
+
     async def run(self) -> None:
         """Each household has a loop of its own, so that a silent device delays no other."""
         async with asyncio.TaskGroup() as loops:

@@ -14,6 +14,7 @@ from edge_agent.control.snapshot import Health
 from hushgrid_core.arrays import Floats
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Battery, Car, Household, Pv
+from hushgrid_core.outturn import failsafe_kw
 
 _DAYLIGHT = 0.05  # of rated power. With less sun, an inverter that is silent may be asleep
 _LARGEST_MARGIN = 0.1  # of a battery's range, at each end
@@ -35,7 +36,7 @@ class Start:
 
     def household(self, home: Household) -> Household:
         pv = [self._pv(home.column(device), device) for device in home.pv]
-        cars = [self._car(home.column(device), device) for device in home.cars]
+        cars = [self._car(home, device) for device in home.cars]
         return replace(
             home,
             load_kw=home.load_kw + sum(load_kw for _, load_kw in (*pv, *cars)),
@@ -81,8 +82,8 @@ class Start:
             final_kwh=min(battery.final_kwh, top_kwh),
         )
 
-    def _car(self, name: str, car: Car) -> tuple[Car, Floats | float]:
-        need_kwh, start_s = car.need_kwh, self.horizon.start.timestamp()
+    def _car(self, home: Household, car: Car) -> tuple[Car, Floats | float]:
+        name, need_kwh, start_s = home.column(car), car.need_kwh, self.horizon.start.timestamp()
         here = car.arrive.timestamp() < start_s
         if name in self.guards:
             if here:
@@ -97,10 +98,8 @@ class Start:
         car = replace(car, need_kwh=max(need_kwh, 0.0))
         if not (here and self._is_dead(name)):
             return car, 0.0
-        hours = self.horizon.step_hours
-        full_kwh = np.cumsum(car.plugged_in(self.horizon) * car.charge_kw * hours)
-        at_once_kw = np.diff(np.minimum(full_kwh, car.need_kwh), prepend=0.0) / hours
-        return replace(car, need_kwh=0.0), at_once_kw
+        alone = replace(home, pv=(), batteries=(), cars=(car,))
+        return replace(car, need_kwh=0.0), failsafe_kw(alone, self.horizon)[name]
 
     def _planned_before(self, name: str) -> Pv | Battery | Car | None:
         if self.course and self.course.plan.horizon.position_of(self.horizon.start) >= 0:

@@ -62,3 +62,12 @@ def number(low: float, high: float) -> Callable[[str], float]:
         return value
 
     return number
+
+
+def whole(low: int, high: int) -> Callable[[str], int]:
+    def whole(text: str) -> int:
+        if not low <= (value := int(text)) <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low} to {high}")
+        return value
+
+    return whole

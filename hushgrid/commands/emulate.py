@@ -1,13 +1,12 @@
 """`hushgrid emulate`: one emulated inverter on loopback."""
 
 import argparse
-import math
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hushgrid.commands import Commands, Exit
+from hushgrid.commands._arguments import number, whole
 from hushgrid.emulator.quirks import Quirk
 from hushgrid_core.errors import InputError, Problem
 
@@ -25,17 +24,17 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("kind", nargs="?", choices=["pv", "battery", "hybrid"])
     add("--dump", type=Path, metavar="FILE", help="replay recorded registers, in place of a kind")
-    add("--port", type=_within(int, 0, 65535), default=5020, help="0 picks one (default 5020)")
-    add("--unit", type=_within(int, 0, 255), default=1, help="default 1")
+    add("--port", type=whole(0, 65535), default=5020, help="0 picks one (default 5020)")
+    add("--unit", type=whole(0, 255), default=1, help="default 1")
     add("--family", choices=["1xx", "7xx"], default="1xx", help="of models (default 1xx)")
     add("--base", type=int, choices=[40000, 0, 50000], default=40000, help="default 40000")
-    add("--rated-kw", type=_within(float, 0.1, 1000), default=5.0, help="default 5")
-    add("--sun-kw", type=_within(float, 0, 1000), help="constant sun (default: a clear day)")
-    add("--capacity-kwh", type=_within(float, 0.1, 10_000), default=10.0, help="default 10")
-    add("--soc-percent", type=_within(float, 0, 100), default=50.0, help="default 50")
-    add("--efficiency", type=_within(float, 0.1, 1), default=0.95, help="each way (default 0.95)")
-    add("--ramp-seconds", type=_within(float, 0.01, 3600), default=5.0, help="0 to rated power")
-    add("--speed", type=_within(float, 0.01, 10_000), default=1.0, help="of its clock (default 1)")
+    add("--rated-kw", type=number(0.1, 1000), default=5.0, help="default 5")
+    add("--sun-kw", type=number(0, 1000), help="constant sun (default: a clear day)")
+    add("--capacity-kwh", type=number(0.1, 10_000), default=10.0, help="default 10")
+    add("--soc-percent", type=number(0, 100), default=50.0, help="default 50")
+    add("--efficiency", type=number(0.1, 1), default=0.95, help="each way (default 0.95)")
+    add("--ramp-seconds", type=number(0.01, 3600), default=5.0, help="0 to rated power")
+    add("--speed", type=number(0.01, 10_000), default=1.0, help="of its clock (default 1)")
     add(
         "--quirk",
         action="append",
@@ -45,19 +44,6 @@ def register(commands: Commands) -> None:
         help=f"misbehave; may be repeated: {', '.join(Quirk)}",
     )
     parser.set_defaults(handler=_emulate)
-
-
-def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = kind(text)
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            raise argparse.ArgumentTypeError(f"must be a number from {low:g} to {high:g}")
-        return value
-
-    return parse
 
 
 def _emulate(options: argparse.Namespace) -> Exit:
@@ -73,8 +59,8 @@ def _emulate(options: argparse.Namespace) -> Exit:
 
     async def serve() -> None:
         stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        for each in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(each, stop.set)
         async with Server({options.unit: unit}, options.port) as server:
             print(server.address, flush=True)
             print(f"Serving unit {options.unit}. Stop with Ctrl-C.", file=sys.stderr)

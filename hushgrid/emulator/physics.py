@@ -46,7 +46,10 @@ NO_ORDER = Order()
 
 @dataclass(frozen=True)
 class Measurement:
-    """The truth. `battery_kw` is positive when charging; the extremes are since the start."""
+    """The truth. `battery_kw` is positive when charging; the extremes are since the start.
+
+    `refused_kwh` is what the battery was ordered to take when full, or to give when empty.
+    """
 
     pv_kw: float
     sun_kw: float
@@ -54,6 +57,7 @@ class Measurement:
     stored_kwh: float
     lowest_kwh: float
     highest_kwh: float
+    refused_kwh: float
     commanded: bool
 
     @property
@@ -96,7 +100,7 @@ class Inverter:
         self._ramp_kw_per_s = self.rated_kw / ramp_seconds
         self._time_s = clock.now().timestamp()
         self._pv_kw = self._sun_kw = self._sun_at(self._time_s)
-        self._battery_kw = 0.0
+        self._battery_kw = self._refused_kwh = 0.0
         self._stored_kwh = storage.initial_kwh if storage else 0.0
         self._lowest_kwh = self._highest_kwh = self._stored_kwh
 
@@ -109,6 +113,7 @@ class Inverter:
             self._stored_kwh,
             self._lowest_kwh,
             self._highest_kwh,
+            self._refused_kwh,
             commanded=now_s < max(self.limit.until_s, self.dispatch.until_s),
         )
 
@@ -148,6 +153,7 @@ class Inverter:
         self._stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)
         if self._stored_kwh != stored_kwh:
             self._battery_kw = 0.0
+            self._refused_kwh += abs(stored_kwh - self._stored_kwh)
         self._lowest_kwh = min(self._lowest_kwh, self._stored_kwh)
         self._highest_kwh = max(self._highest_kwh, self._stored_kwh)
 

@@ -67,7 +67,7 @@ class Service(ABC):
 def run_service(service: Service) -> None:
     """Give the process over to one service, until SIGTERM or SIGINT."""
     _start_logging(service.common)
-    _allow_many_sockets()
+    allow_many_sockets()
     asyncio.run(_until_signalled(service))
     log.info("stopped")
 
@@ -135,7 +135,7 @@ def _sole_use_of(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _allow_many_sockets() -> None:
+def allow_many_sockets() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
     with contextlib.suppress(ValueError, OSError):

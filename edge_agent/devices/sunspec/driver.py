@@ -37,10 +37,13 @@ def configure(section: Section, kind: Kind) -> Opener:
     timeout_s = section.number("timeout_seconds", 3.0, above=0, high=60)
     if kind is Kind.CAR:
         section.error("driver", "SunSpec has no model for a car charger; use `driver: mqtt`")
+    return opener(address, number, kind, timeout_s)
 
+
+def opener(address: HostPort | SerialPort, unit: int, kind: Kind, timeout_s: float) -> Opener:
     def open_driver(context: Context) -> SunSpecDriver:
         link = context.shared.setdefault((Link, str(address)), Link(address, timeout_s))
-        return SunSpecDriver(Unit(link, number), kind, read_only=context.read_only)
+        return SunSpecDriver(Unit(link, unit), kind, read_only=context.read_only)
 
     return open_driver
 

@@ -1,0 +1,204 @@
+"""The real coordinator, clouds and agents, in this process and on the rig's clock."""
+
+import asyncio
+from collections.abc import Collection
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cloud_node.config import load_cloud_config
+from cloud_node.service import CloudService
+from coordinator.config import load_coordinator_config
+from coordinator.control import Summary
+from coordinator.feeder_file import write_feeder_file
+from coordinator.service import CoordinatorService
+from edge_agent.config import load_agent_config
+from edge_agent.service import AgentService
+from hushgrid.deployment import write_deployment
+from hushgrid.hil.relay import Relay
+from hushgrid.hil.trial import Part, Script
+from hushgrid.hil.world import World
+from hushgrid_core.audit import exposures
+from hushgrid_core.clock import Clock
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.files import write_whole
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.party import COORDINATOR, Peer, Role
+from hushgrid_core.public import PublicCase
+from hushgrid_core.schedule import SitePlan
+from hushgrid_core.service.address import Address
+from hushgrid_core.service.lifecycle import Service
+from hushgrid_core.settings import Aggregation
+from hushgrid_core.writing import yaml_text
+
+# Of real time. A party is late here only because the machine is busy, so nobody gives up on it.
+_PATIENCE_S = 300.0
+# The first plan after a fault waits this out in full.
+_GATHER_WITH_FAULTS_S = 5.0
+_TRIES = 4
+
+
+class Fleet:
+    def __init__(self, script: Script, world: World, clock: Clock, folder: Path) -> None:
+        scenario = script.scenario
+        self._script, self._world, self._clock = script, world, clock
+        self._case = case = scenario.public()
+        accepted = [exposure.name for exposure in exposures(case)]
+        written = write_deployment(scenario, folder, accepted=accepted)
+        write_feeder_file(written.coordinator.parent, scenario.name, _twice_as_long(case))
+        self._configs = {
+            COORDINATOR: written.coordinator,
+            **{Peer(Role.CLOUD, name): path for name, path in written.clouds.items()},
+            **{Peer(Role.AGENT, name): path for name, path in written.agents.items()},
+        }
+        self._services: dict[Peer, Service] = {}
+        self._tasks: dict[Peer, asyncio.Task[None]] = {}
+        self._relays: dict[str, list[Relay]] = {}
+        self._cut: set[str] = set()
+
+    async def open(self, stack: AsyncExitStack) -> None:
+        for peer, path in self._configs.items():
+            config = yaml.safe_load(path.read_bytes()) | {"metrics": "off"}
+            if peer == COORDINATOR:
+                gather_s = _GATHER_WITH_FAULTS_S if self._script.faults else _PATIENCE_S
+                config["timing"] = {"gather_seconds": gather_s, "round_seconds": _PATIENCE_S}
+            elif peer.role is Role.AGENT:
+                self._hook_up(config)
+                if any(f.part is Part.LINK and f.target == peer.name for f in self._script.faults):
+                    await self._put_behind_relays(peer.name, config, stack)
+            write_whole(path, yaml_text(config), private=True)
+        stack.push_async_callback(lambda: self.stop(*reversed(self._tasks)))
+        for peer in self._configs:
+            await self.start(peer)
+
+    async def start(self, peer: Peer) -> None:
+        path, clock = self._configs[peer], self._clock
+        service: Service
+        if peer.role is Role.AGENT:
+            service = AgentService(load_agent_config(path), clock)
+        elif peer.role is Role.CLOUD:
+            service = CloudService(load_cloud_config(path), clock)
+        else:
+            service = CoordinatorService(load_coordinator_config(path), clock)
+        started = asyncio.get_running_loop().create_future()
+
+        async def serve() -> None:
+            async with service:
+                self._services[peer] = service
+                started.set_result(None)
+                await asyncio.Future()
+
+        task = self._tasks[peer] = asyncio.create_task(serve())
+        await asyncio.wait([task, started], return_when=asyncio.FIRST_COMPLETED)
+        self.check()
+
+    async def stop(self, *peers: Peer) -> None:
+        tasks = [self._tasks.pop(peer) for peer in peers]
+        for peer, task in zip(peers, tasks, strict=True):
+            self._services.pop(peer, None)
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def check(self) -> None:
+        """Raise the error of any service that has ended by itself."""
+        for task in self._tasks.values():
+            if task.done():
+                task.result()
+
+    def cut(self, agent: str) -> None:
+        self._cut.add(agent)
+        for relay in self._relays[agent]:
+            relay.unplug()
+
+    def join(self, agent: str) -> None:
+        self._cut.discard(agent)
+        for relay in self._relays[agent]:
+            relay.plug_in()
+
+    async def plan(self, horizon: Horizon) -> Summary:
+        """Again if it missed anyone who is there, which only a busy machine brings about."""
+        coordinator = self._services[COORDINATOR]
+        assert isinstance(coordinator, CoordinatorService)
+        for _ in range(_TRIES):
+            await self.wait_for_links()
+            summary = await coordinator.plan(horizon, warm=True)
+            missed = self._present_agents().intersection(summary["absent"])
+            if not missed and (summary["status"] != "failed" or not self.can_plan):
+                break
+        return summary
+
+    @property
+    def can_plan(self) -> bool:
+        return len(self._clouds()) >= self._case.sharing.threshold
+
+    def plans(self) -> dict[str, SitePlan]:
+        """The last plan that each running agent has committed."""
+        return {
+            peer.name: service.site.plan
+            for peer, service in self._services.items()
+            if isinstance(service, AgentService) and service.site.plan
+        }
+
+    async def wait_for_links(self) -> None:
+        """Until every party sees exactly the peers that the faults leave it."""
+        agents, clouds = {Peer(Role.AGENT, a) for a in self._present_agents()}, set(self._clouds())
+        wanted: dict[Peer, Collection[Peer]] = {COORDINATOR: agents | clouds}
+        wanted |= dict.fromkeys(clouds, agents | {COORDINATOR})
+        wanted |= dict.fromkeys(agents, clouds | {COORDINATOR})
+        try:
+            async with asyncio.timeout(_PATIENCE_S):
+                while any(set(self._services[p].links.peers) != wanted[p] for p in wanted):
+                    self.check()
+                    await asyncio.sleep(0.05)
+        except TimeoutError:
+            raise ServiceError("the services did not find each other; see services.log") from None
+
+    def _present_agents(self) -> set[str]:
+        return {peer.name for peer in self._services if peer.role is Role.AGENT} - self._cut
+
+    def _clouds(self) -> list[Peer]:
+        return [peer for peer in self._services if peer.role is Role.CLOUD]
+
+    def _hook_up(self, config: dict[str, Any]) -> None:
+        script, world = self._script, self._world
+        config["control"] = {"period_seconds": script.period_s, "revert_seconds": script.revert_s}
+        for entry in config["households"]:
+            inverters = [*entry.get("pv", ()), *entry.get("batteries", ())]
+            for device in inverters:
+                device["control"] = world.hookup(f"{entry['id']}/{device['id']}")
+            if inverters:
+                entry["meter"] = world.hookup(entry["id"])
+                entry.setdefault("load", 0)
+            if self._case.aggregation is Aggregation.DER:
+                home = next(home for home in script.scenario.households if home.id == entry["id"])
+                config["control"]["meter_share"] = 1 / max(len(home.pv), len(home.batteries), 1)
+                config["tell_devices"] = not inverters and "evs" not in entry
+
+    async def _put_behind_relays(
+        self, agent: str, config: dict[str, Any], stack: AsyncExitStack
+    ) -> None:
+        routes = [(config["coordinator"], Address.parse(config["coordinator"]["address"]))]
+        for pin in config["clouds"]:
+            cloud = load_cloud_config(self._configs[Peer(Role.CLOUD, pin["name"])])
+            routes.append((pin, cloud.address))
+        for keys, address in routes:
+            relay = await stack.enter_async_context(Relay(address.host, address.port))
+            self._relays.setdefault(agent, []).append(relay)
+            keys["address"] = relay.address
+
+
+def _twice_as_long(case: PublicCase) -> PublicCase:
+    """Plans reach past the scenario's end, where limits that vary begin again."""
+
+    def twice(limit: float | tuple[float, ...]) -> float | tuple[float, ...]:
+        return limit * 2 if isinstance(limit, tuple) else limit
+
+    lines = (
+        replace(line, min_kw=twice(line.min_kw), max_kw=twice(line.max_kw))
+        for line in case.feeder.lines
+    )
+    horizon = replace(case.horizon, slots=2 * case.horizon.slots)
+    return replace(case, feeder=replace(case.feeder, lines=tuple(lines)), horizon=horizon)

@@ -1,0 +1,210 @@
+"""Puts a trial's measurements through the AC power flow, judges them, and writes them down."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hushgrid.ac import AcPowerFlow, FeederState
+from hushgrid.hil.trace import Trace
+from hushgrid.hil.trial import Part, Script
+from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.files import write_whole
+from hushgrid_core.outturn import by_bus
+from hushgrid_core.scenario import Scenario
+from hushgrid_core.settings import DEVICE_TOLERANCE_KW
+from hushgrid_core.writing import csv_text
+
+FORMAT = 1
+
+_TOLERANCE_KW = 0.2
+_TOLERANCE_PU = 0.002
+
+
+@dataclass(frozen=True)
+class Check:
+    """With no `limit`, the figure is reported and not judged."""
+
+    name: str
+    what: str
+    measured: float
+    limit: float | None
+    unit: str
+
+    @property
+    def passed(self) -> bool:
+        return self.limit is None or self.measured <= self.limit
+
+    def __str__(self) -> str:
+        verdict = "" if self.limit is None else "ok" if self.passed else "MISSED"
+        limit = "not judged" if self.limit is None else f"at most {self.limit:.3g}"
+        amount = f"{self.measured:.3g} {self.unit}".strip()
+        return f"  {verdict:7}{self.what}: {amount} ({limit})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """The feeder's states have one column for each of the trace's times."""
+
+    scenario: Scenario
+    trace: Trace
+    planned: FeederState
+    measured: FeederState
+    uncontrolled: FeederState
+    checks: Mapping[str, Check]
+    summary: Mapping[str, Any]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks.values())
+
+    def __str__(self) -> str:
+        summary = self.summary
+        return "\n".join(
+            [
+                f"{summary['status']}: {summary['scenario']} in {summary['aggregation']} mode, "
+                f"{summary['hours']:.3g} h with {len(summary['plans'])} plans in "
+                f"{summary['seconds']:.0f} s",
+                *map(str, self.checks.values()),
+            ]
+        )
+
+
+def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
+    scenario, homes = script.scenario, script.scenario.households
+    kvar = {
+        home.id: np.array(trace.load_kw[home.id]) * math.tan(math.acos(home.power_factor))
+        for home in homes
+    }
+    flow = AcPowerFlow(scenario.feeder)
+    planned, measured, uncontrolled = (
+        flow.solve(by_bus(homes, {h.id: np.array(kw[h.id]) for h in homes}), by_bus(homes, kvar))
+        for kw in (trace.planned_kw, trace.measured_kw, trace.uncontrolled_kw)
+    )
+    excess_kw, free_excess_kw = (_excess_kw(scenario, trace, s) for s in (measured, uncontrolled))
+    hours = script.period_s / 3600
+    sound = ~np.array(trace.faulted, dtype=bool)
+    beyond_kwh = [hours * float(kw[:, sound].sum()) for kw in (excess_kw, free_excess_kw)]
+    checks = [
+        *_limit_checks(script, measured, excess_kw, sound & np.array(trace.settled, dtype=bool)),
+        _energy_check(script, *beyond_kwh),
+        *_safety_checks(script, trace),
+    ]
+    if unsolved := int((~measured.solved).sum()):
+        checks.append(Check("collapse", "samples with no AC solution", unsolved, 0, ""))
+    zone = scenario.horizon.start.tzinfo
+    summary = {
+        "format": FORMAT,
+        "status": "passed" if all(check.passed for check in checks) else "failed",
+        "scenario": scenario.name,
+        "aggregation": scenario.aggregation,
+        "hours": script.periods * hours,
+        "seconds": round(seconds, 1),
+        "trial": asdict(script.trial) | {"quirks": sorted(script.trial.quirks)},
+        "checks": [asdict(check) | {"passed": check.passed} for check in checks],
+        "energy_beyond_limits_kwh": {
+            "measured": hours * float(excess_kw.sum()),
+            "uncontrolled": hours * float(free_excess_kw.sum()),
+        },
+        "plans": trace.plans,
+        "faults": [
+            {
+                "kind": fault.part,
+                "target": fault.target,
+                "start": fault.start.astimezone(zone).isoformat(),
+                "end": fault.end and fault.end.astimezone(zone).isoformat(),
+            }
+            for fault in script.faults
+        ],
+        "reversions": [asdict(reversion) for reversion in trace.reversions],
+    }
+    by_name = {check.name: check for check in checks}
+    return Outcome(scenario, trace, planned, measured, uncontrolled, by_name, summary)
+
+
+def _excess_kw(scenario: Scenario, trace: Trace, state: FeederState) -> Floats:
+    """Line × sample: how far each flow is beyond its limits."""
+    horizon = scenario.horizon
+    slots = [math.floor(horizon.position_of(time)) for time in trace.times]
+    excess_kw = np.zeros_like(state.flows_kw)
+    for row, line in enumerate(scenario.feeder.lines):
+        low, high = (np.broadcast_to(kw, horizon.slots)[slots] for kw in (line.min_kw, line.max_kw))
+        excess_kw[row] = np.abs(state.flows_kw[row] - np.clip(state.flows_kw[row], low, high))
+    return np.nan_to_num(excess_kw)
+
+
+def _limit_checks(
+    script: Script, state: FeederState, excess_kw: Floats, judged: Flags
+) -> Iterator[Check]:
+    """Under a changing sky no setpoint ever settles, so these are then judged only on request."""
+    trial = script.trial
+    steady = not (trial.forecast_error or trial.passing_clouds)
+
+    def check(name: str, excess: Floats, asked: float | None, usual: float, unit: str) -> Check:
+        what = f"furthest that a {name} was beyond its limits, once settled"
+        limit = usual if asked is None and steady else asked
+        return Check(name, what, float(excess[:, judged].max(initial=0.0)), limit, unit)
+
+    yield check("flow", excess_kw, trial.tolerance_kw, _TOLERANCE_KW, "kW")
+    if band := script.scenario.feeder.voltage_pu:
+        excess_pu = np.nan_to_num(np.abs(state.voltages_pu - np.clip(state.voltages_pu, *band)))
+        yield check("voltage", excess_pu, trial.tolerance_pu, _TOLERANCE_PU, "pu")
+
+
+def _energy_check(script: Script, measured_kwh: float, uncontrolled_kwh: float) -> Check:
+    """Where no control breaks no limit either, there is nothing to take a share of."""
+    what = f"energy beyond line limits, against {uncontrolled_kwh:.3g} kWh with no control"
+    limit_kwh = script.trial.tolerance_energy * uncontrolled_kwh
+    return Check("energy", what, measured_kwh, limit_kwh if uncontrolled_kwh else None, "kWh")
+
+
+def _safety_checks(script: Script, trace: Trace) -> Iterator[Check]:
+    beyond_kwh = max([0.0, *trace.beyond_range_kwh.values()])
+    what = "furthest that a battery left its range"
+    yield Check("battery", what, beyond_kwh, DEVICE_TOLERANCE_KW, "kWh")
+    if any(fault.part is Part.AGENT for fault in script.faults):
+        what = f"longest that a dead agent's command lasted, of {len(trace.reversions)}"
+        longest_s = max((reversion.seconds for reversion in trace.reversions), default=0.0)
+        yield Check("revert", what, longest_s, script.revert_s + 2 * script.period_s, "s")
+    made = ("optimal", "limits_unmet")
+    failed = sum(plan["enough_clouds"] and plan["status"] not in made for plan in trace.plans)
+    yield Check("plans", "plans that failed with enough clouds up", failed, 0, "")
+
+
+def write_outcome(outcome: Outcome, folder: Path) -> None:
+    """The summary goes last, and an older one first, so that it never vouches for other files."""
+    trace = outcome.trace
+    sites: dict[str, Sequence[float] | Floats] = {}
+    for name, measured_kw in trace.measured_kw.items():
+        sites |= {f"{name} planned_kw": trace.planned_kw[name], f"{name} measured_kw": measured_kw}
+        if name in trace.stored_kwh:
+            sites[f"{name} stored_kwh"] = trace.stored_kwh[name]
+    lines: dict[str, Sequence[float] | Floats] = {}
+    for row, line in enumerate(outcome.scenario.feeder.lines):
+        lines[f"{line.bus} planned_kw"] = outcome.planned.flows_kw[row]
+        lines[f"{line.bus} measured_kw"] = outcome.measured.flows_kw[row]
+        lines[f"{line.bus} uncontrolled_kw"] = outcome.uncontrolled.flows_kw[row]
+        lines[f"{line.bus} measured_pu"] = outcome.measured.voltages_pu[row]
+    try:
+        (folder / "summary.json").unlink(missing_ok=True)
+        write_whole(folder / "sites.csv", _table(trace, sites))
+        write_whole(folder / "lines.csv", _table(trace, lines))
+        write_whole(folder / "summary.json", json.dumps(outcome.summary, indent=2) + "\n")
+    except OSError as error:
+        message = f"cannot hold the results ({error.strerror}); choose another folder"
+        raise InputError(Problem(str(folder), "", message)) from None
+
+
+def _table(trace: Trace, columns: Mapping[str, Sequence[float] | Floats]) -> str:
+    rows = zip(trace.times, trace.settled, trace.faulted, *columns.values(), strict=True)
+    cells: list[list[str | float]] = [
+        [time.isoformat(), str(int(settled)), str(int(faulted))]
+        + ["" if math.isnan(value) else round(value, 5) + 0.0 for value in values]
+        for time, settled, faulted, *values in rows
+    ]
+    return csv_text([["time", "settled", "faulted", *columns], *cells])

@@ -1,0 +1,45 @@
+"""What was planned and what was measured, once in each period."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, TypeAlias
+
+Series: TypeAlias = defaultdict[str, list[float]]
+
+
+def _series() -> Series:
+    return defaultdict(list)
+
+
+@dataclass(frozen=True)
+class Reversion:
+    """`seconds` from an agent's death until a device that it commanded ran by itself again.
+
+    Unless `seen`, the agent was back or the run was over first, after that many seconds.
+    """
+
+    device: str
+    seconds: float
+    seen: bool
+
+
+@dataclass(eq=False, repr=False)
+class Trace:
+    """Powers are by household, for its net power, and by `HOUSEHOLD/DEVICE`. NaN is no plan.
+
+    A sample is `settled` once the setpoints have had their time. It is `faulted` from a fault
+    that takes a device out of the plan's control until the first plan after that fault's end.
+    """
+
+    times: list[datetime] = field(default_factory=list)
+    settled: list[bool] = field(default_factory=list)
+    faulted: list[bool] = field(default_factory=list)
+    planned_kw: Series = field(default_factory=_series)
+    measured_kw: Series = field(default_factory=_series)
+    uncontrolled_kw: Series = field(default_factory=_series)
+    load_kw: Series = field(default_factory=_series)
+    stored_kwh: Series = field(default_factory=_series)
+    beyond_range_kwh: dict[str, float] = field(default_factory=dict)
+    reversions: list[Reversion] = field(default_factory=list)
+    plans: list[dict[str, Any]] = field(default_factory=list)

@@ -1,0 +1,179 @@
+"""The households as they really are: inverters and meters on Modbus TCP, loads, cars and sun."""
+
+import asyncio
+import math
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from edge_agent.control.sensor import Sensor
+from edge_agent.control.settings import Hookup, Settings
+from edge_agent.devices.driver import Context, Kind
+from edge_agent.devices.sunspec.driver import opener
+from hushgrid.emulator.inverter import Family, InverterUnit
+from hushgrid.emulator.physics import Curve, Inverter, Panels, Storage
+from hushgrid.emulator.quirks import Quirk
+from hushgrid.emulator.server import Server
+from hushgrid.emulator.units import MeterUnit
+from hushgrid.hil.relay import Relay
+from hushgrid.hil.trial import Script
+from hushgrid.hil.weather import Weather
+from hushgrid_core.arrays import Floats
+from hushgrid_core.clock import Clock
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.household import Battery, Car, Household, Pv
+from hushgrid_core.outturn import failsafe_kw
+
+_REAL_POLL_S = 0.5
+_REAL_TIMEOUT_S = 3.0
+_EMULATED_TIMEOUT_S = 30.0  # of real time, which on a busy machine says nothing of the device
+
+
+class World:
+    """Names are `HOUSEHOLD/DEVICE`, and a household's own for its meter.
+
+    A real device is measured over a connection of the rig's own, and its agent reaches it through
+    a relay, so that faults can cut it off. Cars have no charger to talk to: they follow `cars_kw`.
+    """
+
+    def __init__(self, script: Script, clock: Clock) -> None:
+        scenario = script.scenario
+        self._script, self._clock, self._horizon = script, clock, scenario.horizon
+        self.ports: dict[str, Server | Relay] = {}
+        self.inverters: dict[str, Inverter] = {}
+        self.cars_kw: dict[str, Floats] = {}
+        self._cars: dict[str, tuple[Household, Car]] = {}
+        self._real: dict[str, Sensor] = {}
+        self._real_kw: dict[str, float] = {}
+        self._context = Context(clock, read_only=True)
+        self._loads: dict[str, Curve] = {}
+        self._suns: dict[str, Curve] = {}
+        weather = Weather(scenario.horizon, script.trial)
+        for number, home in enumerate(scenario.households):
+            self._loads[home.id] = weather.load(home.load_kw)
+            for pv in home.pv:
+                self._suns[home.column(pv)] = weather.sun(pv.forecast_kw, pv.rated_kw)
+            self._add(home, Family(script.trial.family or list(Family)[number % len(Family)]))
+        self._free_cars_kw = {name: kw.copy() for name, kw in self.cars_kw.items()}
+
+    async def open(self, stack: AsyncExitStack) -> None:
+        for port in self.ports.values():
+            await stack.enter_async_context(port)
+        for sensor in self._real.values():
+            stack.push_async_callback(sensor.close)
+        await self._read_real_devices()
+        for name, sensor in self._real.items():
+            if sensor.power_kw is None:
+                why = next(iter(sensor.snapshot().warnings), "it gives no reading")
+                raise ServiceError(f"cannot read {name}: {why}; try `hushgrid probe` on it")
+        if self._real:
+            stack.callback(asyncio.create_task(self._keep_reading()).cancel)
+
+    def hookup(self, name: str) -> dict[str, Any]:
+        """The keys by which an agent reaches a device."""
+        real = self._script.real.get(name)
+        timeout_s = _REAL_TIMEOUT_S if real else _EMULATED_TIMEOUT_S
+        address = self.ports[name].address
+        return {"address": address, "unit": real.unit if real else 1, "timeout_seconds": timeout_s}
+
+    def power_kw(self, name: str) -> float:
+        """With a schedule's sign."""
+        if name in self._real:
+            return self._real_kw[name]
+        if name in self.cars_kw:
+            return float(self.cars_kw[name][self._slot()])
+        if name not in self.inverters:
+            return 0.0
+        truth = self.inverters[name].measure()
+        return truth.pv_kw + truth.battery_kw
+
+    def stored_kwh(self, name: str, battery: Battery) -> float:
+        if name in self.inverters:
+            return self.inverters[name].measure().stored_kwh
+        reading = self._real[name].reading if name in self._real else None
+        return battery.capacity_kwh * (reading.soc_percent or 0) / 100 if reading else math.nan
+
+    def is_commanded(self, name: str) -> bool:
+        if name in self.inverters:
+            return self.inverters[name].measure().commanded
+        reading = self._real[name].reading
+        return reading is None or reading.command_kw is not None
+
+    def load_kw(self, home: Household) -> float:
+        return self._loads[home.id](self._clock.now())
+
+    def net_kw(self, home: Household) -> float:
+        if home.id in self._real:
+            return self._real_kw[home.id]
+        return self.load_kw(home) + sum(
+            self.power_kw(home.column(device)) * (-1 if isinstance(device, Pv) else 1)
+            for device in home.devices
+        )
+
+    def uncontrolled_kw(self, home: Household) -> float:
+        """The net power that the same load and sun would give with no agent at all."""
+        now = self._clock.now()
+        sun_kw = sum(self._suns[home.column(pv)](now) for pv in home.pv)
+        cars_kw = sum(self._free_cars_kw[home.column(car)][self._slot()] for car in home.cars)
+        return self.load_kw(home) - sun_kw + float(cars_kw)
+
+    def free_car(self, name: str, since: datetime) -> None:
+        """From the next slot on, it charges at once with whatever it still needs."""
+        (home, car), horizon = self._cars[name], self._horizon
+        slot = min(max(math.ceil(horizon.position_of(since)), 0), horizon.slots)
+        need_kwh = car.need_kwh - horizon.step_hours * self.cars_kw[name][:slot].sum()
+        arrive = max(car.arrive, horizon.time_of(slot))
+        free = replace(home, cars=(replace(car, need_kwh=max(need_kwh, 0.0), arrive=arrive),))
+        self.cars_kw[name][slot:] = failsafe_kw(free, horizon)[name][slot:]
+
+    def _add(self, home: Household, family: Family) -> None:
+        for device in home.devices:
+            name = home.column(device)
+            if isinstance(device, Car):
+                self._cars[name], self.cars_kw[name] = (home, device), np.zeros(self._horizon.slots)
+                self.free_car(name, self._script.start)
+            elif name in self._script.real:
+                self._add_real(name, Kind.PV if isinstance(device, Pv) else Kind.BATTERY)
+            else:
+                inverter = self.inverters[name] = self._emulate(name, device)
+                unit = InverterUnit(inverter, family, [*map(Quirk, self._script.trial.quirks)])
+                self.ports[name] = Server({1: unit})
+        if home.id in self._script.real:
+            self._add_real(home.id, Kind.METER)
+        elif home.pv or home.batteries:
+            self.ports[home.id] = Server({1: MeterUnit(partial(self.net_kw, home))})
+
+    def _emulate(self, name: str, device: Pv | Battery) -> Inverter:
+        ramp_s = min(5.0, self._script.period_s / 2)
+        if isinstance(device, Pv):
+            return Inverter(self._clock, Panels(device.rated_kw, self._suns[name]), None, ramp_s)
+        initial_kwh = min(max(device.initial_kwh, 0.0), device.capacity_kwh)
+        ratings = device.charge_kw, device.discharge_kw, device.efficiency
+        return Inverter(
+            self._clock, None, Storage(device.capacity_kwh, initial_kwh, *ratings), ramp_s
+        )
+
+    def _add_real(self, name: str, kind: Kind) -> None:
+        real = self._script.real[name]
+        hookup = Hookup(kind, opener(real.address, real.unit, kind, _REAL_TIMEOUT_S))
+        self._real[name] = Sensor(name, hookup, Settings(), self._context)
+        self.ports[name] = Relay(real.address.host, real.address.port)
+
+    async def _keep_reading(self) -> None:
+        while True:
+            await asyncio.sleep(_REAL_POLL_S)
+            await self._read_real_devices()
+
+    async def _read_real_devices(self) -> None:
+        await asyncio.gather(*(sensor.poll() for sensor in self._real.values()))
+        for name, sensor in self._real.items():
+            if (power_kw := sensor.power_kw) is not None:
+                self._real_kw[name] = power_kw
+
+    def _slot(self) -> int:
+        slot = math.floor(self._horizon.position_of(self._clock.now()))
+        return min(max(slot, 0), self._horizon.slots - 1)
