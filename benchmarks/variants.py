@@ -56,7 +56,7 @@ def repowered(scenario: Scenario, factor: float) -> Scenario:
 def a_slot_later(
     scenario: Scenario, power_kw: Powers, move: Callable[[Floats], Floats]
 ) -> Scenario:
-    """After following this schedule for a slot. The day repeats, and `move` alters each forecast."""
+    """After following this schedule for a slot. The day repeats; `move` alters each forecast."""
     horizon = scenario.horizon
 
     def later(home: Household) -> Household:

@@ -7,7 +7,7 @@ import numpy as np
 from hushgrid_core.arrays import Elements, Floats, Integers
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.field import Combination, from_signed
+from hushgrid_core.field import Combination
 from hushgrid_core.keepers.low_bits import MATRIX_BITS
 
 _EXACT_BITS = 53  # float64 adds and multiplies integers exactly below 2^53, in any order
@@ -23,7 +23,7 @@ class ShareMap:
     def __init__(self, matrix: Floats, encoding: Encoding, moving: int) -> None:
         if not np.isfinite(matrix).all():
             raise ProtocolError("the feeder and the step sizes give no finite matrix")
-        self._prime = prime = encoding.prime
+        prime = encoding.prime
         budget = min(encoding.row_budget, 2**_MOST_ROW_BITS - 1)
         self.exponents, self.integers = _rounded(matrix, budget)
         self._moving = np.ascontiguousarray(self.integers[:, :moving])
@@ -31,7 +31,7 @@ class ShareMap:
 
         limb_bits = _EXACT_BITS - _MOST_ROW_BITS
         shifts = range(0, prime.bit_length(), limb_bits)
-        self._shifts = np.array(shifts, np.uint64)[:, None]
+        self._shifts = np.array(shifts)[:, None, None]
         self._mask = 2**limb_bits - 1
         self._join = Combination([[2**shift for shift in shifts]], prime)
 
@@ -41,17 +41,20 @@ class ShareMap:
     def hold(self, standing: Elements) -> None:
         """Take the shares of the columns that do not move. Rows past the last column are unused."""
         columns = self.integers[:, self._moving.shape[1] :]
-        self._standing = self._product(columns, standing[: columns.shape[1]])
+        self._standing = self._joined(self._limb_sums(columns, standing[: columns.shape[1]]))
 
     def __call__(self, moving: Elements, rows: slice = slice(None)) -> Elements:
-        return (self._product(self._moving[rows], moving) + self._standing[rows]) % self._prime
+        sums = self._limb_sums(self._moving[rows], moving)
+        sums[0] += self._standing[rows].view(np.int64)
+        return self._joined(sums)
 
-    def _product(self, weights: Floats, shares: Elements) -> Elements:
-        rows, (columns, slots), limb_count = len(weights), shares.shape, len(self._shifts)
-        limbs = ((shares[:, None, :] >> self._shifts) & self._mask).astype(np.float64)
-        sums = (weights @ limbs.reshape(columns, limb_count * slots)).astype(np.int64)
-        by_limb = sums.reshape(rows, limb_count, slots).transpose(1, 0, 2).reshape(limb_count, -1)
-        return self._join(from_signed(by_limb, self._prime)).reshape(rows, slots)
+    def _limb_sums(self, weights: Floats, shares: Elements) -> Integers:
+        """Limb × row × slot."""
+        limbs = (shares.view(np.int64) >> self._shifts) & self._mask
+        return (weights @ limbs.astype(np.float64)).astype(np.int64)
+
+    def _joined(self, sums: Integers) -> Elements:
+        return self._join(sums.reshape(len(sums), -1)).reshape(sums.shape[1:])
 
 
 def _rounded(matrix: Floats, budget: int) -> tuple[Integers, Floats]:

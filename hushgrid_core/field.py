@@ -11,6 +11,7 @@ from hushgrid_core.errors import ProtocolError
 WORD_BYTES = 8
 _WORD = np.dtype("<u8")
 _HALF_BITS = 31
+_SMALL_BITS = 44  # weights that add up to less keep a sum of products below 2^106
 _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)  # decide every number below 2^64
 
 
@@ -18,22 +19,30 @@ class Combination:
     """A small matrix of residues, to be applied to many arrays.
 
     A sum of products overflows 64 bits, but its remainder does not. Floating point finds the
-    quotient to within 1, and wrapping integers then give the exact remainder.
+    quotient to within 1, and wrapping integers then give the exact remainder. With large weights
+    floating point is not that close, so the rows are first cut in halves.
     """
 
     def __init__(self, weights: Sequence[Sequence[int]], prime: int) -> None:
-        table = [
-            [(w << shift) % prime for shift in (0, _HALF_BITS) for w in row] for row in weights
-        ]
-        self._exact = np.array(table, dtype=np.uint64)
-        self._ratios = self._exact / float(prime)
-        self._prime = prime
+        def nearest_zero(weight: int) -> int:
+            return (weight + prime // 2) % prime - prime // 2
 
-    def __call__(self, rows: Elements) -> Elements:
-        halves = np.concatenate((rows & (2**_HALF_BITS - 1), rows >> _HALF_BITS))
-        quotient = (self._ratios @ halves.astype(np.float64)).astype(np.uint64)
-        rest = self._exact @ halves - quotient * self._prime
-        return from_signed(rest.view(np.int64), self._prime)
+        self._halved = any(sum(abs(nearest_zero(w)) for w in row) >> _SMALL_BITS for row in weights)
+        shifts = (0, _HALF_BITS) if self._halved else (0,)
+        table = [[nearest_zero(w << shift) for shift in shifts for w in row] for row in weights]
+        self._exact = np.array(table, dtype=np.int64)
+        self._ratios = self._exact / float(prime)
+        self._prime = np.array(prime)  # numpy would convert a plain integer at every use
+
+    def __call__(self, rows: Elements | Integers) -> Elements:
+        """The rows need not be reduced, if each column's absolute values add up to under 2^62."""
+        integers = rows.view(np.int64)
+        if self._halved:
+            integers = np.concatenate((integers & (2**_HALF_BITS - 1), integers >> _HALF_BITS))
+        quotient = self._ratios.dot(integers.astype(np.float64)).astype(np.int64)
+        rest = self._exact @ integers - quotient * self._prime
+        residues: Elements = (rest % self._prime).view(np.uint64)
+        return residues
 
 
 def from_signed(integers: Integers, prime: int) -> Elements:
@@ -56,9 +65,9 @@ def total(rows: Elements, prime: int) -> Elements:
 def random_elements(count: int, prime: int) -> Elements:
     """From the operating system. Words past the prime are drawn again, so there is no bias."""
     words = np.frombuffer(os.urandom(WORD_BYTES * count), np.uint64) >> (64 - prime.bit_length())
-    kept: Elements = words[words < prime].view(np.uint64)
-    if len(kept) == count:
-        return kept
+    if _within(words, prime):
+        return words.view(np.uint64)
+    kept = words[words < prime]
     return np.concatenate((kept, random_elements(count - len(kept), prime)))
 
 
@@ -71,9 +80,13 @@ def unpack(data: bytes, prime: int) -> Elements:
     if len(data) % WORD_BYTES:
         raise ProtocolError("shares that are not whole words")
     elements: Elements = np.frombuffer(data, _WORD)
-    if data and int(elements.max()) >= prime:
+    if not _within(elements, prime):
         raise ProtocolError("shares outside the field")
     return elements
+
+
+def _within(words: Elements, prime: int) -> bool:
+    return not len(words) or words.item(words.argmax()) < prime  # a third of the time of `max`
 
 
 def is_prime(number: int) -> bool:

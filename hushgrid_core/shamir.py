@@ -13,7 +13,7 @@ from hushgrid_core.field import Combination, random_elements
 
 def check_points(points: Collection[int], prime: int) -> None:
     """The share at 0 is the secret itself, and two at one point cannot be interpolated."""
-    if not all(0 < point < prime for point in points):
+    if points and not 0 < min(points) <= max(points) < prime:
         raise ProtocolError("a point that is 0 or outside the field")
     if len(set(points)) < len(points):
         raise ProtocolError("two clouds with the same point")
@@ -28,16 +28,16 @@ def split(secrets: Elements, points: tuple[int, ...], threshold: int, prime: int
 
 def interpolate(shares: Elements, points: tuple[int, ...], prime: int, at: int = 0) -> Elements:
     """The polynomials' values at a point. At 0 they are the secrets."""
-    values: Elements = _lagrange(points, at, prime)(shares)[0]
+    values: Elements = _lagrange(points, (at,), prime)(shares)[0]
     return values
 
 
 def agree(shares: Elements, points: tuple[int, ...], threshold: int, prime: int) -> bool:
     """Whether the spare rows lie on the polynomials through the first `threshold`."""
-    return all(
-        np.array_equal(interpolate(shares[:threshold], points[:threshold], prime, point), spare)
-        for point, spare in zip(points[threshold:], shares[threshold:], strict=True)
-    )
+    if len(points) <= threshold:
+        return True
+    expected = _lagrange(points[:threshold], points[threshold:], prime)(shares[:threshold])
+    return expected.tobytes() == shares[threshold:].tobytes()
 
 
 @lru_cache(maxsize=64)
@@ -47,9 +47,8 @@ def _powers(points: tuple[int, ...], threshold: int, prime: int) -> Combination:
 
 
 @lru_cache(maxsize=1024)
-def _lagrange(points: tuple[int, ...], at: int, prime: int) -> Combination:
-    weights = [
-        prod((at - other) * pow(point - other, -1, prime) for other in points if other != point)
-        for point in points
-    ]
-    return Combination([weights], prime)
+def _lagrange(points: tuple[int, ...], targets: tuple[int, ...], prime: int) -> Combination:
+    def weight(point: int, at: int) -> int:
+        return prod((at - x) * pow(point - x, -1, prime) for x in points if x != point)
+
+    return Combination([[weight(point, at) for point in points] for at in targets], prime)

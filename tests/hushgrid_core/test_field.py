@@ -27,6 +27,18 @@ def test_combinations_equal_exact_integers(prime):
 
 
 @pytest.mark.parametrize("prime", PRIMES)
+@pytest.mark.parametrize("bits", [3, 39, 40, 41, 44, 45])
+def test_combinations_stay_exact_on_both_sides_of_small_weights(prime, bits):
+    source = random.Random(bits)
+    for inputs in (1, 3, 16):
+        weights = [[sign * (2**bits - source.randint(1, 4))] * inputs for sign in (1, -1)]
+        rows = [awkward(source, prime, 200) for _ in range(inputs)]
+        exact = (np.array(weights, object) @ np.array(rows, object)) % prime
+        found = field.Combination(weights, prime)(np.array(rows, np.uint64))
+        assert found.tolist() == exact.tolist()
+
+
+@pytest.mark.parametrize("prime", PRIMES)
 def test_totals_equal_exact_integers(prime):
     source = random.Random(prime)
     rows = [[prime - 1, *awkward(source, prime, 3)] for _ in range(5000)]
