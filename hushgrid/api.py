@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hushgrid.cases import PAPER_CASE
+from hushgrid.report.plan import plan_page
 from hushgrid.results import prepare_folder, summary_lines, write_results
 from hushgrid.study import Transport, study
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.schedule import schedule_csv
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,7 @@ def run(
         summary["ac"] = check.as_json()
         lines += check.lines()
     if out is not None:
-        write_results(done, summary, Path(out))
+        tables = {"schedule.csv": schedule_csv(read.horizon, done.planned.power_kw)}
+        write_results(Path(out), tables, summary, plan_page(done, summary))
     times, schedule = tuple(read.horizon.times()), done.planned.power_kw
     return Result(summary["status"], times, schedule, summary, tuple(warnings), "\n".join(lines))

@@ -2,13 +2,19 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from hushgrid.study import Study
+from hushgrid.report.saved import load_page, page_as_json
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.files import write_whole
-from hushgrid_core.schedule import schedule_csv
+from hushgrid_core.pages.content import Page
+
+SUMMARY = "summary.json"
+REPORT = "report.html"
+SAVED_REPORT = "report.json"
 
 _VERDICTS = {
     "optimal": "every limit holds",
@@ -35,15 +41,51 @@ def prepare_folder(folder: Path) -> None:
         raise _unwritable(folder, error) from None
 
 
-def write_results(study: Study, summary: Mapping[str, Any], folder: Path) -> None:
-    """The summary goes last, and an older one first, so that it never vouches for other files."""
+def write_results(
+    folder: Path, tables: Mapping[str, str], summary: Mapping[str, Any], page: Page
+) -> None:
+    """Write the CSV `tables`, by file name, with the report and the summary.
+
+    Every file is drafted before any is replaced, so a full disk leaves earlier results whole.
+    The summary goes last, and an older one first, so that it never vouches for other files.
+    """
+    files = {
+        **tables,
+        SAVED_REPORT: page_as_json(page),
+        REPORT: _drawn(page),
+        SUMMARY: json.dumps(summary, indent=2) + "\n",
+    }
+    for name in files:
+        if (folder / name).is_dir():
+            raise InputError(Problem(str(folder / name), "", "is a folder; move it out of the way"))
     try:
-        (folder / "summary.json").unlink(missing_ok=True)
-        schedule = schedule_csv(study.scenario.horizon, study.planned.power_kw)
-        write_whole(folder / "schedule.csv", schedule)
-        write_whole(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+        with TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+            for name, content in files.items():
+                write_whole(Path(drafts, name), content)
+            (folder / SUMMARY).unlink(missing_ok=True)
+            for name in files:
+                Path(drafts, name).replace(folder / name)
     except OSError as error:
         raise _unwritable(folder, error) from None
+
+
+def rebuild_report(folder: Path) -> Path:
+    with suppress(OSError):  # reading the file says what else is wrong
+        if not (folder / SAVED_REPORT).exists():
+            message = f"is no folder with a {SAVED_REPORT}; give the --out of `run` or `hil`"
+            raise InputError(Problem(str(folder), "", message))
+    html = _drawn(load_page(folder / SAVED_REPORT))
+    try:
+        write_whole(folder / REPORT, html)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return folder / REPORT
+
+
+def _drawn(page: Page) -> str:
+    from hushgrid.report.plots import report_html  # matplotlib is slow to load
+
+    return report_html(page)
 
 
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:

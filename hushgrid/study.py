@@ -17,6 +17,7 @@ from hushgrid_core.scenario import Scenario
 from hushgrid_core.schedule import DECIMALS, as_written
 
 SUMMARY_FORMAT = 1
+NOTICE = "These results hold households' private data. Share them as you would the scenario."
 
 
 class Transport(StrEnum):
@@ -69,6 +70,7 @@ class Study:
             "with_control": self.planned.totals(),
             "without_control": self.uncontrolled.totals(),
             "exposures": [exposure.name for exposure in self.exposures],
+            "notice": NOTICE,
         }
 
 

@@ -83,5 +83,5 @@ def _run(options: argparse.Namespace) -> Exit:
         )
     finally:
         display.clear()
-    print(result.text, f"results: {options.out}", sep="\n")
+    print(result.text, f"results, which hold household data: {options.out}", sep="\n")
     return Exit.DONE if result.status == "optimal" else Exit.PLAN_UNMET

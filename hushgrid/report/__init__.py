@@ -1,0 +1,1 @@
+"""report.html: what each section says, its charts, and the saved form that it is rebuilt from."""

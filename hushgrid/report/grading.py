@@ -1,0 +1,161 @@
+"""How near each line and bus comes to its limits, and the feeder's tree coloured by that."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hushgrid.assessment import Assessment
+from hushgrid_core.arrays import Floats
+from hushgrid_core.pages import words
+from hushgrid_core.pages.content import Diagram, Grade, Key, Node, Section
+from hushgrid_core.scenario import Scenario
+from hushgrid_core.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+
+_MOST_BUSES_IN_FULL = 60
+_WORST_LAST = list(Grade)
+_AGAINST_LIMITS = {
+    Grade.UNLIMITED: "No limit",
+    Grade.LOW: "Under 50 %",
+    Grade.MIDDLE: "50–80 %",
+    Grade.HIGH: "Over 80 %",
+    Grade.AT_LIMIT: "At its limit",
+    Grade.BROKEN: "Limit broken",
+}
+
+
+class _Colouring(NamedTuple):
+    """`use` and `details` go by line."""
+
+    use: Floats
+    labels: dict[Grade, str]
+    details: list[str]
+
+
+def line_bounds_kw(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Line × slot."""
+    low, high = np.empty((2, len(scenario.feeder.lines), scenario.horizon.slots))
+    for row, line in enumerate(scenario.feeder.lines):
+        low[row], high[row] = line.min_kw, line.max_kw
+    return low, high
+
+
+def line_use(assessment: Assessment) -> Floats:
+    return _use(assessment.flows_kw, *line_bounds_kw(assessment.scenario), LINE_TOLERANCE_KW)
+
+
+def _use(values: Floats, low: Floats | float, high: Floats | float, tolerance: float) -> Floats:
+    """For each row, the largest part of the way from 0 to a bound that it goes.
+
+    That is exactly 1 at a bound, more only if the bound is broken, and NaN without any bound.
+    """
+    excess = np.maximum(low - values, values - high).max(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        part = np.nan_to_num(values / np.where(values > 0, high, low)).max(axis=1).clip(0, 0.999)
+    cases = [np.isinf(excess), excess > tolerance, excess >= -tolerance]
+    return np.select(cases, [np.nan, 1 + excess / tolerance, 1.0], part)
+
+
+def feeder_section(before: Assessment, after: Assessment) -> Section:
+    scenario, both = after.scenario, (before, after)
+    stretches = _stretches(scenario)
+    names = ("no control", "planned")
+    shown = (0, 1) if after.power_kw else (1,)
+    diagrams = tuple(
+        _diagram(f"{title}, {names[index]}", scenario, stretches, colourings[index])
+        for title, colourings in (
+            ("Line loading", list(_loadings(both))),
+            ("Bus voltage", list(_voltages(both))),
+        )
+        for index in shown
+    )
+    text = "Each line and bus at its worst moment, with the root on the left."
+    if scenario.feeder.voltage_pu:
+        text += " A voltage counts from the middle of its band."
+    if len(stretches) < len(scenario.feeder.lines):
+        text += (
+            f" The {len(scenario.feeder.lines):,} lines are drawn as {len(stretches):,}: lines in "
+            "a row count as their worst one, and dead ends are left out."
+        )
+    return Section("The feeder", text, diagrams)
+
+
+def _loadings(both: Sequence[Assessment]) -> Iterator[_Colouring]:
+    """Against the limits if most lines have one, and else against the largest flow."""
+    largest_kw = max(float(np.abs(each.flows_kw).max()) for each in both)
+    for each in both:
+        use, labels = line_use(each), _AGAINST_LIMITS
+        if np.isnan(use).mean() > 0.5:
+            part, labels = _against(np.abs(each.flows_kw).max(axis=1), largest_kw, "kW")
+            use = np.where(use >= 1, use, part)
+        yield _Colouring(use, labels, _ranges(each.flows_kw, 1, "kW"))
+
+
+def _voltages(both: Sequence[Assessment]) -> Iterator[_Colouring]:
+    feeder = both[0].scenario.feeder
+    shifts = [100 * np.abs(each.voltages_pu - feeder.source_pu).max(axis=1) for each in both]
+    for each, shift in zip(both, shifts, strict=True):
+        if band := feeder.voltage_pu:
+            middle, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
+            use = _use(each.voltages_pu - middle, -half, half, VOLTAGE_TOLERANCE_PU)
+            labels = _AGAINST_LIMITS
+        else:
+            use, labels = _against(shift, float(np.max(shifts)), "% from the source")
+        yield _Colouring(use, labels, _ranges(each.voltages_pu, 4, "pu"))
+
+
+def _against(sizes: Floats, largest: float, unit: str) -> tuple[Floats, dict[Grade, str]]:
+    largest = largest or 1.0
+    half, most = (f"{float(f'{part * largest:.2g}'):,g}" for part in (0.5, 0.8))
+    return np.minimum(sizes / largest, 0.999), _AGAINST_LIMITS | {
+        Grade.LOW: f"Under {half} {unit}",
+        Grade.MIDDLE: f"{half}–{most}",
+        Grade.HIGH: f"Over {most}",
+    }
+
+
+def _ranges(values: Floats, decimals: int, unit: str) -> list[str]:
+    ends = zip(values.min(axis=1).tolist(), values.max(axis=1).tolist(), strict=True)
+    return [f"{words.number(a, decimals)} to {words.number(b, decimals)} {unit}" for a, b in ends]
+
+
+def _grade(use: float) -> Grade:
+    if np.isnan(use):
+        return Grade.UNLIMITED
+    return _WORST_LAST[1 + (use >= 0.5) + (use >= 0.8) + (use >= 1) + (use > 1)]
+
+
+def _stretches(scenario: Scenario) -> list[list[int]]:
+    """The lines that each branch of the drawing stands for, from the root outwards.
+
+    On a large feeder a branch ends only at a fork or at a bus with households.
+    """
+    feeder = scenario.feeder
+    if len(feeder.lines) <= _MOST_BUSES_IN_FULL:
+        return [[row] for row in range(len(feeder.lines))]
+    occupied, live_branches = {home.bus for home in scenario.households}, Counter[str]()
+    for line in reversed(feeder.lines):
+        live_branches[line.parent] += line.bus in occupied or live_branches[line.bus] > 0
+    stretches, open_at = [], dict[str, list[int]]()
+    for row, line in enumerate(feeder.lines):
+        if line.bus in occupied or live_branches[line.bus] > 1:
+            stretches.append([*open_at.pop(line.parent, ()), row])
+        elif live_branches[line.bus]:
+            open_at[line.bus] = [*open_at.pop(line.parent, ()), row]
+    return stretches
+
+
+def _diagram(
+    title: str, scenario: Scenario, stretches: list[list[int]], colouring: _Colouring
+) -> Diagram:
+    feeder, grades = scenario.feeder, list(map(_grade, colouring.use.tolist()))
+    nodes, index_of = [Node(feeder.root, 0, Grade.UNLIMITED, "the root")], {feeder.root: 0}
+    for rows in stretches:
+        parent, bus = feeder.lines[rows[0]].parent, feeder.lines[rows[-1]].bus
+        grade = max((grades[row] for row in rows), key=_WORST_LAST.index)
+        index_of[bus] = len(nodes)
+        nodes.append(Node(bus, index_of[parent], grade, colouring.details[rows[-1]]))
+    used = {node.grade for node in nodes[1:]} | {Grade.LOW, Grade.MIDDLE, Grade.HIGH}
+    keys = (Key(grade, label) for grade, label in colouring.labels.items() if grade in used)
+    return Diagram(title, tuple(nodes), tuple(keys))

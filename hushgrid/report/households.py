@@ -1,0 +1,86 @@
+"""The report's section on loads, PV, batteries, cars and bills, each summed over the feeder."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hushgrid.assessment import Assessment
+from hushgrid.report.network import compared, limits
+from hushgrid_core.arrays import Floats
+from hushgrid_core.pages import words
+from hushgrid_core.pages.axes import time_axis
+from hushgrid_core.pages.content import Chart, Pen, Row, Section, Table, series
+
+
+def households_section(before: Assessment, after: Assessment) -> Section:
+    homes = after.scenario.households
+    counts = (
+        (sum(len(home.pv) for home in homes), "PV system"),
+        (sum(len(home.batteries) for home in homes), "battery"),
+        (sum(len(home.cars) for home in homes), "car"),
+    )
+    devices = ", ".join(words.count(*each) for each in counts if each[0]) or "no devices to control"
+    return Section(
+        "Households",
+        f"Sums over {words.count(len(homes), 'household')}, with {devices}.",
+        charts=tuple(_charts(before, after)),
+        tables=tuple(_bills(before, after)),
+    )
+
+
+def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
+    homes, horizon = after.scenario.households, after.scenario.horizon
+    x = time_axis(horizon)
+
+    def energy(kw: Floats) -> str:
+        return f"{words.number(horizon.step_hours * kw.sum())} kWh"
+
+    load_kw = np.sum([home.load_kw for home in homes], axis=0)
+    load = series("Load, without the devices", Pen.PLAN, load_kw)
+    yield Chart("Load", "Power (kW)", x, (load,), f"{energy(load_kw)} in all.")
+
+    if panels := [home.column(pv) for home in homes for pv in home.pv]:
+        free_kw, used_kw = (np.sum([a.power_kw[p] for p in panels], 0) for a in (before, after))
+        lines = series("Planned", Pen.SUN, used_kw), series("Forecast", Pen.SUN_UNUSED, free_kw)
+        note = f"The gap is curtailed: {energy(free_kw - used_kw)} of {energy(free_kw)}."
+        yield Chart("PV", "Power generated (kW)", x, lines, note)
+
+    if stores := [(b, after.power_kw[home.column(b)]) for home in homes for b in home.batteries]:
+        power = series("Planned", Pen.BATTERY, np.sum([kw for _, kw in stores], axis=0))
+        yield Chart("Battery power", "Power (kW), positive when charging", x, (power,))
+        stored_kwh = np.sum([battery.stored_kwh(kw, horizon) for battery, kw in stores], axis=0)
+        full_kwh = np.full(horizon.slots, sum(battery.capacity_kwh for battery, _ in stores))
+        charge = series("At the end of each slot", Pen.BATTERY, stored_kwh), *limits(full_kwh)
+        yield Chart("Battery charge", "Energy in store (kWh)", x, charge)
+
+    if cars := [home.column(car) for home in homes for car in home.cars]:
+        eager_kw, kw = (np.sum([a.power_kw[car] for car in cars], 0) for a in (before, after))
+        lines = series("No control", Pen.BASELINE, eager_kw), series("Planned", Pen.CAR, kw)
+        yield Chart("Cars", "Charging power (kW)", x, lines, f"{energy(kw)} in all.")
+
+    if billed := [(home.id, home.tariff) for home in homes if home.tariff]:
+        paid = (
+            np.sum([tariff.bill(a.net_kw[id], horizon) for id, tariff in billed], 0).cumsum()
+            for a in (before, after)
+        )
+        yield Chart("Bills", "Paid so far (the tariffs' currency)", x, compared(*paid))
+
+
+def _bills(before: Assessment, after: Assessment) -> Iterator[Table]:
+    """A saving for all can hide a loss for some, so those who fare worst come first."""
+    scenario = after.scenario
+    bills = {
+        home.id: [
+            float(home.tariff.bill(each.net_kw[home.id], scenario.horizon).sum())
+            for each in (before, after)
+        ]
+        for home in scenario.households
+        if home.tariff
+    }
+    rows = [
+        Row((id, *(words.number(money, 2) for money in (was, now, was - now))))
+        for id, (was, now) in sorted(bills.items(), key=lambda bill: bill[1][0] - bill[1][1])
+    ]
+    if rows:
+        columns = ("Household", "No control", "Planned", "Saved")
+        yield words.short_table("Bills, from the smallest saving up", columns, rows)

@@ -1,0 +1,164 @@
+"""The report's sections on the feeder's flows and voltages, and on the limits that fail."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hushgrid.assessment import Assessment
+from hushgrid.report.grading import line_bounds_kw, line_use
+from hushgrid_core.arrays import Floats
+from hushgrid_core.head import head_limits_kw
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.outturn import Breach
+from hushgrid_core.pages import words
+from hushgrid_core.pages.axes import time_axis
+from hushgrid_core.pages.content import Chart, Pen, Row, Section, Series, Table, Tone, series
+
+_CLOSEST_LINES = 2
+_MOST_DRAWN_LINES = 16
+
+
+def compared(before: Floats, after: Floats) -> tuple[Series, Series]:
+    return series("No control", Pen.BASELINE, before), series("Planned", Pen.PLAN, after)
+
+
+def limits(*bounds: Floats) -> Iterator[Series]:
+    return (series("Limit", Pen.LIMIT, bound) for bound in bounds if np.isfinite(bound).any())
+
+
+def head_chart(before: Assessment, after: Assessment) -> Chart:
+    scenario = after.scenario
+    bounds = limits(*head_limits_kw(scenario.public()))
+    return Chart(
+        "Flow at the feeder head",
+        "Power into the feeder (kW)",
+        time_axis(scenario.horizon),
+        (*compared(before.head_flow_kw, after.head_flow_kw), *bounds),
+    )
+
+
+def flows_section(before: Assessment, after: Assessment) -> Section:
+    feeder, x = after.scenario.feeder, time_axis(after.scenario.horizon)
+    low, high = line_bounds_kw(after.scenario)
+    use = line_use(after)
+    ranked = np.lexsort((-np.abs(after.flows_kw).max(axis=1), -use, -line_use(before))).tolist()
+    ranked.sort(key=lambda row: -max(use[row], 1.001))  # what the plan still breaks comes first
+    # Lines in a row carry one flow, and the line into the feeder has its chart already.
+    distinct: dict[bytes, int] = {}
+    for row in ranked:
+        if before.flows_kw[row].any() or after.flows_kw[row].any():
+            distinct.setdefault(after.flows_kw[row].round(3).tobytes(), row)
+    rows = list(distinct.values())
+    others = [r for r in rows if not np.allclose(after.flows_kw[r], after.head_flow_kw)]
+
+    def line_chart(row: int) -> Chart:
+        line, flows = feeder.lines[row], compared(before.flows_kw[row], after.flows_kw[row])
+        title = f"Line from {line.parent} to {line.bus}"
+        return Chart(title, "Flow (kW)", x, (*flows, *limits(low[row], high[row])))
+
+    def table_row(row: int) -> Row:
+        line = feeder.lines[row]
+        name, tone = f"{line.parent} → {line.bus}", Tone.BAD if use[row] > 1 else Tone.PLAIN
+        flows = (_range(kw.min(), kw.max()) for kw in (before.flows_kw[row], after.flows_kw[row]))
+        varies = np.ptp(np.nan_to_num([low[row], high[row]]), axis=1).any()
+        allowed = "by the slot" if varies else _range(low[row, 0], high[row, 0])
+        return Row((name, allowed, *flows), tone)
+
+    drawn = rows[:_MOST_DRAWN_LINES]
+    overview = Chart(
+        "Planned flow on every line" if drawn == rows else "Planned flow on the busiest lines",
+        "Flow (kW)",
+        x,
+        tuple(series("One line", Pen.ONE_OF_MANY, after.flows_kw[row]) for row in drawn),
+    )
+    losses = (feeder.losses_kw(each.flows_kw).sum(axis=0) for each in (before, after))
+    columns = ("Line", "Limits (kW)", "No control (kW)", "Planned (kW)")
+    return Section(
+        "Line flows",
+        "A positive flow runs away from the root. The lines that come nearest to their limits go "
+        "first, and of lines that carry the same flow only one is shown.",
+        charts=(
+            *map(line_chart, [r for r in others if not np.isnan(use[r])][:_CLOSEST_LINES]),
+            *([overview] if len(drawn) > 1 else []),
+            Chart("Line losses", "Power lost in all lines (kW)", x, compared(*losses)),
+        ),
+        tables=(words.short_table("Range of flow", columns, [table_row(r) for r in rows]),)
+        if rows
+        else (),
+    )
+
+
+def voltage_chart(before: Assessment, after: Assessment) -> Chart:
+    horizon, band = after.scenario.horizon, after.scenario.feeder.voltage_pu or ()
+    lowest, highest = (
+        compared(extreme(before.voltages_pu, axis=0), extreme(after.voltages_pu, axis=0))
+        for extreme in (np.min, np.max)
+    )
+    bounds = limits(*(np.full(horizon.slots, pu) for pu in band))
+    return Chart(
+        "Highest and lowest voltage of any bus",
+        "Voltage (pu)",
+        time_axis(horizon),
+        (lowest[0], highest[0], lowest[1], highest[1], *bounds),
+    )
+
+
+def unmet_table(horizon: Horizon, breaches: list[Breach]) -> Table:
+    by_limit: dict[str, list[Breach]] = {}
+    for breach in breaches:
+        by_limit.setdefault(breach.what, []).append(breach)
+    rows = [
+        Row(
+            (
+                what,
+                _amount(max(breach.excess for breach in found), found[0].unit),
+                words.spells(horizon, [breach.slot for breach in found]),
+            ),
+            Tone.BAD,
+        )
+        for what, found in by_limit.items()
+    ]
+    return words.short_table("", ("Limit", "By up to", "When"), rows, "summary.json lists all.")
+
+
+def ac_section(check: Mapping[str, Any]) -> Section:
+    """From the `ac` entry of a summary."""
+
+    def figure_row(key: str, figure: Mapping[str, float]) -> Row:
+        name, _, unit = key.replace("kw", "kW").rpartition("_")
+        amounts = (_amount(figure[model], unit) for model in ("planned", "ac"))
+        return Row((name.replace("_", " ").capitalize(), *amounts))
+
+    def broken_row(limit: Mapping[str, Any]) -> Row:
+        amounts = (_amount(limit[key], limit["unit"]) for key in ("limit", "planned", "ac"))
+        return Row((limit["what"], *amounts, f"{limit['slots']:,}"), Tone.BAD)
+
+    figures = [figure_row(key, entry) for key, entry in check.items() if isinstance(entry, dict)]
+    broken = list(map(broken_row, check["broken"]))
+    columns = ("Limit", "Allowed", "Planned", "AC, at its worst", "Slots broken")
+    tables = (
+        words.short_table("Broken under AC", columns, broken, "summary.json lists all."),
+        Table("", ("Figure", "Planned", "AC"), tuple(figures)),
+    )
+    text = f"The plan is made with a linear model. {ac_verdict(check)}"
+    return Section("AC check", text, tables=tuple(table for table in tables if table.rows))
+
+
+def ac_verdict(check: Mapping[str, Any]) -> str:
+    if unsolved := len(check["unsolved"]):
+        return f"An AC power flow has no solution in {words.count(unsolved, 'slot')}."
+    if broken := len(check["broken"]):
+        return f"An AC power flow breaks {words.count(broken, 'limit')}."
+    return "Every limit holds in an AC power flow."
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{words.number(value, 4 if unit == 'pu' else 3 if abs(value) < 0.1 else 2)} {unit}"
+
+
+def _range(low: float, high: float) -> str:
+    least, most = words.number(low, 1), words.number(high, 1)
+    if np.isinf(low):
+        return "none" if np.isinf(high) else f"up to {most}"
+    return f"{least} or more" if np.isinf(high) else f"{least} to {most}"

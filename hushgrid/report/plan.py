@@ -1,0 +1,131 @@
+"""The report of one plan: its status first, then what control achieved, then the evidence."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hushgrid.report import network
+from hushgrid.report.grading import feeder_section
+from hushgrid.report.households import households_section
+from hushgrid.report.privacy import privacy_section
+from hushgrid.study import NOTICE, Study
+from hushgrid_core.pages import words
+from hushgrid_core.pages.axes import round_axis
+from hushgrid_core.pages.content import (
+    Chart,
+    Page,
+    Pen,
+    Section,
+    Shape,
+    Status,
+    Tile,
+    Tone,
+    facts,
+    series,
+)
+
+_MOST_DRAWN_ROUNDS = 400
+_TILES = {
+    "peak_import_kw": ("Peak import", "kW"),
+    "peak_export_kw": ("Peak export", "kW"),
+    "losses_kwh": ("Line losses", "kWh"),
+    "curtailed_kwh": ("PV curtailed", "kWh"),
+    "bills": ("Bills", ""),
+}
+_AGENT_OF = {"bus": "bus", "cluster": "cluster", "der": "device and meter"}
+_TRANSPORTS = {
+    "grpc": "Shares over gRPC with mutual TLS",
+    "memory": "Shares, within one process",
+    "clear": "In the clear, without shares",
+}
+
+
+def plan_page(study: Study, summary: Mapping[str, Any]) -> Page:
+    scenario = study.scenario
+    return Page(
+        kind="report · holds household data",
+        title=scenario.name,
+        subtitle=f"{words.count(len(scenario.households), 'household')} · "
+        + words.span(scenario.horizon),
+        status=_status(summary),
+        tiles=tuple(_tiles(summary["without_control"], summary["with_control"])),
+        sections=tuple(_sections(study, summary)),
+        notice=NOTICE,
+    )
+
+
+def _status(summary: Mapping[str, Any]) -> Status:
+    rounds, check = words.count(summary["rounds"], "round"), summary.get("ac")
+    under_ac = f" {network.ac_verdict(check)}" if check else ""
+    if summary["status"] == "not_converged":
+        detail = f"Do not apply it. It stopped after {rounds}; raise solver.max_rounds."
+        return Status(Tone.BAD, "The plan did not converge", detail)
+    if summary["status"] == "limits_unmet":
+        unmet = words.count(len({entry["what"] for entry in summary["unmet"]}), "limit")
+        detail = f"They cannot all hold. This plan breaks {unmet}, by as little as it can."
+        return Status(Tone.BAD, "Limits are not met", detail + under_ac)
+    detail = f"{words.count(summary['agents'], 'agent')} found the plan in {rounds}.{under_ac}"
+    if exposed := len(summary["exposures"]):
+        detail += f" The audit found {words.count(exposed, 'exposure')}: see Privacy, below."
+    if check and not check["holds"]:
+        return Status(Tone.WARN, "Optimal, but the AC check fails", detail)
+    return Status(Tone.GOOD, "Optimal: every limit holds", detail)
+
+
+def _tiles(before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[Tile]:
+    yield Tile(
+        "Limit breaches", f"{after['breaches']:,}", "", f"{before['breaches']:,} with no control"
+    )
+    for key, (label, unit) in _TILES.items():
+        if key != "bills" or before[key] or after[key]:
+            was, now = (words.number(t[key], None if unit else 2) for t in (before, after))
+            yield Tile(label, now, unit, f"{was} with no control")
+
+
+def _sections(study: Study, summary: Mapping[str, Any]) -> Iterator[Section]:
+    before, after, scenario = study.uncontrolled, study.planned, study.scenario
+    if summary["unmet"]:
+        table = network.unmet_table(scenario.horizon, after.breaches())
+        yield Section("Unmet limits", tables=(table,))
+    head = network.head_chart(before, after)
+    if scenario.feeder.lines:
+        yield Section("What control achieved", charts=(head, network.voltage_chart(before, after)))
+        yield feeder_section(before, after)
+        yield network.flows_section(before, after)
+    else:
+        yield Section("What control achieved", charts=(head,))
+    if "ac" in summary:
+        yield network.ac_section(summary["ac"])
+    yield households_section(before, after)
+    yield _convergence(study, summary)
+    yield privacy_section(study)
+    if warnings := [(each.place or each.file, each.message) for each in scenario.warnings]:
+        rows = facts("", warnings).rows
+        table = words.short_table("", (), rows, "The command “hushgrid check” lists all.")
+        yield Section("What reading the scenario assumed", tables=(table,))
+
+
+def _convergence(study: Study, summary: Mapping[str, Any]) -> Section:
+    every, charts = study.outcome.steps, []
+    picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_DRAWN_ROUNDS))
+    steps = [every[pick] for pick in picks.round().astype(int)]
+    if any(step.residual > 0 for step in steps):
+        x = round_axis([step.round for step in steps])
+        residual = series("How far plans are from agreeing", Pen.PLAN, (s.residual for s in steps))
+        length = series("All of them, as one vector", Pen.PLAN, (s.multipliers for s in steps))
+        charts = [
+            Chart("Plans", "Residual (cost)", x, (residual,), shape=Shape.LINES, log=True),
+            Chart(
+                "Multipliers of the limits", "Length (cost per kW)", x, (length,), "", Shape.LINES
+            ),
+        ]
+    traffic = f"{words.number(summary['bytes_per_agent'] / 1000)} kB to and from each agent"
+    run = {
+        "Method": f"{summary['method']}, with one agent for each {_AGENT_OF[summary['aggregation']]}",
+        "Transport": _TRANSPORTS[summary["transport"]],
+        "Effort": f"{words.count(summary['rounds'], 'round')} in {summary['seconds']:.1f} s; {traffic}",
+        "Objective": f"{summary['objective']:,.7g}",
+    }
+    text = "These figures are secure sums over all agents. Cost is in the objective's units."
+    return Section("Convergence", text, charts=tuple(charts), tables=(facts("", run.items()),))

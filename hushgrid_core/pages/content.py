@@ -1,0 +1,185 @@
+"""What a page says, apart from how it looks. Every string is text, and never markup."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeAlias
+
+Values: TypeAlias = tuple[float | None, ...]  # None is a gap
+
+
+class Tone(StrEnum):
+    PLAIN = "plain"
+    GOOD = "good"
+    WARN = "warn"
+    BAD = "bad"
+
+
+class Pen(StrEnum):
+    """What a series stands for, which decides its look on every page."""
+
+    PLAN = "plan"
+    BASELINE = "baseline"
+    LIMIT = "limit"
+    MEASURED = "measured"
+    ONE_OF_MANY = "one_of_many"
+    SUN = "sun"
+    SUN_UNUSED = "sun_unused"
+    BATTERY = "battery"
+    CAR = "car"
+    SHARE = "share"
+
+
+class Grade(StrEnum):
+    """How near a line or a bus comes to its limit, from best to worst."""
+
+    UNLIMITED = "unlimited"
+    LOW = "low"
+    MIDDLE = "middle"
+    HIGH = "high"
+    AT_LIMIT = "at_limit"
+    BROKEN = "broken"
+
+
+class Shape(StrEnum):
+    STEPS = "steps"
+    LINES = "lines"
+    DOTS = "dots"
+
+
+@dataclass(frozen=True)
+class Series:
+    """Series with the same label and pen share one entry in the legend."""
+
+    label: str
+    pen: Pen
+    values: Values
+
+
+@dataclass(frozen=True)
+class Tick:
+    at: float
+    label: str
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`at` has the place of each value. For steps it has one more, where the last step ends."""
+
+    label: str
+    at: tuple[float, ...]
+    ticks: tuple[Tick, ...]
+    now: float | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    y_label: str
+    x: Axis
+    series: tuple[Series, ...]
+    note: str = ""
+    shape: Shape = Shape.STEPS
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        count = len(self.x.at) - (self.shape is Shape.STEPS)
+        if count < 1 or any(len(series.values) != count for series in self.series):
+            raise ValueError("its series and its axis differ in length")
+
+
+@dataclass(frozen=True)
+class Node:
+    """A bus and the line into it. `parent` is an index into the diagram's nodes."""
+
+    name: str
+    parent: int
+    grade: Grade
+    detail: str
+
+
+@dataclass(frozen=True)
+class Key:
+    grade: Grade
+    label: str
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A tree. The first node is the root, and every other comes after its parent."""
+
+    title: str
+    nodes: tuple[Node, ...]
+    keys: tuple[Key, ...]
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.nodes or any(not 0 <= n.parent <= i for i, n in enumerate(self.nodes[1:])):
+            raise ValueError("its nodes do not form a tree")
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: tuple[str, ...]
+    tone: Tone = Tone.PLAIN
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without `columns` it is a list of facts: a name, and what there is to say of it."""
+
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[Row, ...]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    unit: str = ""
+    detail: str = ""
+    tone: Tone = Tone.PLAIN
+
+
+@dataclass(frozen=True)
+class Section:
+    """Its parts are shown in the order of these fields."""
+
+    title: str
+    text: str = ""
+    diagrams: tuple[Diagram, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    tables: tuple[Table, ...] = ()
+
+
+@dataclass(frozen=True)
+class Status:
+    tone: Tone
+    headline: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Page:
+    """`notice` says whose data the page holds."""
+
+    kind: str
+    title: str
+    subtitle: str
+    status: Status
+    tiles: tuple[Tile, ...]
+    sections: tuple[Section, ...]
+    notice: str
+
+
+def series(label: str, pen: Pen, values: Iterable[float | None]) -> Series:
+    """To seven digits, which is more than a chart can show. What is not finite becomes a gap."""
+    kept = (None if v is None or not math.isfinite(v) else float(f"{v:z.7g}") for v in values)
+    return Series(label, pen, tuple(kept))
+
+
+def facts(title: str, entries: Iterable[tuple[str, str]], note: str = "") -> Table:
+    return Table(title, (), tuple(map(Row, entries)), note)
