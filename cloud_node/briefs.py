@@ -1,8 +1,5 @@
 """Tells each agent its own part of a plan, and nothing of the others'."""
 
-from bisect import bisect_left
-from collections.abc import Sequence
-
 from hushgrid_core.layout import Layout, Member
 from hushgrid_core.limits import LimitKind
 from hushgrid_core.wire.plan_pb2 import Brief, Open, Orders
@@ -36,21 +33,14 @@ def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief
             for bound in layout.bounds[member.limits.start : member.limits.stop]
         ),
         wants_kvar=layout.wants_kvar,
-        orders=narrowed(orders, list(orders.active), member),
+        orders=narrowed(orders, member),
     )
 
 
-def own_active(active: Sequence[int], member: Member) -> range:
-    """Where the limits that this agent keeps lie among the active ones."""
-    return range(bisect_left(active, member.limits.start), bisect_left(active, member.limits.stop))
-
-
-def narrowed(orders: Orders, active: Sequence[int], member: Member) -> Orders:
-    return Orders(
-        round=orders.round,
-        stiffness=orders.stiffness,
-        cap=orders.cap,
-        check=orders.check,
-        adopt=orders.adopt,
-        active=[active[n] - member.limits.start for n in own_active(active, member)],
-    )
+def narrowed(orders: Orders, member: Member | None) -> Orders:
+    """With only this agent's active limits, by their place among its own."""
+    own = Orders()
+    own.CopyFrom(orders)
+    limits = member.limits if member else range(0)
+    own.active[:] = [index - limits.start for index in orders.active if index in limits]
+    return own

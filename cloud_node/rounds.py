@@ -36,6 +36,9 @@ class _Sent(NamedTuple):
     counts: bytes
 
 
+_NOTHING = _Sent(b"", b"", b"", b"", b"", b"")  # for a round in which nobody speaks
+
+
 class _Rows:
     """A map's output, ready to be cut up among its recipients."""
 
@@ -79,7 +82,9 @@ class Rounds:
         self._map, self._map_key, self._map_digest = self._check, object(), b""
         self._inbox: dict[int, dict[str, _Sent]] = {}
         self._speakers = self._present
+        self._peers = {agent: Peer(Role.AGENT, agent) for agent in self._present}
         self._active = list(self._orders[1].active)
+        self._active_rows = layout.rows_by_keeper(self._active)
         self._after_check = False
         self._telling: set[str] = set()  # households whose devices may learn their meter's plan
         self._head_flows: dict[int, Sums] = {}
@@ -96,7 +101,7 @@ class Rounds:
                     self._layout, self._present[agent], self._opening, self._digest
                 )
                 brief.point = self._point
-                yield Send(Peer(Role.AGENT, agent), PlanMessage(attempt=self.attempt, brief=brief))
+                yield Send(self._peers[agent], PlanMessage(attempt=self.attempt, brief=brief))
 
     def take_shares(self, agent: str, shares: Shares) -> list[Send]:
         require(agent in self._present, "shares from an agent that is not on the roster")
@@ -105,7 +110,8 @@ class Rounds:
         require(round > 1 or shares.digest == self._digest, "shares for another case or roster")
         if round > self.round + MOST_LAG:
             return []  # the others have gone on without this cloud
-        require(agent not in self._inbox.get(round, ()), "a second set of shares for one round")
+        inbox = self._inbox.get(round, {})
+        require(agent not in inbox, "a second set of shares for one round")
         sent = _Sent(
             shares.standing,
             shares.offers,
@@ -121,10 +127,10 @@ class Rounds:
             most = (4 * len(member.reports) + 3 * len(member.limits)) * self._slots
             require(len(data) <= WORD_BYTES * (most + self._figure_words), "too many shares")
         unpack(data, self._encoding.prime)
-        self._inbox.setdefault(round, {})[agent] = sent
+        inbox[agent], self._inbox[round] = sent, inbox
         if round == 1 and shares.tell_devices and self._layout.case.aggregation is Aggregation.DER:
             self._telling.add(agent)
-        return self._advance()
+        return self._advance() if len(inbox) == len(self._speakers) else []
 
     def take_orders(self, orders: Orders) -> list[Send]:
         if orders.round > self.round + MOST_LAG:
@@ -149,16 +155,16 @@ class Rounds:
         member = self._speakers.get(agent)
         if member is None:
             return False
-        rows = len(member.reports) * self._slots
-        words = (
-            rows * (1 + self._layout.wants_kvar) * (self.round == 1 or self._random),
-            rows * member.moving,
-            rows * (member.moving and self._orders[self.round].check),
-            self._slots * len(briefs.own_active(self._active, member)),
-            self._figure_words * (self.round > 1),
-            2 * len(member.limits) * self._after_check,
+        row_bytes = WORD_BYTES * self._slots
+        reports = row_bytes * len(member.reports)
+        return tuple(map(len, sent)) == (
+            reports * (1 + self._layout.wants_kvar) * (self.round == 1 or self._random),
+            reports * member.moving,
+            reports * (member.moving and self._orders[self.round].check),
+            row_bytes * len(self._active_rows.get(agent, ())),
+            WORD_BYTES * self._figure_words * (self.round > 1),
+            WORD_BYTES * 2 * len(member.limits) * self._after_check,
         )
-        return [len(part) for part in sent] == [WORD_BYTES * count for count in words]
 
     def _advance(self) -> list[Send]:
         sends: list[Send] = []
@@ -178,7 +184,7 @@ class Rounds:
     def _answer(self, inbox: dict[str, _Sent]) -> list[Send]:
         layout, orders = self._layout, self._orders.pop(self.round)
         in_order = [inbox[agent] for agent in self._speakers]
-        parts = _Sent(*(b"".join(sent[n] for sent in in_order) for n in range(len(_Sent._fields))))
+        parts = _Sent(*map(b"".join, zip(_NOTHING, *in_order, strict=True)))
         if self.round == 1 or self._random:
             self._take_standing(inbox)
         elif self.round == 2:
@@ -193,42 +199,47 @@ class Rounds:
         next_active = list(next_orders.active)
         if self._random:
             self._point = point = self._draw_point()
-        keepers = {layout.bounds[n].limit.keeper for n in (*self._active, *next_active)}
+        next_rows = layout.rows_by_keeper(next_active)
+        keepers = self._active_rows.keys() | next_rows.keys()
         everyone = self.round == 1 or self._random
         self._speakers = {
             agent: member
             for agent, member in self._present.items()
             if member.moving or everyone or agent in keepers or (checks and member.limits)
         }
+        common = Answer(
+            round=self.round,
+            checked=orders.check,
+            digest=self._map_digest,
+            orders=briefs.narrowed(next_orders, None),
+            point=point,
+        )
+        blank = PlanMessage(attempt=self.attempt, answer=common).SerializeToString()
         for agent, member in self._speakers.items():
-            cuts = [*self._cuts(member, steps, checks), meters.get(agent, (b"", b""))]
-            shares, exponents = zip(*cuts, strict=True)
-            answer = Answer(
-                round=self.round,
-                shares=b"".join(shares),
-                exponents=b"".join(exponents),
-                checked=orders.check,
-                digest=self._map_digest,
-                orders=briefs.narrowed(next_orders, next_active, member),
-                point=point,
-                metered=agent in meters,
-            )
-            sends.append(
-                Send(Peer(Role.AGENT, agent), PlanMessage(attempt=self.attempt, answer=answer))
-            )
-        self.round, self._active, self._after_check = self.round + 1, next_active, orders.check
+            message = PlanMessage.FromString(blank)  # far quicker than setting each field
+            answer, cuts = message.answer, self._cuts(agent, member, steps, checks)
+            if agent in meters:
+                answer.metered = True
+                cuts.append(meters[agent])
+            if agent in next_rows:
+                answer.orders.CopyFrom(briefs.narrowed(next_orders, member))
+            answer.shares, answer.exponents = map(b"".join, zip((b"", b""), *cuts, strict=True))
+            sends.append(Send(self._peers[agent], message))
+        self.round, self._after_check = self.round + 1, orders.check
+        self._active, self._active_rows = next_active, next_rows
         return sends
 
     def _cuts(
-        self, member: Member, steps: _Rows, checks: _Rows | None
-    ) -> Iterator[tuple[bytes, bytes]]:
-        if member.moving:
-            yield steps.cut(member.reports)
-        yield steps.cut(briefs.own_active(self._active, member), self._layout.moving_reports)
+        self, agent: str, member: Member, steps: _Rows, checks: _Rows | None
+    ) -> list[tuple[bytes, bytes]]:
+        cuts = [steps.cut(member.reports)] if member.moving else []
+        if rows := self._active_rows.get(agent):
+            cuts.append(steps.cut(rows, self._layout.moving_reports))
         if checks:
             if member.moving or self.round == 1:
-                yield checks.cut(member.reports, 1 + len(self._layout.bounds))
-            yield checks.cut(member.limits, 1)
+                cuts.append(checks.cut(member.reports, 1 + len(self._layout.bounds)))
+            cuts.append(checks.cut(member.limits, 1))
+        return cuts
 
     def _take_standing(self, inbox: dict[str, _Sent]) -> None:
         case, held = self._layout.case, {}

@@ -1,14 +1,12 @@
 """One attempt on the wire, as an agent sees it: values out as shares, and shares back as values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from edge_agent.stake import Checked, Stake
 from hushgrid_core import shamir
-from hushgrid_core.arrays import Elements
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import WORD_BYTES, pack
 from hushgrid_core.figures import Figures
@@ -19,6 +17,8 @@ from hushgrid_core.settings import Points
 from hushgrid_core.spec import Terms, require
 from hushgrid_core.wire.plan_pb2 import Answer, Brief, Orders, PlanMessage
 
+_PARTS = ("standing", "offers", "checked", "limits", "figures", "counts")  # of a Shares message
+_NO_WORDS = np.empty(0, np.uint64)
 _CHECKS_KEPT = 3  # the plan is the latest check that the coordinator has heard of
 
 
@@ -37,6 +37,7 @@ class Exchange:
         self.stopped = False  # late answers are still checked
         self._brief, self._tell_devices = brief, tell_devices
         self._slots, self._threshold = terms.horizon.slots, terms.sharing.threshold
+        self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1
         self._encoding = Encoding.of(terms.sharing)
         self._random = terms.sharing.points is Points.RANDOM
         self._points, self._next_points = dict(points), dict[str, int]()
@@ -55,9 +56,8 @@ class Exchange:
         """Raises WrongShares if it contradicts others, and ServiceError if the agent is stuck."""
         round, orders, shares = answer.round, answer.orders, answer.shares
         rows = len(answer.exponents) // 2
-        most_rows = 2 * (len(self._brief.reports) + len(self._brief.limits)) + 1
         require(
-            rows <= most_rows and len(shares) == WORD_BYTES * rows * self._slots,
+            rows <= self._most_rows and len(shares) == WORD_BYTES * rows * self._slots,
             "a misshapen answer",
         )
         if self._random:
@@ -86,7 +86,7 @@ class Exchange:
         check_orders(orders, self._brief.rules, len(self._brief.limits))
         if self._random:
             self._points = {cloud: self._next_points[cloud] for cloud in self._points}
-        exponents = np.frombuffer(answer.exponents, "<i2").astype(np.int64)
+        exponents = np.frombuffer(answer.exponents, "<i2")
         decoded = self._encoding.decode(values.reshape(rows, self._slots), exponents)
         figures, checked = self.stake.hear(round, decoded[: rows - answer.metered])
         if checked:
@@ -108,23 +108,25 @@ class Exchange:
         if orders.round == 1 or self._random:
             standing = np.vstack([stake.failsafe_kw, stake.kvar][: 1 + self._brief.wants_kvar])
         powers = [rows.ravel() for rows in (standing, *stake.offer(orders))]
-        counts = [(v.broken.sum(), v.binding.sum()) for v in checked.verdicts] if checked else []
-        words: list[Elements] = [
-            figures.encode(prime) if figures else np.empty(0, np.uint64),
-            np.array(counts, np.uint64).ravel(),
-        ]
+        verdicts = checked.verdicts if checked else ()
+        counts = [np.count_nonzero(flags) for v in verdicts for flags in (v.broken, v.binding)]
+        words = figures.encode(prime) if figures else _NO_WORDS, np.array(counts, np.uint64)
         secrets = np.concatenate((self._encoding.encode(np.concatenate(powers)), *words))
         shares = shamir.split(secrets, tuple(self._points.values()), self._threshold, prime)
+        return self._messages(orders.round, pack(shares), map(len, (*powers, *words)))
 
-        ends = list(accumulate((WORD_BYTES * len(part) for part in (*powers, *words)), initial=0))
-        sends = []
-        for cloud, row in zip(self._clouds, shares, strict=True):
-            data, message = pack(row), PlanMessage(attempt=self.attempt)
-            out = message.shares
-            out.round, out.tell_devices = orders.round, self._tell_devices and orders.round == 1
-            out.digest = self._brief.digest if orders.round == 1 else b""
-            out.standing, out.offers, out.checked, out.limits, out.figures, out.counts = (
-                data[first:last] for first, last in pairwise(ends)
-            )
+    def _messages(self, round: int, data: bytes, part_words: Iterable[int]) -> list[Send]:
+        """`data` has one cloud's parts after another's."""
+        parts = [(name, WORD_BYTES * n) for name, n in zip(_PARTS, part_words, strict=True) if n]
+        sends, first = [], 0
+        for cloud in self._clouds:
+            message = PlanMessage(attempt=self.attempt)
+            shares = message.shares
+            shares.round = round
+            if round == 1:
+                shares.tell_devices, shares.digest = self._tell_devices, self._brief.digest
+            for name, size in parts:
+                setattr(shares, name, data[first : first + size])
+                first += size
             sends.append(Send(cloud, message))
         return sends

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hushgrid_core.arrays import Elements, Floats, Integers
+from hushgrid_core.arrays import Elements, Floats
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.field import from_signed, is_prime, to_signed
 from hushgrid_core.public import PublicCase
@@ -57,7 +58,7 @@ class Encoding:
             raise ServiceError(OUT_OF_RANGE)
         return from_signed(integers.astype(np.int64), self.prime)
 
-    def decode(self, rows: Elements, exponents: Integers) -> Floats:
+    def decode(self, rows: Elements, exponents: NDArray[np.signedinteger]) -> Floats:
         """Rows of sums whose weights were scaled by 2^exponent."""
         scales = np.ldexp(1 / self.steps_per_unit, -exponents.astype(np.int32))
         return np.asarray(to_signed(rows, self.prime) * scales[:, None], np.float64)

@@ -42,6 +42,9 @@ class Figures(NamedTuple):
         bits, shifts = _limbs(prime)
         words = []
         for figure in self:
+            if not figure:  # as most are, in most rounds
+                words += [0] * len(shifts)
+                continue
             if not abs(figure) < 2.0 ** (_BITS - _FRACTION_BITS - 1):
                 raise ServiceError(OUT_OF_RANGE)
             integer = round(math.ldexp(figure, _FRACTION_BITS))

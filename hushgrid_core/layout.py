@@ -108,6 +108,10 @@ class Layout:
         )
         return max(unit, 0.05 * max(weights.curtailment, weights.degradation)) or 1.0
 
+    def rows_by_keeper(self, active: Iterable[int]) -> dict[str, range]:
+        """Where each agent's limits lie among these, for the agents that keep any of them."""
+        return _ranges(self.bounds[index].limit.keeper for index in active)
+
     def _grow_tree(self, limits: list[Limit]) -> None:
         """A kept meter is a node of its own under its bus, with the household's reports on it."""
         meters = [limit.places[0] for limit in limits if limit.kind is LimitKind.METER]

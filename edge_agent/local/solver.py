@@ -40,8 +40,12 @@ class HouseholdSolver:
         self._discharging = np.zeros(len(program.low))
         self._model: daqp.Model | None = None
         self._stiffness: float | None = None
+        self._curvature = np.empty(0)
         self._matrix, self._low, self._high = self._rows()
         self._has_given_way = False
+        # A lone PV has no rule that ties its slots together, so each is solved by itself.
+        self._separable = not len(self._matrix) and list(map(type, home.devices)) == [Pv]
+        self._faint_pull = np.where(self._is_power, _PULL_ON_POWERS, _PULL_ON_POSITIVE_PARTS)
 
     @property
     def net_kw(self) -> Floats:
@@ -62,7 +66,7 @@ class HouseholdSolver:
     def approach(self, target_kw: Floats, stiffness: float) -> Floats:
         """Minimise own cost + stiffness/2·‖net − target‖², and return the net: a step of `admm`."""
         program = self._program
-        pull = stiffness * np.where(self._is_power, _PULL_ON_POWERS, _PULL_ON_POSITIVE_PARTS)
+        pull = stiffness * self._faint_pull
         towards_target = program.spread(stiffness * (program.home.load_kw - target_kw))
         self._minimise(
             stiffness,
@@ -100,8 +104,17 @@ class HouseholdSolver:
         return changed
 
     def _minimise(self, stiffness: float, hessian: Callable[[], Floats], gradient: Floats) -> None:
-        if not len(gradient):
-            return
+        if self._separable or not len(gradient):
+            if stiffness != self._stiffness:
+                self._curvature = hessian().diagonal().copy()
+            answer = -gradient / self._curvature
+        else:
+            answer = self._solve(stiffness, hessian, gradient)
+        self._stiffness = stiffness
+        self._variables = np.minimum(np.maximum(answer, self._program.low), self._program.high)
+
+    def _solve(self, stiffness: float, hessian: Callable[[], Floats], gradient: Floats) -> Floats:
+        answer: Floats
         if self._model is None:
             status = -1
         else:
@@ -118,8 +131,7 @@ class HouseholdSolver:
             answer, _, status, _ = self._model.solve()
             if status < 1:
                 self._give_way()
-        self._stiffness = stiffness
-        self._variables = np.clip(answer, self._program.low, self._program.high)
+        return answer
 
     def _rows(self) -> tuple[Floats, Floats, Floats]:
         groups = self._program.rows(self._discharging)
