@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from math import floor
 from pathlib import Path
 
+from hushgrid_core.errors import Problem
 from hushgrid_core.files import write_whole
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.public import PublicCase
@@ -42,6 +43,7 @@ class FeederFile:
     case: PublicCase
     dated: bool
     profiles: Path | None
+    warnings: tuple[Problem, ...]
 
     def horizon_at(self, moment: datetime) -> Horizon:
         """The one whose first slot holds this moment."""
@@ -65,10 +67,10 @@ def read_feeder_file(path: Path, horizon: Horizon | None = None) -> FeederFile:
     feeder, weights = read_feeder(top, series), read_weights(top)
     settings = read_aggregation(top), read_sharing(top), read_solver(top)
     profiles = top.path("profiles") if top.has("profiles") else None
-    top.finish()
+    warnings = top.finish()
     assert grid is not None
     case = PublicCase(feeder, horizon or grid, (), weights, *settings)
-    return FeederFile(name, case, dated, profiles)
+    return FeederFile(name, case, dated, profiles, warnings)
 
 
 def write_feeder_file(folder: Path, name: str, case: PublicCase) -> None:

@@ -13,7 +13,7 @@ from prometheus_client import Gauge
 
 from coordinator.config import CoordinatorConfig, Planning
 from coordinator.control import Summary, add_control
-from coordinator.feeder_file import read_feeder_file
+from coordinator.feeder_file import FeederFile, read_feeder_file
 from coordinator.fleet import MEMBER_ROLES, Fleet
 from coordinator.planner import Planner
 from coordinator.plans import Plans
@@ -37,9 +37,16 @@ log = logging.getLogger(__name__)
 
 
 class CoordinatorService(Service):
+    _feeder: FeederFile
+    _registry: Registry
+    _fleet: Fleet
+    _plans: Plans
+    _rolling: Rolling
+
     def __init__(self, config: CoordinatorConfig, clock: Clock | None = None) -> None:
         super().__init__(config.service, clock)
         self.config = config
+        self._feeder_changed_ns = 0
 
     async def plan(self, horizon: Horizon | None = None, *, warm: bool = False) -> Summary:
         """Plan once, after any plan that is running. Raises InputError if none can be opened.
@@ -59,11 +66,7 @@ class CoordinatorService(Service):
 
     def snapshot(self) -> dict[str, Any]:
         self._fleet.refresh()
-        hindrance = self._plans.hindrance
-        try:
-            self._feeder = read_feeder_file(self.config.feeder)
-        except InputError as error:
-            hindrance = str(error)
+        hindrance = self._follow_feeder_file() or self._plans.hindrance
         members, now = self._fleet.members, datetime.now(UTC)
         connections = self._registry.connections()
         agents = replace(self._feeder.case, connections=connections).agents
@@ -101,9 +104,11 @@ class CoordinatorService(Service):
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
         config, identity = self.config, self.common.identity()
         self._feeder = read_feeder_file(config.feeder)
+        for warning in self._feeder.warnings:
+            log.warning("%s", warning)
         self._registry = registry = stack.enter_context(Registry.existing(self.common.state))
         record = Record(registry, self.metrics)
-        planner = Planner(record.keep, config.timing)
+        planner = Planner(record.keep, config.timing, committed=record.committed)
         self.links = await stack.enter_async_context(Links(planner, identity, on_fault=log_fault))
         self._fleet = fleet = Fleet(config, registry, self.links)
         self._plans = Plans(config, registry, fleet, self.links, planner, record)
@@ -126,6 +131,16 @@ class CoordinatorService(Service):
         stack.push_async_callback(door.stop, None)
         log.info("listening on %s, and for enrolment on %s", config.listen, config.listen_enrolment)
         return [fleet.keep, *([self._rolling.keep] if config.planning is Planning.ROLLING else [])]
+
+    def _follow_feeder_file(self) -> str | None:
+        """Says what is wrong with it. A large one is too slow to read for every snapshot."""
+        try:
+            if (changed_ns := self.config.feeder.stat().st_ctime_ns) != self._feeder_changed_ns:
+                self._feeder = read_feeder_file(self.config.feeder)
+                self._feeder_changed_ns = changed_ns
+        except (InputError, OSError) as error:
+            return str(error)
+        return None
 
     def _add_control(self, server: grpc.aio.Server) -> None:
         warm = self.config.planning is Planning.ROLLING

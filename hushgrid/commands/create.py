@@ -38,8 +38,11 @@ def register(commands: Commands) -> None:
 
 
 def _create(options: argparse.Namespace) -> Exit:
+    from coordinator.feeder_file import read_feeder_file
     from hushgrid.deployment.field import create_coordinator
 
+    for warning in read_feeder_file(options.feeder).warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     print(create_coordinator(options.feeder, options.out, options.address))
     print("Next: start `hushgrid coordinator`, and `hushgrid invite` each cloud.", file=sys.stderr)
     return Exit.DONE

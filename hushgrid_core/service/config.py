@@ -62,7 +62,9 @@ def open_config(path: Path, role: Role | None = None) -> tuple[Section, ServiceC
     top = Section.load(path)
     top.format(FORMAT)
     if not top.has("role"):
-        message = "is no service's config; `hushgrid init`, `create` and `join` write those"
+        message = (
+            "has no `role`, so it is no service's config; `hushgrid init` or `join` writes one"
+        )
         raise InputError(Problem(str(path), "", message))
     written = top.choice("role", Role)
     if role and top.ok("role") and written is not role:

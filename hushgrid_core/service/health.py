@@ -8,6 +8,7 @@ from hushgrid_core.links import Target
 from hushgrid_core.links.calls import explain, open_channel
 from hushgrid_core.pki import Identity
 
+_CHECK = "/grpc.health.v1.Health/Check"
 _ANSWER_S = 10.0
 
 
@@ -19,8 +20,8 @@ async def check_health(target: Target, identity: Identity) -> None:
     """Raises ServiceError unless the target answers."""
     async with open_channel(target, identity) as channel:
         try:
-            check = health_pb2_grpc.HealthStub(channel).Check
-            await check(health_pb2.HealthCheckRequest(), timeout=_ANSWER_S)
+            check: grpc.aio.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary(_CHECK)
+            await check(health_pb2.HealthCheckRequest().SerializeToString(), timeout=_ANSWER_S)
         except grpc.aio.AioRpcError as error:
             why = explain(error, target, identity)
             raise ServiceError(f"cannot reach {target.peer} at {target.address}: {why}") from None

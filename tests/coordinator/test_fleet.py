@@ -1,6 +1,7 @@
 """Joining, renewal and revocation, between real services."""
 
 import asyncio
+import io
 import stat
 import time
 from dataclasses import replace
@@ -115,6 +116,16 @@ async def test_a_token_works_once_and_not_after_it_is_expired_replaced_or_withdr
         assert "has expired" in await refusal(short)
     secret = Token.decode(token).secret
     assert secret not in (loop.folder / "coordinator/registry.sqlite").read_bytes()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@in_loop
+async def test_a_token_can_be_piped_in_as_windows_saves_it(loop, monkeypatch, encoding):
+    async with loop:
+        await loop.start("coordinator")
+        saved = f"{loop.invite('agents/b1')}\r\n".encode(encoding)
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(saved)))
+        assert "Joined as agent b1" in (await loop.join("-", "agents/new")).stderr
 
 
 @in_loop
