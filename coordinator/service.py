@@ -108,7 +108,7 @@ class CoordinatorService(Service):
             log.warning("%s", warning)
         self._registry = registry = stack.enter_context(Registry.existing(self.common.state))
         record = Record(registry, self.metrics)
-        planner = Planner(record.keep, config.timing, committed=record.committed)
+        planner = Planner(record.keep, config.timing)
         self.links = await stack.enter_async_context(Links(planner, identity, on_fault=log_fault))
         self._fleet = fleet = Fleet(config, registry, self.links)
         self._plans = Plans(config, registry, fleet, self.links, planner, record)
