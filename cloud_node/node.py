@@ -6,7 +6,7 @@ from cloud_node.changes import note_changes
 from cloud_node.holdings import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
-from hushgrid_core.errors import ProtocolError
+from hushgrid_core.errors import ProtocolError, ServiceError
 from hushgrid_core.layout import Layout
 from hushgrid_core.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.rules import check_rules
@@ -88,12 +88,13 @@ class CloudNode:
             layout = Layout(case, absent, stand_ins)
             require(opening.rules.cost_unit == layout.cost_unit, "a cost unit of its own making")
             rounds = Rounds(attempt, opening, layout, points[self.name], self._holdings)
-        except ProtocolError as refusal:
+            self._memory.save({"attempt": str(attempt).encode()})
+            changes = note_changes(self._memory, case, stand_ins)
+        except (ProtocolError, ServiceError) as refusal:
             self._on_refusal(str(refusal))
             complaint = Complaint(reason=str(refusal))
             return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
-        self._memory.save({"attempt": str(attempt).encode()})
-        if changes := note_changes(self._memory, case, stand_ins):
+        if changes:
             self._on_change(changes)
         self._opened, self.rounds = attempt, rounds
         return list(rounds.briefs(case.agents))

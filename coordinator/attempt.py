@@ -1,11 +1,15 @@
 """One attempt as the coordinator sees it: open the sums, give orders, and gather the verdicts."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from coordinator.muster import Roster
-from coordinator.outcome import Status
+from coordinator.muster import Stall
+from coordinator.outcome import Outcome, Status
+from coordinator.seating import Roster
 from coordinator.steering import Stance, Steering
 from hushgrid_core.arrays import Elements
+from hushgrid_core.audit.exposure import listed
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.field import WORD_BYTES
@@ -38,10 +42,13 @@ class Attempt:
         self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
         self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
         self._random = case.sharing.points is Points.RANDOM
-        self.needs_all = cautious or self._random
         self.quorum = Quorum(
-            roster.clouds, case.sharing.threshold, case.sharing.prime, wait_for_all=self.needs_all
+            roster.clouds,
+            case.sharing.threshold,
+            case.sharing.prime,
+            wait_for_all=cautious or self._random,
         )
+        self.lost: set[str] = set()  # clouds that have missed a message, and cannot catch up
         self._points, self._patience_s = points, patience_s
         self._rules = Rules(
             seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
@@ -55,6 +62,42 @@ class Attempt:
         self.head_flow_kw: tuple[float, ...] = ()
         self.broken: dict[str, tuple[int, ...]] = {}
         self.binding: dict[str, tuple[int, ...]] = {}
+
+    @property
+    def has_enough_clouds(self) -> bool:
+        return bool(self.head_flow_kw) or len(self.clouds) - len(self.lost) >= self.quorum.needed
+
+    @property
+    def is_prepared(self) -> bool:
+        return bool(self.head_flow_kw) and not self.unready
+
+    @property
+    def awaits_spare_shares(self) -> bool:
+        return not self.quorum.owing() <= self.lost
+
+    def stall(self) -> Stall:
+        if self.head_flow_kw:
+            return Stall()
+        unfinished = self.rounds if self.status else self.rounds + 1
+        return Stall(unfinished, self.quorum.silent(self.quorum.opened + 1))
+
+    def hold_up(self) -> str:
+        """Why its time ran out, in words."""
+        if self.status is None:
+            return f"round {self.rounds + 1} was never finished"
+        return f"{listed(sorted(self.unready or self.stall().clouds))} did not confirm the plan"
+
+    def described(self, outcome: Outcome) -> Outcome:
+        return replace(
+            outcome,
+            objective=self.steering.objective,
+            absent=tuple(self.roster.absent),
+            stand_ins=tuple(sorted(self.roster.stand_ins)),
+            broken=self.broken,
+            binding=self.binding,
+            households_short=self.steering.short,
+            head_flow_kw=self.head_flow_kw,
+        )
 
     def open(self) -> list[Send]:
         opening = Open(
@@ -96,9 +139,9 @@ class Attempt:
             require(max((*limit.broken, *limit.binding), default=0) < slots, "a slot past the end")
         for limit in ready.limits:
             name = self._layout.bounds[kept[limit.limit]].name
-            for table, listed in ((self.broken, limit.broken), (self.binding, limit.binding)):
-                if listed:
-                    table[name] = tuple(sorted(set(listed)))
+            for table, found in ((self.broken, limit.broken), (self.binding, limit.binding)):
+                if found:
+                    table[name] = tuple(sorted(set(found)))
         self.unready.remove(agent)
 
     def _steer(self, round: int, values: Elements) -> list[Send]:

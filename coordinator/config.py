@@ -20,7 +20,6 @@ from hushgrid_core.service.address import Address
 from hushgrid_core.service.config import ServiceConfig, open_config, read_address, read_listening
 
 _SECOND_IN_DAYS = 1 / 86_400
-_GATHER_S = 20.0  # long enough for a fleet that was started together with its coordinator
 
 
 class Planning(StrEnum):
@@ -78,7 +77,7 @@ def load_coordinator_config(path: Path) -> CoordinatorConfig:
         accepted=frozenset(top.texts("accept_exposures")),
         certificate_life=timedelta(days=days) if top.ok("certificate_days") else DEFAULT_LIFE,
         timing=Timing(
-            gather_s=timing.number("gather_seconds", _GATHER_S, above=0, high=3600),
+            gather_s=timing.number("gather_seconds", usual.gather_s, above=0, high=3600),
             round_s=timing.number("round_seconds", usual.round_s, above=0, high=3600),
             late_s=timing.number("late_seconds", usual.late_s, low=0, high=600),
             attempts=timing.integer("attempts", usual.attempts, low=1, high=ATTEMPTS_A_PLAN),

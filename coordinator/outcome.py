@@ -33,6 +33,7 @@ class Outcome:
 
     `absent` agents are in the plan with their failsafe profile. For `stand_ins` it misses some
     slots, which repeat a nearby one, or all, which count as 0 kW.
+    `unconfirmed` agents were in the plan, and never said that they had applied it.
     `complaints` holds what parties gave as their reason to drop out.
     """
 
@@ -46,6 +47,7 @@ class Outcome:
     objective: float | None = None
     absent: tuple[str, ...] = ()
     stand_ins: tuple[str, ...] = ()
+    unconfirmed: tuple[str, ...] = ()
     absent_clouds: tuple[str, ...] = ()
     faulty_clouds: tuple[str, ...] = ()
     complaints: Mapping[str, str] = field(default_factory=dict)
@@ -76,6 +78,7 @@ class Outcome:
             "objective": self.objective,
             "absent": list(self.absent),
             "stand_ins": list(self.stand_ins),
+            "unconfirmed": list(self.unconfirmed),
             "absent_clouds": list(self.absent_clouds),
             "faulty_clouds": list(self.faulty_clouds),
             "complaints": dict(self.complaints),

@@ -9,22 +9,29 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from coordinator.attempt import Attempt
-from coordinator.muster import Muster
+from coordinator.delivery import Delivery
+from coordinator.muster import Attendance, Muster, Stall
 from coordinator.outcome import Outcome, Status, Step
 from coordinator.steering import Stance
 from hushgrid_core.errors import ProtocolError, ServiceError
 from hushgrid_core.party import Peer, Role, Send
 from hushgrid_core.public import PublicCase
 from hushgrid_core.quorum import WrongShares
+from hushgrid_core.settings import MAX_CLOUDS
 from hushgrid_core.spec import require, terms_to_wire
-from hushgrid_core.wire.plan_pb2 import Commit, Complaint, PlanMessage, RollCall
+from hushgrid_core.wire.plan_pb2 import Complaint, PlanMessage, RollCall
 
+_MAY_SEND = {
+    Role.AGENT: ("here", "complaint", "ready", "commit"),
+    Role.CLOUD: ("here", "complaint", "sums"),
+}
 _MOST_REASON_LETTERS = 1000
+_NO_STALL = Stall()
 
 
 @dataclass(frozen=True)
 class Timing:
-    gather_s: float = 10.0  # for answers to a roll call
+    gather_s: float = 20.0  # for answers to a roll call; a fleet may have only just been started
     round_s: float = 20.0  # with no round finished, before the attempt is given up
     late_s: float = 2.0  # for spare shares, once a plan
     attempts: int = 6
@@ -45,7 +52,8 @@ class Progress(NamedTuple):
 
 
 class Planner:
-    """`record` hears each outcome before any agent is told to apply it.
+    """`record` hears each outcome before any agent is told to apply it, and once more if some
+    then leave it `unconfirmed`. `committed` is the last attempt recorded as such before a restart.
 
     A `study` commits a plan that has run out of rounds too, and fails if any agent is absent.
     """
@@ -55,24 +63,21 @@ class Planner:
         record: Callable[[Outcome], None] = lambda _: None,
         timing: Timing | None = None,
         *,
+        committed: int = 0,
         study: bool = False,
     ) -> None:
         self._record, self._timing, self._study = record, timing or Timing(), study
         self.outcome: Outcome | None = None  # once the latest plan has ended
         self.deadline: float | None = None
         self._phase, self._number, self._tries = Phase.IDLE, 0, 0
-        self._linked: set[Peer] = set()
-        self._attempt: Attempt | None = None
+        self._fleet, self._delivery = Attendance(), Delivery(committed)
+        self._attempt: Attempt | None = None  # while planning or preparing
         self._stance: Stance | None = None
-        self._missed: set[Peer] = set()  # by the last plan
-        self._unacknowledged: set[Peer] = set()
-        self._committed: Outcome | None = None
+        self._steps: Sequence[Step] = ()
 
     @property
     def progress(self) -> Progress:
-        return Progress(
-            self._phase, self._tries, self._attempt.steering.steps if self._attempt else ()
-        )
+        return Progress(self._phase, self._tries, self._steps)
 
     def open(
         self, case: PublicCase, clouds: Sequence[str], attempt: int, now: float, warm: bool = False
@@ -83,9 +88,11 @@ class Planner:
         in `clouds` is its point, so new clouds go last. A `warm` plan starts from the last one, and
         does not wait for those who missed that and are still offline.
         """
-        self._case, self._muster, self._warm = case, Muster(case, clouds), warm
-        self._number = max(attempt, self._number + 1) - 1
-        self._first_number, self._started = self._number + 1, now
+        self._case, self._warm, self._started = case, warm, now
+        self._muster = Muster(
+            case, clouds, self._fleet, self._timing.gather_s, everyone=self._study
+        )
+        self._number = max(attempt - 1, self._number)
         self._tries = self._rounds = 0
         self._faulty: set[str] = set()
         self._cautious = False
@@ -93,109 +100,93 @@ class Planner:
         return self._call_roll(now, "")
 
     def link_up(self, peer: Peer, now: float) -> list[Send]:
-        self._linked.add(peer)
-        sends = []
-        if peer in self._unacknowledged and self._committed:
-            sends.append(Send(peer, PlanMessage(attempt=self._committed.attempt, commit=Commit())))
+        self._fleet.linked.add(peer)
+        self._fleet.known.add(peer)
+        sends = self._delivery.word_for(peer)
         if self._phase is Phase.GATHERING and peer in self._muster.peers:
-            self._expect()
+            self._muster.forget(peer)
             sends.append(self._roll_call(peer))
         return sends
 
     def link_down(self, peer: Peer, now: float) -> list[Send]:
-        self._linked.discard(peer)
-        if self._phase is Phase.GATHERING:
+        self._fleet.linked.discard(peer)
+        if self._phase is Phase.GATHERING and peer in self._muster.peers:
             self._muster.forget(peer)
-            self._expect()
-            return self._open_if_gathered(now)
-        if self._phase is Phase.COMMITTING:
-            return self._end_if_acknowledged()
-        return self._go_on_without(peer, now) if self._attempt else []
+        return self._go_on_without(peer, now)
 
     def tick(self, now: float) -> list[Send]:
-        if self.deadline is None or now < self.deadline:
-            return []
-        if self._phase is Phase.GATHERING:
-            try:
-                return self._open_attempt(now)
-            except ServiceError as error:
-                return self._fail(str(error), now)
-        if self._phase is Phase.COMMITTING:
-            return self._end(self._committed)
-        attempt = self._attempt
-        assert attempt is not None
-        if self._phase is Phase.PLANNING:
-            return self._call_roll(
-                now, f"round {attempt.rounds + 1} was never finished", stuck=True
-            )
-        if not attempt.unready and attempt.head_flow_kw:
-            return self._commit(attempt, now)
-        for agent in attempt.unready:
-            self._muster.strike(agent)
-        return self._call_roll(now, "not every party confirmed the plan")
+        return self._advance(now)
 
     def receive(self, peer: Peer, message: PlanMessage, now: float) -> list[Send]:
-        kind, number = message.WhichOneof("body"), message.attempt
-        allowed = {Role.AGENT: ("ready", "commit"), Role.CLOUD: ("sums",)}.get(peer.role, ())
-        if not allowed or kind not in ("here", "complaint", *allowed):
+        kind, number, attempt = message.WhichOneof("body"), message.attempt, self._attempt
+        if kind not in _MAY_SEND.get(peer.role, ()):
             raise ProtocolError(f"a message that no {peer.role} may send to the coordinator")
-        if kind == "commit" and self._committed and number == self._committed.attempt:
-            self._unacknowledged.discard(peer)
-            return self._end_if_acknowledged()
-        if (
-            self._phase in (Phase.IDLE, Phase.COMMITTING)
-            or not self._first_number <= number <= self._number
-        ):
+        if kind == "commit":
+            self._delivery.confirm(peer, number)
+            return self._advance(now) if self._phase is Phase.COMMITTING else []
+        running = self._phase not in (Phase.IDLE, Phase.COMMITTING)
+        if not running or not 0 <= self._number - number < self._tries:
             return []
         require(peer in self._muster.peers, "a message from a party with no part in this plan")
+        require(len(message.here.clouds) <= MAX_CLOUDS, "links to too many clouds")
         if kind == "complaint":
             return self._hear_complaint(peer, number, message.complaint, now)
-        attempt = self._attempt
-        if number < self._number or kind == "commit" or (kind == "here") == bool(attempt):
+        if number < self._number:
             return []
         if attempt is None:
-            self._muster.hear(peer, message.here)
-            return self._open_if_gathered(now)
-        if kind == "ready":
+            if kind == "here":
+                self._muster.hear(peer, message.here, now)
+        elif kind == "here":
+            return self._hear_of_links(attempt, peer, message.here.clouds, now)
+        elif kind == "ready":
             attempt.take_ready(peer.name, message.ready)
-            return self._commit_if_ready(attempt, now)
-        return self._take_sums(attempt, peer, message, now)
+        else:
+            return self._take_sums(attempt, peer, message, now)
+        return self._advance(now)
 
-    def _call_roll(self, now: float, fault: str, *, stuck: bool = False) -> list[Send]:
+    def _advance(self, now: float) -> list[Send]:
+        """Take the next step if all that it needs has come, or if its time is up."""
+        if self.deadline is None:
+            return []
+        if self._phase is Phase.GATHERING:
+            return self._open_if_gathered(now)
+        attempt, overdue = self._attempt, now >= self.deadline
+        if attempt is None:
+            if overdue or self._delivery.unconfirmed.isdisjoint(self._fleet.linked):
+                self._end_delivery()
+        elif attempt.is_prepared:
+            self.deadline = self._patient_until
+            if now >= self.deadline or not attempt.awaits_spare_shares:
+                return self._commit(attempt, now)
+        elif overdue:
+            for agent in attempt.unready if attempt.status else ():
+                self._muster.strike(Peer(Role.AGENT, agent))
+            return self._call_roll(now, attempt.hold_up(), attempt.stall())
+        return []
+
+    def _call_roll(self, now: float, fault: str, stall: Stall = _NO_STALL) -> list[Send]:
         if self._tries == self._timing.attempts:
             return self._fail(f"gave up after {self._tries} attempts; in the last, {fault}", now)
-        rounds = self._attempt.rounds if self._attempt else 0
-        self._muster.begin(rounds + 1 if stuck else 0)
-        self._rounds += rounds
-        self._phase, self._attempt = Phase.GATHERING, None
+        muster, missed = self._muster, self._fleet.missed if self._warm else ()
+        muster.call(now, muster.peers if self._tries else missed, stall)
+        self._rounds += self._attempt.rounds if self._attempt else 0
+        self._phase, self._attempt, self._steps = Phase.GATHERING, None, ()
         self._number, self._tries = self._number + 1, self._tries + 1
-        self.deadline = now + self._timing.gather_s
-        self._expect()
-        return [self._roll_call(peer) for peer in sorted(self._muster.peers & self._linked)]
+        self.deadline = muster.deadline(now)
+        return [self._roll_call(peer) for peer in sorted(muster.peers & self._fleet.linked)]
 
     def _roll_call(self, peer: Peer) -> Send:
         terms = terms_to_wire(self._case) if peer.role is Role.CLOUD else None
         return Send(peer, PlanMessage(attempt=self._number, roll_call=RollCall(terms=terms)))
 
-    def _expect(self) -> None:
-        peers = self._muster.peers - self._muster.barred.keys()
-        excused = peers if self._tries > 1 else self._missed if self._warm else set()
-        self._expected = peers - (excused - self._linked)
-
     def _open_if_gathered(self, now: float) -> list[Send]:
-        if not self._muster.has_all(self._expected):
-            return []
         try:
-            return self._open_attempt(now)
+            roster = self._muster.roster(now)
         except ServiceError as error:
-            may_return = self._muster.peers - self._muster.barred.keys() - self._linked
-            return [] if may_return else self._fail(str(error), now)
-
-    def _open_attempt(self, now: float) -> list[Send]:
-        roster = self._muster.roster()
-        if self._study and roster.absent:
-            agent = Peer(Role.AGENT, next(iter(roster.absent)))
-            raise ServiceError(f"{agent}: {self._muster.barred.get(agent, 'no answer')}")
+            return self._fail(str(error), now)
+        if roster is None:
+            self.deadline = self._muster.deadline(now)
+            return []
         self._attempt = Attempt(
             self._number,
             self._case,
@@ -206,6 +197,7 @@ class Planner:
             patience_s=self._timing.late_s,
         )
         self._phase, self.deadline = Phase.PLANNING, now + self._timing.round_s
+        self._steps = self._attempt.steering.steps
         return self._attempt.open()
 
     def _take_sums(
@@ -217,33 +209,32 @@ class Planner:
             return self._hear_of_wrong_shares(attempt.number, wrong.culprit, now)
         except ServiceError as error:
             return self._fail(str(error), now)
-        if sends:
-            self.deadline = now + self._timing.round_s
-            if attempt.status:
-                self._phase, self._patient_until = Phase.PREPARING, now + self._timing.late_s
-                self.deadline += self._timing.late_s
-        return sends or self._commit_if_ready(attempt, now)
+        if not sends:
+            return self._advance(now)
+        self.deadline = now + self._timing.round_s
+        if attempt.status:
+            self._phase, self._patient_until = Phase.PREPARING, now + self._timing.late_s
+            self.deadline += self._timing.late_s
+        return sends
 
     def _hear_complaint(
         self, peer: Peer, number: int, complaint: Complaint, now: float
     ) -> list[Send]:
-        if complaint.wrong_shares and peer.role is Role.AGENT:
+        if peer.role is Role.AGENT and complaint.wrong_shares:
             return self._hear_of_wrong_shares(number, complaint.culprit, now)
-        attempt = self._attempt
-        if attempt is None or number != attempt.number:
+        if peer.role is Role.AGENT and complaint.unchecked:
+            self._cautious = True  # a wrong share may be to blame, so it gets another chance
+        else:
+            reason = complaint.reason[:_MOST_REASON_LETTERS]
+            self._muster.bar(peer, "".join(c if c.isprintable() else " " for c in reason))
+        if number < self._number and peer not in self._muster.barred:
             return []
-        spare = len(attempt.clouds) > self._case.sharing.threshold
-        if peer in attempt.agents and spare and not attempt.needs_all:
-            self._cautious = True  # it may have acted on a wrong share that it could not yet check
-            return self._call_roll(now, f"{peer} gave up")
-        reason = complaint.reason[:_MOST_REASON_LETTERS]
-        self._muster.barred[peer] = "".join(c if c.isprintable() else " " for c in reason)
         return self._go_on_without(peer, now)
 
     def _hear_of_wrong_shares(self, number: int, culprit: str, now: float) -> list[Send]:
         if culprit in self._muster.clouds:
             self._faulty.add(culprit)
-            self._muster.barred[Peer(Role.CLOUD, culprit)] = "it returned wrong shares"
+            self._muster.bar(Peer(Role.CLOUD, culprit), "it returned wrong shares")
         attempt = self._attempt
         if attempt is None or number != attempt.number:
             return []
@@ -253,62 +244,60 @@ class Planner:
         self._cautious = True
         return self._call_roll(now, "a cloud returned wrong shares")
 
-    def _go_on_without(self, peer: Peer, now: float) -> list[Send]:
-        attempt = self._attempt
-        assert attempt is not None
-        left = (set(attempt.clouds) & self._linked) - self._muster.barred.keys()
-        needed = len(attempt.clouds) if attempt.needs_all else self._case.sharing.threshold
-        if peer in attempt.agents or (len(left) < needed and not attempt.head_flow_kw):
-            return self._call_roll(now, f"{peer} dropped out")
-        return self._commit_if_ready(attempt, now)
+    def _hear_of_links(
+        self, attempt: Attempt, agent: Peer, linked: Sequence[str], now: float
+    ) -> list[Send]:
+        """A cloud that has lost one agent's shares can finish no more rounds."""
+        if attempt.status or agent not in attempt.agents:
+            return []
+        cut = [cloud for cloud in attempt.roster.clouds if cloud not in linked]
+        attempt.lost.update(cut)
+        if attempt.has_enough_clouds:
+            return []
+        for cloud in cut:
+            self._muster.strike_link(agent.name, cloud)
+        return self._call_roll(now, f"{agent} lost its link to {' and '.join(cut)}")
 
-    def _commit_if_ready(self, attempt: Attempt, now: float) -> list[Send]:
-        if attempt.unready or not attempt.head_flow_kw:
-            return []
-        heard = self._linked - self._muster.barred.keys()
-        if now < self._patient_until and any(
-            Peer(Role.CLOUD, c) in heard for c in attempt.quorum.owing()
-        ):
-            self.deadline = self._patient_until
-            return []
-        return self._commit(attempt, now)
+    def _go_on_without(self, peer: Peer, now: float) -> list[Send]:
+        if attempt := self._attempt:
+            if peer in attempt.clouds:
+                attempt.lost.add(peer.name)
+            if peer in attempt.agents or not attempt.has_enough_clouds:
+                self._muster.strike(peer)
+                return self._call_roll(now, f"{peer} dropped out")
+        return self._advance(now)
 
     def _commit(self, attempt: Attempt, now: float) -> list[Send]:
         assert attempt.status is not None
         silent = attempt.quorum.owing() | (set(self._muster.clouds) - set(attempt.roster.clouds))
-        outcome = replace(
-            self._outcome(attempt.status, now),
+        self._result = replace(
+            attempt.described(self._outcome(attempt.status, now)),
             committed=attempt.status is not Status.NOT_CONVERGED or self._study,
-            objective=attempt.steering.objective,
-            absent=tuple(attempt.roster.absent),
-            stand_ins=tuple(sorted(attempt.roster.stand_ins)),
             absent_clouds=tuple(sorted(silent - self._faulty)),
-            broken=attempt.broken,
-            binding=attempt.binding,
-            households_short=attempt.steering.short,
-            head_flow_kw=attempt.head_flow_kw,
         )
-        self._record(outcome)
-        if not outcome.committed:
-            return self._end(outcome)
-        self._stance, self._committed = attempt.steering.stance, outcome
-        self._unacknowledged = set(attempt.agents)
+        self._record(self._result)
+        if not self._result.committed:
+            return self._end(self._result)
+        start_s, absent = self._case.horizon.start.timestamp(), attempt.roster.absent
+        self._delivery = Delivery(attempt.number, start_s, absent, set(attempt.agents))
+        self._stance, self._attempt = attempt.steering.stance, None
         self._phase, self.deadline = Phase.COMMITTING, now + self._timing.round_s
-        commit = PlanMessage(attempt=attempt.number, commit=Commit())
-        return [Send(agent, commit) for agent in sorted(attempt.agents)]
+        peers = sorted(self._muster.peers & self._fleet.linked)
+        return [send for peer in peers for send in self._delivery.word_for(peer)]
 
-    def _end_if_acknowledged(self) -> list[Send]:
-        if self._phase is Phase.COMMITTING and self._unacknowledged.isdisjoint(self._linked):
-            self._end(self._committed)
-        return []
+    def _end_delivery(self) -> None:
+        if unconfirmed := sorted(peer.name for peer in self._delivery.unconfirmed):
+            self._result = replace(self._result, unconfirmed=tuple(unconfirmed))
+            self._record(self._result)
+        self._end(self._result)
 
     def _fail(self, reason: str, now: float) -> list[Send]:
-        offline = sorted(self._muster.peers - self._linked)
+        missing = sorted(self._muster.silent() | (self._muster.peers - self._fleet.linked))
         outcome = replace(
             self._outcome(Status.FAILED, now),
             reason=reason,
-            absent=tuple(peer.name for peer in offline if peer.role is Role.AGENT),
-            absent_clouds=tuple(peer.name for peer in offline if peer.role is Role.CLOUD),
+            absent=tuple(peer.name for peer in missing if peer.role is Role.AGENT),
+            absent_clouds=tuple(peer.name for peer in missing if peer.role is Role.CLOUD),
         )
         self._record(outcome)
         return self._end(outcome)
@@ -322,11 +311,11 @@ class Planner:
             seconds=now - self._started,
             faulty_clouds=tuple(sorted(self._faulty)),
             complaints={str(peer): reason for peer, reason in self._muster.barred.items()},
-            steps=tuple(self.progress.steps),
+            steps=tuple(self._steps),
         )
 
-    def _end(self, outcome: Outcome | None) -> list[Send]:
-        self._missed = self._muster.peers - self._linked
-        self._phase, self.outcome = Phase.IDLE, outcome
+    def _end(self, outcome: Outcome) -> list[Send]:
+        self._fleet.missed = self._muster.peers - self._fleet.linked
+        self._phase, self.outcome, self._steps = Phase.IDLE, outcome, ()
         self._attempt = self.deadline = None
         return []

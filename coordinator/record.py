@@ -9,6 +9,7 @@ from coordinator.control import Summary
 from coordinator.outcome import Outcome, Status
 from coordinator.registry import Registry
 from coordinator.wording import describe_plan
+from hushgrid_core.audit.exposure import listed
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.public import PublicCase
 
@@ -38,7 +39,13 @@ class Record:
         self._absent = gauge("plan_absent_agents", "Agents left out of the last plan")
         self._committed = gauge("commit_timestamp_seconds", "When a plan was last committed")
 
+    @property
+    def committed(self) -> int:
+        """The attempt of the last plan, if that was committed, or else 0."""
+        return sum(plan["attempt"] for plan in self._registry.plans(1) if plan["committed"])
+
     def keep(self, outcome: Outcome) -> None:
+        """An outcome with `unconfirmed` agents takes the place of the one kept before it."""
         self.last = {
             "format": FORMAT,
             **outcome.as_json(),
@@ -48,9 +55,12 @@ class Record:
             "ended": datetime.now(UTC).isoformat(timespec="seconds"),
         }
         try:
-            self._registry.record_plan(self.last)
+            self._registry.record_plan(self.last, amend=bool(outcome.unconfirmed))
         except ServiceError as error:  # the feeder needs its plan more than we need the history
             log.error("this plan will be missing from the history: %s", error)
+        if outcome.unconfirmed:
+            log.warning("%s may not have applied the plan", listed(outcome.unconfirmed))
+            return
         level = logging.INFO if outcome.status is Status.OPTIMAL else logging.WARNING
         log.log(level, "%s", "; ".join(describe_plan(self.last)))
         self._plans.labels(outcome.status).inc()

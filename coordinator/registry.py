@@ -219,8 +219,10 @@ class Registry:
             self._run("UPDATE attempts SET last = MAX(last + ?, ?)", ATTEMPTS_A_PLAN, now_ms)
             return int(self._run("SELECT last FROM attempts")[0][0])
 
-    def record_plan(self, summary: dict[str, Any]) -> None:
+    def record_plan(self, summary: dict[str, Any], *, amend: bool = False) -> None:
         with self.transaction():
+            if amend and [plan["attempt"] for plan in self.plans(1)] == [summary["attempt"]]:
+                self._run("DELETE FROM plans WHERE number = (SELECT MAX(number) FROM plans)")
             self._run("INSERT INTO plans (summary) VALUES (?)", json.dumps(summary))
             self._run("DELETE FROM plans WHERE number <= last_insert_rowid() - ?", PLANS_KEPT)
 

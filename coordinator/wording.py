@@ -25,6 +25,7 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
     for key, meaning in (
         ("absent", "absent agents"),
         ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
+        ("unconfirmed", "agents that may not have applied it"),
         ("absent_clouds", "absent clouds"),
         ("faulty_clouds", "clouds that returned wrong shares"),
     ):

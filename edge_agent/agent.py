@@ -1,5 +1,6 @@
 """An edge agent as a state machine: join a roll call, start on a brief, prepare, and commit."""
 
+import math
 import secrets
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -47,6 +48,7 @@ class Agent:
     `seed` fixes the private random start, for studies; `spread` 0 switches it off, for tests.
     `tell_devices` lets a `der` household's devices learn the plan for its meter, to hold it.
     `on_trouble` hears why the agent gave up an attempt, in words that may be private.
+    `on_left_out` hears the Unix time from which the others' plan counts on this site's failsafe.
     """
 
     def __init__(
@@ -60,13 +62,15 @@ class Agent:
         spread: float = SPREAD,
         tell_devices: bool = False,
         on_trouble: Callable[[str], None] = lambda _: None,
+        on_left_out: Callable[[float], None] = lambda _: None,
     ) -> None:
         self.name, self._site = name, site
         self.trust(clouds, threshold)
         self._offsets = Offsets(secrets.randbits(256) if seed is None else seed, spread)
         self._tell_devices, self._on_trouble = tell_devices, on_trouble
+        self._on_left_out = on_left_out
         self._linked: set[str] = set()
-        self._attempt = 0
+        self._attempt = self._in_force = 0  # the latest called, and the latest known committed
         self._briefs: dict[str, tuple[bytes, int]] | None = None  # until the attempt has begun
         self._exchange: Exchange | None = None
         self._prepared: tuple[int, Checked] | None = None
@@ -83,8 +87,11 @@ class Agent:
         return [self._here()] if self._briefs is not None else []
 
     def link_down(self, peer: Peer, now: float) -> list[Send]:
-        if peer.role is Role.CLOUD:
-            self._linked.discard(peer.name)
+        if peer.role is not Role.CLOUD:
+            return []
+        self._linked.discard(peer.name)
+        if self._briefs is not None or (self._exchange and not self._exchange.stopped):
+            return [self._here()]
         return self._ready_if_checked()
 
     def tick(self, now: float) -> list[Send]:
@@ -104,6 +111,8 @@ class Agent:
                 return self._prepare(attempt, message.prepare, now)
             if kind == "commit":
                 return self._commit(attempt)
+            if kind == "left_out":
+                return self._stand_down(attempt, message.left_out.start_s)
         raise ProtocolError(f"a message that {peer} may not send to this agent")
 
     def _answer_roll_call(self, attempt: int) -> list[Send]:
@@ -174,16 +183,17 @@ class Agent:
         except (ProtocolError, ServiceError) as error:
             if exchange.quorum.opened == opened:
                 raise  # one cloud's fault, which the others may make up for
-            return self._give_up(attempt, error)
+            return self._give_up(attempt, error, unchecked=bool(exchange.quorum.owing()))
 
-    def _give_up(self, attempt: int, error: Exception) -> list[Send]:
+    def _give_up(self, attempt: int, error: Exception, *, unchecked: bool = False) -> list[Send]:
         self._on_trouble(str(error))
         reason = str(error)
         if isinstance(error, InputError):
             reason = "its own files cannot be used; its own log says why"
         elif isinstance(error, ProtocolError):
             reason = f"it refused {error}"
-        return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=Complaint(reason=reason)))]
+        complaint = Complaint(reason=reason, unchecked=unchecked)
+        return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
 
     def _prepare(self, attempt: int, prepare: Prepare, now: float) -> list[Send]:
         exchange = self._exchange
@@ -225,12 +235,19 @@ class Agent:
         return [Send(COORDINATOR, PlanMessage(attempt=attempt, ready=ready))]
 
     def _commit(self, attempt: int) -> list[Send]:
-        if self._prepared is None or self._prepared[0] != attempt:
-            return []
-        require(self.deadline is None, "a commit before this agent was ready")
-        checked, self._prepared = self._prepared[1], None
-        if self._exchange and self._exchange.attempt == attempt:
-            self._exchange = None
-        self._last = checked.state
-        self._site.apply(checked.plan)
-        return [Send(COORDINATOR, PlanMessage(attempt=attempt, commit=Commit()))]
+        if self._prepared and self._prepared[0] == attempt > self._in_force:
+            require(self.deadline is None, "a commit before this agent was ready")
+            checked, self._prepared = self._prepared[1], None
+            if self._exchange and self._exchange.attempt == attempt:
+                self._exchange = None
+            self._site.apply(checked.plan)
+            self._last, self._in_force = checked.state, attempt
+        confirmation = PlanMessage(attempt=attempt, commit=Commit())
+        return [Send(COORDINATOR, confirmation)] if attempt == self._in_force else []
+
+    def _stand_down(self, attempt: int, start_s: float) -> list[Send]:
+        require(math.isfinite(start_s), "a plan with no start")
+        if attempt > self._in_force:
+            self._in_force = attempt
+            self._on_left_out(start_s)
+        return []

@@ -40,6 +40,7 @@ class AgentService(Service):
             self.site,
             tell_devices=config.tell_devices,
             on_trouble=_log_trouble,
+            on_left_out=self.site.stand_down,
         )
         self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
         self.links.dial(Target(COORDINATOR, str(config.coordinator.links)))

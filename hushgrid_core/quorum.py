@@ -36,7 +36,7 @@ class Quorum:
     ) -> None:
         self._clouds = frozenset(clouds)
         self._threshold = threshold
-        self._needed = len(clouds) if wait_for_all else threshold
+        self.needed = len(clouds) if wait_for_all else threshold
         self._prime = prime
         self._replies: dict[int, dict[str, _Reply]] = {}
         self._early: Counter[str] = Counter()  # replies to rounds that are not open yet
@@ -68,7 +68,7 @@ class Quorum:
             raise WrongShares(self._culprit(alike))
         if round <= self.opened:
             return None
-        if len(alike) < self._needed:
+        if len(alike) < self.needed:
             self._early[cloud] += 1
             return None
         self._advance(round)
@@ -79,9 +79,13 @@ class Quorum:
         opened = (replies for round, replies in self._replies.items() if round <= self.opened)
         return {cloud for replies in opened for cloud in self._clouds - replies.keys()}
 
+    def silent(self, round: int) -> frozenset[str]:
+        """The clouds that have not replied to a round that is still to be opened."""
+        return self._clouds.difference(self._replies.get(round, ()))
+
     def is_split(self, round: int) -> bool:
         """Whether every cloud has replied, and too few alike."""
-        return round > self.opened and len(self._replies.get(round, ())) == len(self._clouds)
+        return round > self.opened and not self.silent(round)
 
     def _advance(self, opened: int) -> None:
         self.opened = opened

@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PlanMessage(_message.Message):
-    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint")
+    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out")
     ATTEMPT_FIELD_NUMBER: _ClassVar[int]
     ROLL_CALL_FIELD_NUMBER: _ClassVar[int]
     HERE_FIELD_NUMBER: _ClassVar[int]
@@ -22,6 +22,7 @@ class PlanMessage(_message.Message):
     COMMIT_FIELD_NUMBER: _ClassVar[int]
     CLOSE_FIELD_NUMBER: _ClassVar[int]
     COMPLAINT_FIELD_NUMBER: _ClassVar[int]
+    LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     attempt: int
     roll_call: RollCall
     here: Here
@@ -36,7 +37,8 @@ class PlanMessage(_message.Message):
     commit: Commit
     close: Close
     complaint: Complaint
-    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ...) -> None: ...
+    left_out: LeftOut
+    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ...) -> None: ...
 
 class RollCall(_message.Message):
     __slots__ = ("terms",)
@@ -257,12 +259,20 @@ class Commit(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
 
+class LeftOut(_message.Message):
+    __slots__ = ("start_s",)
+    START_S_FIELD_NUMBER: _ClassVar[int]
+    start_s: float
+    def __init__(self, start_s: _Optional[float] = ...) -> None: ...
+
 class Complaint(_message.Message):
-    __slots__ = ("reason", "wrong_shares", "culprit")
+    __slots__ = ("reason", "wrong_shares", "culprit", "unchecked")
     REASON_FIELD_NUMBER: _ClassVar[int]
     WRONG_SHARES_FIELD_NUMBER: _ClassVar[int]
     CULPRIT_FIELD_NUMBER: _ClassVar[int]
+    UNCHECKED_FIELD_NUMBER: _ClassVar[int]
     reason: str
     wrong_shares: bool
     culprit: str
-    def __init__(self, reason: _Optional[str] = ..., wrong_shares: bool = ..., culprit: _Optional[str] = ...) -> None: ...
+    unchecked: bool
+    def __init__(self, reason: _Optional[str] = ..., wrong_shares: bool = ..., culprit: _Optional[str] = ..., unchecked: bool = ...) -> None: ...
