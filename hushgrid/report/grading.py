@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hushgrid.assessment import Assessment
-from hushgrid_core.arrays import Floats
+from hushgrid_core.arrays import Floats, Integers
+from hushgrid_core.feeder import Feeder
 from hushgrid_core.pages import words
 from hushgrid_core.pages.content import Diagram, Grade, Key, Node, Section
 from hushgrid_core.scenario import Scenario
@@ -33,16 +33,35 @@ class _Colouring(NamedTuple):
     details: list[str]
 
 
-def line_bounds_kw(scenario: Scenario) -> tuple[Floats, Floats]:
-    """Line × slot."""
-    low, high = np.empty((2, len(scenario.feeder.lines), scenario.horizon.slots))
-    for row, line in enumerate(scenario.feeder.lines):
-        low[row], high[row] = line.min_kw, line.max_kw
-    return low, high
+class State(NamedTuple):
+    """Line × moment."""
+
+    name: str
+    flows_kw: Floats
+    voltages_pu: Floats
 
 
-def line_use(assessment: Assessment) -> Floats:
-    return _use(assessment.flows_kw, *line_bounds_kw(assessment.scenario), LINE_TOLERANCE_KW)
+class Bounds(NamedTuple):
+    """Line × moment, and how near to a limit counts as at it."""
+
+    low_kw: Floats
+    high_kw: Floats
+    tolerance_kw: float = LINE_TOLERANCE_KW
+    tolerance_pu: float = VOLTAGE_TOLERANCE_PU
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Bounds":
+        low, high = np.empty((2, len(scenario.feeder.lines), scenario.horizon.slots))
+        for row, line in enumerate(scenario.feeder.lines):
+            low[row], high[row] = line.min_kw, line.max_kw
+        return cls(low, high)
+
+    def during(self, moments: Integers) -> "Bounds":
+        return self._replace(low_kw=self.low_kw[:, moments], high_kw=self.high_kw[:, moments])
+
+
+def line_use(flows_kw: Floats, bounds: Bounds) -> Floats:
+    return _use(flows_kw, bounds.low_kw, bounds.high_kw, bounds.tolerance_kw)
 
 
 def _use(values: Floats, low: Floats | float, high: Floats | float, tolerance: float) -> Floats:
@@ -57,18 +76,15 @@ def _use(values: Floats, low: Floats | float, high: Floats | float, tolerance: f
     return np.select(cases, [np.nan, 1 + excess / tolerance, 1.0], part)
 
 
-def feeder_section(before: Assessment, after: Assessment) -> Section:
-    scenario, both = after.scenario, (before, after)
+def feeder_section(scenario: Scenario, states: Sequence[State], bounds: Bounds) -> Section:
     stretches = _stretches(scenario)
-    names = ("no control", "planned")
-    shown = (0, 1) if after.power_kw else (1,)
     diagrams = tuple(
-        _diagram(f"{title}, {names[index]}", scenario, stretches, colourings[index])
+        _diagram(f"{title}, {state.name}", scenario, stretches, colouring)
         for title, colourings in (
-            ("Line loading", list(_loadings(both))),
-            ("Bus voltage", list(_voltages(both))),
+            ("Line loading", _loadings(states, bounds)),
+            ("Bus voltage", _voltages(states, scenario.feeder, bounds.tolerance_pu)),
         )
-        for index in shown
+        for state, colouring in zip(states, colourings, strict=True)
     )
     text = "Each line and bus at its worst moment, with the root on the left."
     if scenario.feeder.voltage_pu:
@@ -81,24 +97,23 @@ def feeder_section(before: Assessment, after: Assessment) -> Section:
     return Section("The feeder", text, diagrams)
 
 
-def _loadings(both: Sequence[Assessment]) -> Iterator[_Colouring]:
+def _loadings(states: Sequence[State], bounds: Bounds) -> Iterator[_Colouring]:
     """Against the limits if most lines have one, and else against the largest flow."""
-    largest_kw = max(float(np.abs(each.flows_kw).max()) for each in both)
-    for each in both:
-        use, labels = line_use(each), _AGAINST_LIMITS
+    largest_kw = max(float(np.abs(each.flows_kw).max()) for each in states)
+    for each in states:
+        use, labels = line_use(each.flows_kw, bounds), _AGAINST_LIMITS
         if np.isnan(use).mean() > 0.5:
             part, labels = _against(np.abs(each.flows_kw).max(axis=1), largest_kw, "kW")
             use = np.where(use >= 1, use, part)
         yield _Colouring(use, labels, _ranges(each.flows_kw, 1, "kW"))
 
 
-def _voltages(both: Sequence[Assessment]) -> Iterator[_Colouring]:
-    feeder = both[0].scenario.feeder
-    shifts = [100 * np.abs(each.voltages_pu - feeder.source_pu).max(axis=1) for each in both]
-    for each, shift in zip(both, shifts, strict=True):
+def _voltages(states: Sequence[State], feeder: Feeder, tolerance: float) -> Iterator[_Colouring]:
+    shifts = [100 * np.abs(each.voltages_pu - feeder.source_pu).max(axis=1) for each in states]
+    for each, shift in zip(states, shifts, strict=True):
         if band := feeder.voltage_pu:
             middle, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
-            use = _use(each.voltages_pu - middle, -half, half, VOLTAGE_TOLERANCE_PU)
+            use = _use(each.voltages_pu - middle, -half, half, tolerance)
             labels = _AGAINST_LIMITS
         else:
             use, labels = _against(shift, float(np.max(shifts)), "% from the source")

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hushgrid.assessment import Assessment
-from hushgrid.report.network import compared, limits
+from hushgrid.report.network import compared
 from hushgrid_core.arrays import Floats
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import Chart, Pen, Row, Section, Table, series
+from hushgrid_core.pages.content import Chart, Pen, Row, Section, Shape, Table, series
 
 
 def households_section(before: Assessment, after: Assessment) -> Section:
@@ -26,6 +26,25 @@ def households_section(before: Assessment, after: Assessment) -> Section:
         charts=tuple(_charts(before, after)),
         tables=tuple(_bills(before, after)),
     )
+
+
+def changes_chart(before: Assessment, after: Assessment) -> Chart:
+    """Its series add up to the difference that control makes at the feeder head."""
+    homes = after.scenario.households
+    kinds = (
+        ("PV curtailed", Pen.SUN, -1, [home.column(pv) for home in homes for pv in home.pv]),
+        ("Batteries", Pen.BATTERY, 1, [home.column(b) for home in homes for b in home.batteries]),
+        ("Cars", Pen.CAR, 1, [home.column(car) for home in homes for car in home.cars]),
+    )
+    changes = (
+        series(
+            label, pen, sign * np.sum([after.power_kw[n] - before.power_kw[n] for n in names], 0)
+        )
+        for label, pen, sign, names in kinds
+        if names
+    )
+    x = time_axis(after.scenario.horizon)
+    return Chart("What the devices do differently", "Change in net power (kW)", x, tuple(changes))
 
 
 def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
@@ -48,10 +67,10 @@ def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
     if stores := [(b, after.power_kw[home.column(b)]) for home in homes for b in home.batteries]:
         power = series("Planned", Pen.BATTERY, np.sum([kw for _, kw in stores], axis=0))
         yield Chart("Battery power", "Power (kW), positive when charging", x, (power,))
-        stored_kwh = np.sum([battery.stored_kwh(kw, horizon) for battery, kw in stores], axis=0)
-        full_kwh = np.full(horizon.slots, sum(battery.capacity_kwh for battery, _ in stores))
-        charge = series("At the end of each slot", Pen.BATTERY, stored_kwh), *limits(full_kwh)
-        yield Chart("Battery charge", "Energy in store (kWh)", x, charge)
+        stored_kwh = np.sum([[b.initial_kwh, *b.stored_kwh(kw, horizon)] for b, kw in stores], 0)
+        full_kwh = np.full(horizon.slots + 1, sum(battery.capacity_kwh for battery, _ in stores))
+        charge = series("Planned", Pen.BATTERY, stored_kwh), series("Full", Pen.LIMIT, full_kwh)
+        yield Chart("Battery charge", "Energy in store (kWh)", x, charge, shape=Shape.LINES)
 
     if cars := [home.column(car) for home in homes for car in home.cars]:
         eager_kw, kw = (np.sum([a.power_kw[car] for car in cars], 0) for a in (before, after))
@@ -63,7 +82,8 @@ def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
             np.sum([tariff.bill(a.net_kw[id], horizon) for id, tariff in billed], 0).cumsum()
             for a in (before, after)
         )
-        yield Chart("Bills", "Paid so far (the tariffs' currency)", x, compared(*paid))
+        lines = compared(*(np.insert(money, 0, 0) for money in paid))
+        yield Chart("Bills", "Paid so far (the tariffs' currency)", x, lines, shape=Shape.LINES)
 
 
 def _bills(before: Assessment, after: Assessment) -> Iterator[Table]:

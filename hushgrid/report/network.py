@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hushgrid.assessment import Assessment
-from hushgrid.report.grading import line_bounds_kw, line_use
+from hushgrid.report.grading import Bounds, line_use
 from hushgrid_core.arrays import Floats
 from hushgrid_core.head import head_limits_kw
 from hushgrid_core.horizon import Horizon
@@ -15,7 +15,7 @@ from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import time_axis
 from hushgrid_core.pages.content import Chart, Pen, Row, Section, Series, Table, Tone, series
 
-_CLOSEST_LINES = 2
+_CLOSEST_LINES = 3
 _MOST_DRAWN_LINES = 16
 
 
@@ -40,10 +40,11 @@ def head_chart(before: Assessment, after: Assessment) -> Chart:
 
 def flows_section(before: Assessment, after: Assessment) -> Section:
     feeder, x = after.scenario.feeder, time_axis(after.scenario.horizon)
-    low, high = line_bounds_kw(after.scenario)
-    use = line_use(after)
-    ranked = np.lexsort((-np.abs(after.flows_kw).max(axis=1), -use, -line_use(before))).tolist()
-    ranked.sort(key=lambda row: -max(use[row], 1.001))  # what the plan still breaks comes first
+    bounds = Bounds.of(after.scenario)
+    low, high = bounds.low_kw, bounds.high_kw
+    free_use, use = (line_use(each.flows_kw, bounds) for each in (before, after))
+    ranked = np.lexsort((-np.abs(after.flows_kw).max(axis=1), -use, -free_use)).tolist()
+    ranked.sort(key=lambda row: not use[row] > 1)  # what the plan still breaks comes first
     # Lines in a row carry one flow, and the line into the feeder has its chart already.
     distinct: dict[bytes, int] = {}
     for row in ranked:
@@ -65,22 +66,23 @@ def flows_section(before: Assessment, after: Assessment) -> Section:
         allowed = "by the slot" if varies else _range(low[row, 0], high[row, 0])
         return Row((name, allowed, *flows), tone)
 
-    drawn = rows[:_MOST_DRAWN_LINES]
+    drawn = rows if len(rows) <= _MOST_DRAWN_LINES else others[:_MOST_DRAWN_LINES]
     overview = Chart(
         "Planned flow on every line" if drawn == rows else "Planned flow on the busiest lines",
         "Flow (kW)",
         x,
-        tuple(series("One line", Pen.ONE_OF_MANY, after.flows_kw[row]) for row in drawn),
+        tuple(series("Each line", Pen.ONE_OF_MANY, after.flows_kw[row]) for row in drawn),
     )
     losses = (feeder.losses_kw(each.flows_kw).sum(axis=0) for each in (before, after))
     columns = ("Line", "Limits (kW)", "No control (kW)", "Planned (kW)")
     return Section(
-        "Line flows",
+        "Flows and voltages",
         "A positive flow runs away from the root. The lines that come nearest to their limits go "
         "first, and of lines that carry the same flow only one is shown.",
         charts=(
             *map(line_chart, [r for r in others if not np.isnan(use[r])][:_CLOSEST_LINES]),
             *([overview] if len(drawn) > 1 else []),
+            _voltage_chart(before, after),
             Chart("Line losses", "Power lost in all lines (kW)", x, compared(*losses)),
         ),
         tables=(words.short_table("Range of flow", columns, [table_row(r) for r in rows]),)
@@ -89,7 +91,7 @@ def flows_section(before: Assessment, after: Assessment) -> Section:
     )
 
 
-def voltage_chart(before: Assessment, after: Assessment) -> Chart:
+def _voltage_chart(before: Assessment, after: Assessment) -> Chart:
     horizon, band = after.scenario.horizon, after.scenario.feeder.voltage_pu or ()
     lowest, highest = (
         compared(extreme(before.voltages_pu, axis=0), extreme(after.voltages_pu, axis=0))
@@ -112,7 +114,7 @@ def unmet_table(horizon: Horizon, breaches: list[Breach]) -> Table:
         Row(
             (
                 what,
-                _amount(max(breach.excess for breach in found), found[0].unit),
+                words.amount(max(breach.excess for breach in found), found[0].unit),
                 words.spells(horizon, [breach.slot for breach in found]),
             ),
             Tone.BAD,
@@ -127,11 +129,11 @@ def ac_section(check: Mapping[str, Any]) -> Section:
 
     def figure_row(key: str, figure: Mapping[str, float]) -> Row:
         name, _, unit = key.replace("kw", "kW").rpartition("_")
-        amounts = (_amount(figure[model], unit) for model in ("planned", "ac"))
+        amounts = (words.amount(figure[model], unit) for model in ("planned", "ac"))
         return Row((name.replace("_", " ").capitalize(), *amounts))
 
     def broken_row(limit: Mapping[str, Any]) -> Row:
-        amounts = (_amount(limit[key], limit["unit"]) for key in ("limit", "planned", "ac"))
+        amounts = (words.amount(limit[key], limit["unit"]) for key in ("limit", "planned", "ac"))
         return Row((limit["what"], *amounts, f"{limit['slots']:,}"), Tone.BAD)
 
     figures = [figure_row(key, entry) for key, entry in check.items() if isinstance(entry, dict)]
@@ -151,10 +153,6 @@ def ac_verdict(check: Mapping[str, Any]) -> str:
     if broken := len(check["broken"]):
         return f"An AC power flow breaks {words.count(broken, 'limit')}."
     return "Every limit holds in an AC power flow."
-
-
-def _amount(value: float, unit: str) -> str:
-    return f"{words.number(value, 4 if unit == 'pu' else 3 if abs(value) < 0.1 else 2)} {unit}"
 
 
 def _range(low: float, high: float) -> str:

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from hushgrid.report import network
-from hushgrid.report.grading import feeder_section
-from hushgrid.report.households import households_section
+from hushgrid.report.grading import Bounds, State, feeder_section
+from hushgrid.report.households import changes_chart, households_section
 from hushgrid.report.privacy import privacy_section
 from hushgrid.study import NOTICE, Study
 from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import round_axis
+from hushgrid_core.pages.axes import round_axis, thinned
 from hushgrid_core.pages.content import (
     Chart,
     Page,
@@ -25,7 +23,6 @@ from hushgrid_core.pages.content import (
     series,
 )
 
-_MOST_DRAWN_ROUNDS = 400
 _TILES = {
     "peak_import_kw": ("Peak import", "kW"),
     "peak_export_kw": ("Peak export", "kW"),
@@ -33,7 +30,7 @@ _TILES = {
     "curtailed_kwh": ("PV curtailed", "kWh"),
     "bills": ("Bills", ""),
 }
-_AGENT_OF = {"bus": "bus", "cluster": "cluster", "der": "device and meter"}
+_AGENTS = {"bus": "bus", "cluster": "cluster", "der": "device and meter"}
 _TRANSPORTS = {
     "grpc": "Shares over gRPC with mutual TLS",
     "memory": "Shares, within one process",
@@ -79,7 +76,8 @@ def _tiles(before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[
     )
     for key, (label, unit) in _TILES.items():
         if key != "bills" or before[key] or after[key]:
-            was, now = (words.number(t[key], None if unit else 2) for t in (before, after))
+            decimals = 2 if not unit else 3 if 0 < max(before[key], after[key]) < 1 else None
+            was, now = (words.number(totals[key], decimals) for totals in (before, after))
             yield Tile(label, now, unit, f"{was} with no control")
 
 
@@ -88,13 +86,13 @@ def _sections(study: Study, summary: Mapping[str, Any]) -> Iterator[Section]:
     if summary["unmet"]:
         table = network.unmet_table(scenario.horizon, after.breaches())
         yield Section("Unmet limits", tables=(table,))
-    head = network.head_chart(before, after)
+    changes = [changes_chart(before, after)] if after.power_kw else []
+    yield Section("What control achieved", charts=(network.head_chart(before, after), *changes))
     if scenario.feeder.lines:
-        yield Section("What control achieved", charts=(head, network.voltage_chart(before, after)))
-        yield feeder_section(before, after)
+        shown = {"no control": before} | ({"planned": after} if after.power_kw else {})
+        states = [State(name, each.flows_kw, each.voltages_pu) for name, each in shown.items()]
+        yield feeder_section(scenario, states, Bounds.of(scenario))
         yield network.flows_section(before, after)
-    else:
-        yield Section("What control achieved", charts=(head,))
     if "ac" in summary:
         yield network.ac_section(summary["ac"])
     yield households_section(before, after)
@@ -108,8 +106,7 @@ def _sections(study: Study, summary: Mapping[str, Any]) -> Iterator[Section]:
 
 def _convergence(study: Study, summary: Mapping[str, Any]) -> Section:
     every, charts = study.outcome.steps, []
-    picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_DRAWN_ROUNDS))
-    steps = [every[pick] for pick in picks.round().astype(int)]
+    steps = [every[index] for index in thinned(len(every))]
     if any(step.residual > 0 for step in steps):
         x = round_axis([step.round for step in steps])
         residual = series("How far plans are from agreeing", Pen.PLAN, (s.residual for s in steps))
@@ -120,11 +117,11 @@ def _convergence(study: Study, summary: Mapping[str, Any]) -> Section:
                 "Multipliers of the limits", "Length (cost per kW)", x, (length,), "", Shape.LINES
             ),
         ]
-    traffic = f"{words.number(summary['bytes_per_agent'] / 1000)} kB to and from each agent"
     run = {
-        "Method": f"{summary['method']}, with one agent for each {_AGENT_OF[summary['aggregation']]}",
+        "Method": f"{summary['method']}, with an agent for each {_AGENTS[summary['aggregation']]}",
         "Transport": _TRANSPORTS[summary["transport"]],
-        "Effort": f"{words.count(summary['rounds'], 'round')} in {summary['seconds']:.1f} s; {traffic}",
+        "Effort": f"{words.count(summary['rounds'], 'round')} in {summary['seconds']:.1f} s",
+        "Traffic": f"{words.number(summary['bytes_per_agent'] / 1000)} kB an agent, in and out",
         "Objective": f"{summary['objective']:,.7g}",
     }
     text = "These figures are secure sums over all agents. Cost is in the objective's units."

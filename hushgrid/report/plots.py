@@ -10,7 +10,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from hushgrid_core.pages.axes import Scale, points, x_range
+from hushgrid_core.pages.axes import Scale, back_to_front, points, x_range
 from hushgrid_core.pages.content import Chart, Page, Shape
 from hushgrid_core.pages.markup import as_html
 from hushgrid_core.pages.palette import GRID, MUTED, PENS, ZERO
@@ -18,7 +18,7 @@ from hushgrid_core.pages.palette import GRID, MUTED, PENS, ZERO
 # No script at all. matplotlib styles each element inline.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'"
 _WIDTH, _HEIGHT = 440, 230  # in points, which the page shows at about a pixel each
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, 18, 24, 42
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 22, 28, 42
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "hushgrid",
@@ -62,7 +62,7 @@ class _Plotter:
         if scale.low < 0 < scale.high and not scale.log:
             axes.plot(x_range(chart), (0, 0), color=ZERO, linewidth=1, clip_on=False)
 
-        for series in chart.series:
+        for series in back_to_front(chart):
             (x, y), stroke = points(chart, scale, series), PENS[series.pen]
             look: dict[str, Any] = {"color": stroke.colour, "clip_on": False}
             if stroke.fill:

@@ -10,6 +10,7 @@ from hushgrid_core.pages import words
 from hushgrid_core.pages.content import Axis, Chart, Pen, Series, Shape, Tick
 
 _MOST_TICKS = 6
+_MOST_POINTS = 400
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _DAY_MINUTES = 1440
 _REACH = 0.75  # a limit further from the data than this part of their range would flatten them
@@ -29,6 +30,11 @@ def time_axis(horizon: Horizon, now: datetime | None = None, *, dots: bool = Fal
     )
 
 
+def thinned(count: int) -> list[int]:
+    """As many indices below `count` as a chart can show, with the first and the last."""
+    return sorted({*range(0, count, math.ceil(count / _MOST_POINTS) or 1), count - 1} - {-1})
+
+
 def round_axis(rounds: Sequence[int]) -> Axis:
     step = max(1, round(_round_step(rounds[-1] / (_MOST_TICKS - 1))))
     ticks = (Tick(at, f"{at:,}") for at in range(0, rounds[-1] + 1, step))
@@ -36,7 +42,7 @@ def round_axis(rounds: Sequence[int]) -> Axis:
 
 
 def x_range(chart: Chart) -> tuple[float, float]:
-    return 0.0, max(chart.x.at[-1] + 0.5 * (chart.shape is not Shape.STEPS), 1.0)
+    return 0.0, max(chart.x.at[-1] + 0.5 * (chart.shape is Shape.DOTS), 1.0)
 
 
 @dataclass(frozen=True)
@@ -60,13 +66,13 @@ class Scale:
             powers = range(high, low - 1, -math.ceil((high - low) / (_MOST_TICKS - 1)))
             ticks = (Tick(power, f"10{str(power).translate(_SUPERSCRIPTS)}") for power in powers)
             return cls(low, high, tuple(ticks), log=True)
-        if not chart.y_label.endswith("(pu)"):  # a voltage is the one thing that is never near 0
+        if chart.unit != "pu":  # a voltage is the one thing that is never near 0
             low, high = min(low, 0.0), max(high, 0.0)
         reach = _REACH * (high - low) or math.inf
         near = [low, high, *(y for y in limits if low - reach <= y <= high + reach)]
         margin = _MARGIN * max(max(near) - min(near), 0.01)
         low, high = min(near) - margin, max(near) + margin
-        step = _round_step((high - low) / _MOST_TICKS)
+        step = _round_step((high - low) / (_MOST_TICKS + 1))
         decimals = max(0, -math.floor(math.log10(step)))
         multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
         ticks = (Tick(n * step, words.number(n * step, decimals)) for n in multiples)
@@ -75,6 +81,11 @@ class Scale:
     def heights(self, series: Series) -> list[float]:
         """NaN in a gap, and where a limit is off the chart."""
         return [y if self.low <= y <= self.high else math.nan for y in _heights(series, self.log)]
+
+
+def back_to_front(chart: Chart) -> list[Series]:
+    """A plan that sits on its limit is drawn over it."""
+    return sorted(chart.series, key=lambda series: series.pen is not Pen.LIMIT)
 
 
 def points(chart: Chart, scale: Scale, series: Series) -> tuple[list[float], list[float]]:

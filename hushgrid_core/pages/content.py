@@ -75,6 +75,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Chart:
+    """`y_label` gives the unit in brackets."""
+
     title: str
     y_label: str
     x: Axis
@@ -87,6 +89,10 @@ class Chart:
         count = len(self.x.at) - (self.shape is Shape.STEPS)
         if count < 1 or any(len(series.values) != count for series in self.series):
             raise ValueError("its series and its axis differ in length")
+
+    @property
+    def unit(self) -> str:
+        return self.y_label.partition("(")[2].partition(")")[0]
 
 
 @dataclass(frozen=True)

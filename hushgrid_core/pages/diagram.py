@@ -1,5 +1,6 @@
 """A feeder as a tree in SVG: the root on the left, and each longest branch on one straight row."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import htpy as h
@@ -7,9 +8,10 @@ import htpy as h
 from hushgrid_core.pages.content import Diagram, Grade, Node
 from hushgrid_core.pages.palette import GRADES, INK
 
-_WIDTH, _MARGIN = 440, 24
+_WIDTH, _MARGIN, _TOP = 440, 12, 42
 _ROW, _MOST_HEIGHT = 32, 420
-_LETTER = 6.5  # about the width of one
+_LETTER = 7.5  # about the width of one
+_MOST_MARKED = 6
 _MOST_TIPS = 200  # beyond this, buses lie too close to point at
 
 
@@ -18,8 +20,12 @@ def draw_diagram(diagram: Diagram) -> h.Element:
     columns, rows = lay_out(nodes)
     dx = (_WIDTH - 2 * _MARGIN) / max(*columns, 1)
     dy = min(_ROW, _MOST_HEIGHT / max(*rows, 1))
-    places = [(_MARGIN + dx * c, _MARGIN + dy * r) for c, r in zip(columns, rows, strict=True)]
-    weight = min(1.0, max(dy / 9, 0.35))
+    places = [(_MARGIN + dx * c, _TOP + dy * r) for c, r in zip(columns, rows, strict=True)]
+    weight = min(1.0, max(dy / 9, 0.5))
+
+    # In a large tree, a few short lines in trouble would be lost without a full-sized dot.
+    tally = Counter(node.grade for node in nodes)
+    marked = {grade for grade in (Grade.AT_LIMIT, Grade.BROKEN) if tally[grade] <= _MOST_MARKED}
 
     def branches(grade: Grade) -> h.Element | None:
         path = "".join(
@@ -31,21 +37,21 @@ def draw_diagram(diagram: Diagram) -> h.Element:
         return h.path(stroke.attributes(), d=path, fill="none") if path else None
 
     def buses() -> Iterator[h.Element]:
-        letters = int(min(dx, 4 * _MARGIN) / _LETTER) - 1
+        letters = int(min(dx, _WIDTH / 3) / _LETTER) - 1
         for node, (x, y) in zip(nodes, places, strict=True):
             root = node is nodes[0]
-            if root or len(nodes) <= _MOST_TIPS:
-                radius = 5 if root else min(4.5, dx / 2.5, dy / 2.5)
+            if root or node.grade in marked or len(nodes) <= _MOST_TIPS:
+                radius = 4.5 if root or node.grade in marked else min(4.5, dx / 2.5, dy / 2.5)
                 colour = INK if root else GRADES[node.grade].colour
                 tip = h.title[f"{node.name}: {node.detail}"]
                 yield h.circle(cx=f"{x:.1f}", cy=f"{y:.1f}", r=f"{radius:.1f}", fill=colour)[tip]
             if dy > 22 and letters >= 3:
-                # Left of its bus there is never another line, and the root has the room above.
+                # Over its own line a name meets no other line. The root's goes one row higher.
                 name = node.name if len(node.name) <= letters else f"{node.name[: letters - 1]}…"
                 anchor = {"text-anchor": "start" if root else "end"}
-                yield h.text(anchor, x=f"{x - 5:.1f}", y=f"{y - 8:.1f}")[name]
+                yield h.text(anchor, x=f"{x - 5:.1f}", y=f"{y - (24 if root else 8):.1f}")[name]
 
-    box = f"0 0 {_WIDTH} {dy * max(rows) + 1.5 * _MARGIN:.0f}"
+    box = f"0 0 {_WIDTH} {_TOP + dy * max(rows) + _MARGIN:.0f}"
     return h.svg(".diagram", viewBox=box)[map(branches, Grade), buses()]
 
 

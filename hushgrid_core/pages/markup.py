@@ -109,7 +109,8 @@ def _chart(chart: Chart, plot: Plotter) -> h.Element:
         elif series.pen is Pen.LIMIT and (known := [v for v in series.values if v is not None]):
             beyond[f"{min(known, key=abs):,g}".replace("-", "−")] = None
     legend = (_key(PENS[pen], label, chart.shape is Shape.DOTS) for label, pen in shown)
-    far = f"Off the chart: a limit at {' and at '.join(beyond)}." if beyond else ""
+    limits = "the limits of" if len(beyond) > 1 else "the limit of"
+    far = f"Off the chart: {limits} {' and '.join(beyond)} {chart.unit}." if beyond else ""
     return _figure(chart.title, legend, plot(chart, scale), f"{chart.note} {far}".strip())
 
 

@@ -36,13 +36,13 @@ PENS = {
     Pen.SUN: Stroke("#e69f00", 1.8, fill=0.3),
     Pen.SUN_UNUSED: Stroke("#8a6100", 1.2, (3, 2)),
     Pen.BATTERY: Stroke("#009e73", 1.8, fill=0.16),
-    Pen.CAR: Stroke("#b8578d", 2, (5, 1.5)),
+    Pen.CAR: Stroke("#b8578d", 2, (8, 1.5)),
     Pen.SHARE: Stroke(INK, 3.5),
 }
 
 GRADES = {
     Grade.UNLIMITED: Stroke("#cdd3d9", 1.5),
-    Grade.LOW: Stroke("#a6d3ee", 2),
+    Grade.LOW: Stroke("#97cbea", 2),
     Grade.MIDDLE: Stroke("#3d9bd1", 2.5),
     Grade.HIGH: Stroke("#0a4f86", 3),
     Grade.AT_LIMIT: Stroke("#f0ac1e", 3.5),

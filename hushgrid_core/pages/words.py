@@ -15,8 +15,16 @@ _MOST_SPELLS = 3
 def number(value: float, decimals: int | None = None) -> str:
     """By default to about three digits, and never to more than two decimals."""
     if decimals is None:
+        if abs(value) < 0.005:
+            return "0"
         decimals = 0 if abs(value) >= 99.95 else 1 if abs(value) >= 9.995 else 2
     return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def amount(value: float, unit: str) -> str:
+    """With the digits that it takes to compare it with a limit."""
+    decimals = 0 if not unit else 4 if unit == "pu" else 3 if 0 < abs(value) < 0.1 else 2
+    return f"{number(value, decimals)} {unit}".strip()
 
 
 def count(many: int, thing: str) -> str:

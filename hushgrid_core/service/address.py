@@ -44,11 +44,14 @@ class Address:
         ip = _as_ip(self.host)
         return ip is not None and ip.is_unspecified
 
+    @property
+    def is_loopback(self) -> bool:
+        ip = _as_ip(self.host)
+        return self.host == "localhost" or (ip is not None and ip.is_loopback)
+
     def for_listening(self) -> "Address":
         """Where to listen so as to be reached here, perhaps through NAT."""
-        ip = _as_ip(self.host)
-        is_local = self.host == "localhost" or (ip is not None and ip.is_loopback)
-        return self if is_local else Address("::", self.port)  # gRPC takes IPv4 there too
+        return self if self.is_loopback else Address("::", self.port)  # gRPC takes IPv4 there too
 
     def from_here(self) -> "Address":
         """What to dial on the machine that listens on this."""

@@ -32,7 +32,7 @@ for (const picture of document.querySelectorAll("[role=img]")) {
     if (a.left < 0 || a.right > width) faults.push(`${name} is cut off`);
     if (a.height < 10) faults.push(`${name} is too small`);
     for (const b of texts.slice(0, index).map(other => other.getBoundingClientRect()))
-      if (a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 2 && b.top < a.bottom - 2)
+      if (a.left < b.right && b.left < a.right && a.top < b.bottom - 2 && b.top < a.bottom - 2)
         faults.push(`${name} overlaps`);
   });
 }
@@ -64,7 +64,7 @@ class Browser:
         return self.run(script, selector)
 
     def complaints(self):
-        """What the console has shown since the last call, such as anything that a policy blocked."""
+        """What the console has shown since the last call, such as what a policy blocked."""
         return [entry["message"] for entry in self.driver.get_log("browser")]
 
     def faults(self):

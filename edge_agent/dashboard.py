@@ -1,0 +1,209 @@
+"""The gateway's page for its owner: this site's plan and devices, and what the site sends out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from edge_agent.control.snapshot import DeviceSnapshot, Health, SiteSnapshot
+from hushgrid_core.household import Household
+from hushgrid_core.pages import words
+from hushgrid_core.pages.axes import time_axis
+from hushgrid_core.pages.content import (
+    Chart,
+    Page,
+    Pen,
+    Row,
+    Section,
+    Status,
+    Table,
+    Tile,
+    Tone,
+    facts,
+    series,
+)
+from hushgrid_core.party import Peer, Role
+from hushgrid_core.schedule import SitePlan
+
+_NEAR_EXPIRY = timedelta(days=3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gateway:
+    """`now` is in the site's zone. `sent_bytes` has the coordinator and every trusted cloud."""
+
+    name: str
+    now: datetime
+    homes: Sequence[Household]
+    plan: SitePlan | None
+    site: SiteSnapshot
+    threshold: int
+    online: frozenset[Peer]
+    sent_bytes: Mapping[Peer, int]
+    certificate_expires: datetime
+
+    @property
+    def devices(self) -> list[DeviceSnapshot]:
+        return [device for home in self.site.homes for device in home.devices]
+
+    @property
+    def clouds(self) -> list[Peer]:
+        return [peer for peer in self.sent_bytes if peer.role is Role.CLOUD]
+
+    @property
+    def clouds_online(self) -> int:
+        return len(self.online.intersection(self.clouds))
+
+
+def gateway_page(gateway: Gateway) -> Page:
+    now, plan = gateway.now, gateway.plan
+    whose = words.count(len(gateway.homes), "household")
+    sections = (
+        _warnings(gateway),
+        plan and _plan(gateway, plan),
+        _devices(gateway),
+        _sent(gateway),
+    )
+    return Page(
+        kind="gateway · holds household data",
+        title=gateway.name,
+        subtitle=f"{words.minute(now)}:{now:%S} ({words.zone(now)}) · {whose}",
+        status=_status(gateway),
+        tiles=tuple(_tiles(gateway)),
+        sections=tuple(section for section in sections if section),
+        notice="This page holds the site's private data, and comes straight from its gateway. "
+        "It is read-only, and keeps itself up to date.",
+    )
+
+
+def _status(gateway: Gateway) -> Status:
+    plan, zone = gateway.plan, gateway.now.tzinfo
+    by_themselves = "Devices run by themselves, as they would without this gateway."
+    if ailing := [device for device in gateway.devices if device.health is not Health.OK]:
+        detail = "; ".join(f"{device.name}: {device.health}" for device in ailing[:3])
+        return Status(Tone.WARN, f"Check {words.count(len(ailing), 'device')}", f"{detail}.")
+    if plan is None:
+        return Status(Tone.PLAIN, "No plan yet", by_themselves)
+    start, end = (plan.horizon.time_of(s).astimezone(zone) for s in (0, plan.horizon.slots))
+    if gateway.site.following:
+        if gateway.site.dry_run:
+            return Status(Tone.PLAIN, "Dry run", "Devices are read, and nothing is sent to them.")
+        headline = "Following the plan" if gateway.devices else "The plan is in force"
+        return Status(Tone.GOOD, headline, f"It lasts until {words.minute(end)}.")
+    if gateway.now < start:
+        return Status(Tone.PLAIN, f"The plan starts on {words.minute(start)}", by_themselves)
+    if gateway.now < end:
+        return Status(Tone.WARN, "Waiting for a new plan", by_themselves)
+    return Status(Tone.WARN, f"The plan ran out on {words.day(end)} {end:%Y}", by_themselves)
+
+
+def _tiles(gateway: Gateway) -> Iterator[Tile]:
+    homes = gateway.site.homes
+    for label, powers in (
+        ("Planned now", [home.target_kw for home in homes]),
+        ("At the meter", [home.meter_kw for home in homes]),
+    ):
+        if powers and None not in powers:
+            kw = sum(filter(None, powers), 0.0)
+            direction = "to the grid" if kw < 0 else "from the grid"
+            yield Tile(label, words.number(abs(kw)), "kW", direction)
+    if plan := gateway.plan:
+        net_kwh = plan.horizon.step_hours * np.sum(list((plan.meter_kw or plan.net_kw).values()), 0)
+        for label, kwh in (("Planned import", net_kwh), ("Planned export", -net_kwh)):
+            yield Tile(label, words.number(kwh.clip(0).sum()), "kWh", "over the whole plan")
+    online, needed = gateway.clouds_online, gateway.threshold
+    tone = (
+        Tone.GOOD if online == len(gateway.clouds) else Tone.WARN if online >= needed else Tone.BAD
+    )
+    yield Tile(
+        "Clouds online", str(online), f"of {len(gateway.clouds)}", f"a plan takes {needed}", tone
+    )
+
+
+def _warnings(gateway: Gateway) -> Section | None:
+    found = [("Forecasts", text) for text in gateway.site.warnings]
+    found += [(device.name, text) for device in gateway.devices for text in device.warnings]
+    if any(peer.role is Role.COORDINATOR for peer in gateway.sent_bytes.keys() - gateway.online):
+        found.append(("Coordinator", "It is out of reach, so no new plan can come."))
+    if (expires := gateway.certificate_expires) - datetime.now(UTC) < _NEAR_EXPIRY:
+        until = words.minute(expires.astimezone(gateway.now.tzinfo))
+        found.append(("Certificate", f"It is valid until {until}, and has not been renewed yet."))
+    table = words.short_table("", (), [Row(entry, Tone.WARN) for entry in found])
+    return Section("To look into", tables=(table,)) if found else None
+
+
+def _plan(gateway: Gateway, plan: SitePlan) -> Section:
+    homes, x = gateway.homes, time_axis(plan.horizon, gateway.now)
+    net_kw = np.sum(list((plan.meter_kw or plan.net_kw).values()), axis=0)
+    net = series("Planned", Pen.PLAN, net_kw)
+    charts = [Chart("Net power", "Power (kW), positive from the grid", x, (net,))]
+    kinds = (
+        ("PV generating", Pen.SUN, [h.column(pv) for h in homes for pv in h.pv]),
+        ("Battery charging", Pen.BATTERY, [h.column(b) for h in homes for b in h.batteries]),
+        ("Car charging", Pen.CAR, [h.column(car) for h in homes for car in h.cars]),
+    )
+    if lines := tuple(
+        series(label, pen, np.sum(powers, axis=0))
+        for label, pen, names in kinds
+        if (powers := [plan.power_kw[name] for name in names if name in plan.power_kw])
+    ):
+        note = "Below 0, a battery discharges." if any(home.batteries for home in homes) else ""
+        charts.append(Chart("Devices", "Planned power (kW)", x, lines, note))
+    return Section("The plan", f"{words.span(plan.horizon)}.", charts=tuple(charts))
+
+
+def _devices(gateway: Gateway) -> Section | None:
+    def amount(value: float | None, unit: str = "kW", decimals: int = 2) -> str:
+        return "–" if value is None else f"{words.number(value, decimals)} {unit}"
+
+    plan, planned_kw = gateway.plan, dict[str, float | None]()
+    if plan and gateway.site.following:
+        planned_kw |= {home.id: home.target_kw for home in gateway.site.homes}
+        if 0 <= (position := plan.horizon.position_of(gateway.now)) < plan.horizon.slots:
+            planned_kw |= {name: kw[int(position)] for name, kw in plan.power_kw.items()}
+    rows = {
+        name: Row((name, "not connected", amount(planned_kw.get(name)), "–", "–", "–"))
+        for home in gateway.homes
+        for name in map(home.column, home.devices)
+    }
+    for home in gateway.site.homes:
+        for device in home.devices:
+            name = home.id if device.kind == "meter" else device.name
+            powers = map(amount, (planned_kw.get(name), device.command_kw, device.power_kw))
+            rows[name] = Row(
+                (device.name, device.health, *powers, amount(device.soc_percent, "%", 0)),
+                Tone.GOOD if device.health is Health.OK else Tone.WARN,
+            )
+    columns = ("Device", "State", "Planned", "Commanded", "Measured", "Charge")
+    table = Table("", columns, tuple(rows.values()))
+    return Section("What the devices are doing", tables=(table,)) if rows else None
+
+
+def _sent(gateway: Gateway) -> Section:
+    kinds = {
+        "To each cloud": "One random-looking share of the site's net power as it is being planned, "
+        "of its power with no control, and of the figures that steer the plan. It takes at least "
+        f"{gateway.threshold} of the {len(gateway.clouds)} clouds together to read them.",
+        "To the coordinator": "That this gateway is online, which clouds it reaches, why it sits a "
+        "plan out, and when a feeder limit that it watches binds or fails.",
+        "Public": "Each household's name, bus and connection rating, and whether it has devices. "
+        "Where each device has its own agent, their names too.",
+        "Never sent": "Meter readings, charge levels, tariffs and when a car is at home.",
+    }
+    links = tuple(
+        Row(
+            (str(peer), "online" if up else "offline", f"{words.number(sent / 1000)} kB"),
+            Tone.GOOD if up else Tone.WARN,
+        )
+        for peer, sent in gateway.sent_bytes.items()
+        for up in [peer in gateway.online]
+    )
+    note = (
+        "Sums over the feeder can still give something away to a neighbour. The network operator "
+        "checks that with the command “hushgrid audit”."
+    )
+    columns = ("Party", "Link", "Sent since the agent started")
+    return Section(
+        "What leaves the house", tables=(facts("", kinds.items(), note), Table("", columns, links))
+    )
