@@ -1,0 +1,187 @@
+"""A fleet on a rough network, and a judge of every plan that it commits."""
+
+import random
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from cloud_node.node import CloudNode
+from coordinator.outcome import Status
+from coordinator.planner import Planner
+from edge_agent.agent import Agent
+from hushgrid.assessment import Assessment
+from hushgrid.local.parties import Notepad, StudySite, cloud_names, homes_by_agent, study_policy
+from hushgrid_core import outturn
+from hushgrid_core.household import Household
+from hushgrid_core.party import COORDINATOR, Peer, Role
+from hushgrid_core.settings import Aggregation, Sharing, Solver
+from tests.support.random_cases import central_optimum, random_scenario
+from tests.support.weather import RoughNetwork
+
+LONGEST_PLAN_S = 1200
+_ATTEMPTS_A_PLAN = 100
+
+
+@cache
+def small_case(seed, aggregation="bus", later=0, **sharing):
+    """A day in six slots. Each step `later` starts a slot on, with other loads and another sun."""
+    base = random_scenario(seed, slots=6, buses=3 if aggregation == "der" else 4)
+    homes = []
+    for home in base.households[: 3 if aggregation == "der" else 5]:
+        sun = [
+            replace(pv, forecast_kw=np.roll(pv.forecast_kw, -later) * 0.96**later) for pv in home.pv
+        ]
+        load_kw = np.roll(home.load_kw, -later) * 0.97**later
+        homes.append(replace(home, load_kw=load_kw, pv=tuple(sun), connection_kw=30.0))
+    return replace(
+        base,
+        horizon=replace(base.horizon, start=base.horizon.time_of(later)),
+        households=tuple(homes),
+        aggregation=Aggregation(aggregation),
+        sharing=Sharing(**sharing),
+        solver=Solver(max_rounds=400),
+    )
+
+
+class RoughFleet:
+    """Clouds keep their memory through a crash, the coordinator its record, and agents nothing."""
+
+    def __init__(self, scenario, seed=0):
+        self._case = scenario.public()
+        self.clouds = [Peer(Role.CLOUD, name) for name in cloud_names(self._case)]
+        self.agents = [Peer(Role.AGENT, name) for name in self._case.agents]
+        self.sites = {peer.name: StudySite(()) for peer in self.agents}
+        self.memories = {peer: Notepad() for peer in self.clouds}
+        self.record = {}  # outcomes, by attempt
+        self.applied = defaultdict(dict)  # plans, by attempt and agent
+        self.left_out = defaultdict(list)  # the times that each agent was told of
+        self._scenarios, self._absent, self._prepared = [], {}, defaultdict(dict)
+        peers = [COORDINATOR, *self.clouds, *self.agents]
+        self.network = RoughNetwork(peers, self._make, random.Random(seed))
+        self.network.taps.append(self._watch)
+
+    def plan(self, scenario, *, warm=False):
+        """The outcome, or None if the coordinator crashed on the way."""
+        network, clouds = self.network, [cloud.name for cloud in self.clouds]
+        assert network.run(lambda: COORDINATOR in network.parties, LONGEST_PLAN_S)
+        for agent, homes in homes_by_agent(scenario).items():
+            self.sites[agent].homes = homes
+        first = 1 + _ATTEMPTS_A_PLAN * len(self._scenarios)
+        self._scenarios.append(scenario)
+        planner = network.parties[COORDINATOR]
+        planner.outcome = None
+        case = scenario.public()
+        network.act(COORDINATOR, lambda _: planner.open(case, clouds, first, network.now, warm))
+
+        def is_over():
+            outcome = planner.outcome
+            return network.parties.get(COORDINATOR) is not planner or (
+                outcome and outcome.attempt >= first
+            )
+
+        assert network.run(is_over, LONGEST_PLAN_S), "the plan hangs"
+        return planner.outcome
+
+    def schedule(self, attempt):
+        plans = self._prepared[attempt].values()
+        return {name: kw for plan in plans for name, kw in plan.power_kw.items()}
+
+    def judge(self):
+        """Hold every committed plan against a central solution of what the feeder would see."""
+        for attempt, outcome in self.record.items():
+            if not outcome.committed:
+                assert outcome.reason or outcome.status is Status.NOT_CONVERGED
+                continue
+            scenario, absent = self._scenario_of(attempt), self._absent[attempt]
+            assert set(outcome.absent) == set(absent)
+            assert self._prepared[attempt].keys() == self.sites.keys() - absent.keys()
+            assert set(outcome.stand_ins) == {agent for agent, held in absent.items() if not held}
+            held = tuple(
+                (a, self._scenario_of(n) if n else None) for a, n in sorted(absent.items())
+            )
+            seen, optimum = _optimum_without(scenario, held)
+            result = Assessment.of(seen, self.schedule(attempt))
+            np.testing.assert_allclose(outcome.head_flow_kw, result.head_flow_kw, atol=0.01)
+            assert bool(result.breaches()) <= (outcome.status is Status.LIMITS_UNMET)
+            if optimum is not None:
+                assert outcome.status is Status.OPTIMAL
+                assert result.objective <= optimum * 1.001 + 1e-6
+
+    def _scenario_of(self, attempt):
+        return self._scenarios[attempt // _ATTEMPTS_A_PLAN]
+
+    def _make(self, peer):
+        if peer.role is Role.CLOUD:
+            return CloudNode(peer.name, study_policy(self._case), self.memories[peer])
+        if peer.role is Role.COORDINATOR:
+            last = self.record.get(max(self.record, default=0))
+            committed = last.attempt if last and last.committed else 0
+            return Planner(lambda o: self.record.update({o.attempt: o}), committed=committed)
+        site = self.sites[peer.name]
+        site.apply = partial(self._apply, peer.name)
+        clouds, threshold = [cloud.name for cloud in self.clouds], self._case.sharing.threshold
+        left_out = self.left_out[peer.name].append
+        return Agent(peer.name, clouds, threshold, site, seed=0, on_left_out=left_out)
+
+    def _watch(self, sender, recipient, message):
+        if message.HasField("open"):
+            self._absent[message.attempt] = dict(message.open.absent)
+        elif message.HasField("ready"):
+            # An agent may crash before it applies this, and the plan is judged all the same.
+            self._prepared[message.attempt][sender.name] = (
+                self.network.parties[sender]._prepared[1].plan
+            )
+
+    def _apply(self, agent, plan):
+        attempt = self.network.delivering.attempt
+        assert self.record[attempt].committed, "a plan was applied that was never committed"
+        assert plan is self._prepared[attempt][agent]
+        assert all(
+            agent not in plans for number, plans in self.applied.items() if number >= attempt
+        )
+        self.applied[attempt][agent] = plan
+
+
+@cache
+def _optimum_without(scenario, held):
+    seen = without(scenario, dict(held))
+    return seen, central_optimum(seen)
+
+
+def without(scenario, held):
+    """The scenario with some agents' parts as plain loads.
+
+    `held` gives the scenario in which each last shared its failsafe, or None for the stand-in.
+    """
+    homes, parts = [], homes_by_agent(scenario)
+    for home in scenario.households:
+        owned = [(a, part) for a, own in parts.items() for part in own if part.id == home.id]
+        present = [part for agent, part in owned if agent not in held]
+        if len(present) == len(owned):
+            homes.append(home)
+            continue
+        kept = {device.id for part in present for device in part.devices}
+        homes.append(
+            replace(
+                home,
+                load_kw=sum((part.load_kw for part in present), 0 * home.load_kw),
+                connection_kw=np.inf,
+                **{
+                    kind: tuple(device for device in getattr(home, kind) if device.id in kept)
+                    for kind in ("pv", "batteries", "cars")
+                },
+            )
+        )
+    for agent, then in held.items():
+        for part in homes_by_agent(then)[agent] if then else ():
+            later = round(then.horizon.position_of(scenario.horizon.start))
+            net_kw = outturn.net_kw(part, outturn.failsafe_kw(part, then.horizon))
+            load_kw, devices_kw = np.roll([part.load_kw, net_kw - part.load_kw], -later, axis=1)
+            name = f"{part.id} of {agent}"
+            homes.append(
+                Household(f"load {name}", part.bus, load_kw, power_factor=part.power_factor)
+            )
+            homes.append(Household(f"devices {name}", part.bus, devices_kw))
+    return replace(scenario, households=tuple(homes))
