@@ -32,6 +32,7 @@ x-agent: &agent
   <<: *party
   command: [agent, --config, /data]
 
+# With `nocopy`, a container can be created before `init` has made its part of the volume.
 x-folder: &folder {type: volume, source: fleet, target: /data}
 
 services:
@@ -50,25 +51,25 @@ services:
   coordinator:
     <<: *server
     command: [coordinator, --config, /data]
-    volumes: [{<<: *folder, volume: {subpath: coordinator}}]
+    volumes: [{<<: *folder, volume: {nocopy: true, subpath: coordinator}}]
 
-  cloud1: {<<: *cloud, volumes: [{<<: *folder, volume: {subpath: clouds/cloud1}}]}
-  cloud2: {<<: *cloud, volumes: [{<<: *folder, volume: {subpath: clouds/cloud2}}]}
-  cloud3: {<<: *cloud, volumes: [{<<: *folder, volume: {subpath: clouds/cloud3}}]}
-  cloud4: {<<: *cloud, volumes: [{<<: *folder, volume: {subpath: clouds/cloud4}}]}
+  cloud1: {<<: *cloud, volumes: [{<<: *folder, volume: {nocopy: true, subpath: clouds/cloud1}}]}
+  cloud2: {<<: *cloud, volumes: [{<<: *folder, volume: {nocopy: true, subpath: clouds/cloud2}}]}
+  cloud3: {<<: *cloud, volumes: [{<<: *folder, volume: {nocopy: true, subpath: clouds/cloud3}}]}
+  cloud4: {<<: *cloud, volumes: [{<<: *folder, volume: {nocopy: true, subpath: clouds/cloud4}}]}
 
-  b1: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b1}}]}
-  b2: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b2}}]}
-  b3: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b3}}]}
-  b4: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b4}}]}
-  b5: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b5}}]}
-  b6: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b6}}]}
-  b7: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b7}}]}
-  b8: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b8}}]}
-  b9: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b9}}]}
-  b10: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b10}}]}
-  b11: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b11}}]}
-  b12: {<<: *agent, volumes: [{<<: *folder, volume: {subpath: agents/b12}}]}
+  b1: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b1}}]}
+  b2: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b2}}]}
+  b3: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b3}}]}
+  b4: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b4}}]}
+  b5: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b5}}]}
+  b6: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b6}}]}
+  b7: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b7}}]}
+  b8: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b8}}]}
+  b9: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b9}}]}
+  b10: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b10}}]}
+  b11: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b11}}]}
+  b12: {<<: *agent, volumes: [{<<: *folder, volume: {nocopy: true, subpath: agents/b12}}]}
 
 volumes:
   fleet:

@@ -97,7 +97,7 @@ say_what_is_next() {
     case $role in
         agent) folder=/var/lib/hushgrid/agent unit=hushgrid-agent setup='join - <token.txt' ;;
         cloud) setup='join - --address HOST <token.txt' ;;
-        coordinator) setup='create feeder.yaml --address HOST' ;;
+        coordinator) setup='create /tmp/feeder.yaml --address HOST' ;;
     esac
     [ ! -e "$root$folder/config.yaml" ] || return 0
     echo "To set it up and start it:"

@@ -1,5 +1,6 @@
 import pytest
 
+import hushgrid
 from hushgrid.cli import main
 from hushgrid_core.reading.scenario import read_scenario
 from tests.support.feeders import MATPOWER, as_given
@@ -39,7 +40,7 @@ def village(tmp_path):
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
-def test_every_sample_imports_and_passes_the_check(shared, tmp_path, sample):
+def test_every_sample_imports_passes_the_check_and_runs(shared, tmp_path, sample):
     assert import_to(tmp_path, shared / "samples" / "feeders" / sample) == 0
     assert main(["check", str(tmp_path / "scenario.yaml")]) == 0
     scenario = read_scenario(tmp_path / "scenario.yaml")
@@ -50,6 +51,7 @@ def test_every_sample_imports_and_passes_the_check(shared, tmp_path, sample):
         assert sum(home.load_kw for home in scenario.households) == pytest.approx(load_kw)
     assert loss_kw in (None, figures["peak_loss_kw"])
     assert lowest_pu in (None, figures["lowest_voltage_pu"])
+    assert hushgrid.run(tmp_path / "scenario.yaml", transport="memory").status == "optimal"
 
 
 def test_minute_profiles_keep_their_energy(shared, tmp_path):
