@@ -10,7 +10,7 @@ from hushgrid_core.arrays import Floats
 from hushgrid_core.outturn import squared
 from hushgrid_core.settings import Solver
 
-_RELAXATION = 1.8
+_RELAXATION = 1.6
 
 Prox = Callable[[Floats, float], Floats]
 """Given a target and a stiffness: argmin own cost + stiffness/2·‖value − target‖²."""
@@ -21,6 +21,7 @@ class Iterate(ABC):
 
     value: Floats
     price: Floats
+    stride = 0.0  # how far the value went in the last offer, as a cost
 
     @abstractmethod
     def offer(self, stiffness: float) -> Floats: ...
@@ -48,7 +49,8 @@ class Reflection(Iterate):
         # Holding the price rather than the target lets the stiffness change between rounds.
         stiffness *= self._weight
         target = self.value + self.price / stiffness + self._step * (self._stiffness / stiffness)
-        self.value = self._prox(target, stiffness)
+        before, self.value = self.value, self._prox(target, stiffness)
+        self.stride = stiffness * squared(self.value - before)
         self._stretch = target - self.value
         self.price, self._stiffness = stiffness * self._stretch, stiffness
         self._anchor = self._anchor or (self.value, self.price)

@@ -112,13 +112,15 @@ class Stake:
         limits = [keeper.iterate for keeper in self._active if keeper.iterate]
         residual = sum(own.iterate.hear(rows[own.report]) for own in self._controlled)
         residual += sum(limit.hear(row) for limit, row in zip(limits, rows[reports:], strict=False))
-        moved = repriced = 0.0
+        iterates = (*(own.iterate for own in self._controlled), *limits)
+        stride, moved, repriced = sum(iterate.stride for iterate in iterates), 0.0, 0.0
         if round % WINDOW == 0:
-            for iterate in (*(own.iterate for own in self._controlled), *limits):
+            for iterate in iterates:
                 value_move, price_move = iterate.moves()
                 moved, repriced = moved + value_move, repriced + price_move
         multipliers = sum(outturn.squared(limit.price) for limit in limits) / self._unit
-        figures = Figures(*(cost / self._unit for cost in (residual, multipliers, moved, repriced)))
+        costs = residual, multipliers, stride, moved, repriced
+        figures = Figures(*(cost / self._unit for cost in costs))
         if len(rows) == reports + len(limits):
             return figures, None
         return self._check(round, rows[reports + len(limits) :], figures)

@@ -3,6 +3,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -35,6 +36,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small and the processes many, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be beyond the terminal's alphabet
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = build_parser()
     argcomplete.autocomplete(parser)
     options = parser.parse_args(arguments)

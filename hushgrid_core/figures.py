@@ -22,7 +22,8 @@ class Figures(NamedTuple):
     """Costs are in the plan's `cost_unit`, which makes them kW²."""
 
     residual: float = 0.0  # how far devices and keepers are from what the network wants
-    multipliers: float = 0.0  # their sum of squares
+    multipliers: float = 0.0  # the keepers' sum of squares
+    stride: float = 0.0  # how far schedules and keepers' flows went in this round
 
     # Once a window:
     moved: float = 0.0  # by schedules
