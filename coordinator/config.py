@@ -10,6 +10,7 @@ from coordinator.feeder_file import FEEDER_FILE, read_feeder_file
 from coordinator.planner import Timing
 from coordinator.registry import ATTEMPTS_A_PLAN
 from hushgrid_core.audit import Exposure, exposures
+from hushgrid_core.dashboard.config import DashboardConfig, read_dashboard
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.party import Role
@@ -42,6 +43,7 @@ class CoordinatorConfig:
     certificate_life: timedelta
     timing: Timing
     lead_s: float
+    dashboard: DashboardConfig | None
 
     def case(self, connections: Sequence[Connection], horizon: Horizon | None = None) -> PublicCase:
         """From the feeder's file as it is now."""
@@ -83,6 +85,7 @@ def load_coordinator_config(path: Path) -> CoordinatorConfig:
             attempts=timing.integer("attempts", usual.attempts, low=1, high=ATTEMPTS_A_PLAN),
         ),
         lead_s=timing.number("lead_seconds", 120.0, low=0, high=86_400),
+        dashboard=read_dashboard(top, service),
     )
     top.finish()
     return config

@@ -83,6 +83,8 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
         return Status(tone, headline, f"{why}The agents keep to the plan before it.")
     present, end = plan["agents"] - len(plan["absent"]), _horizon(plan, zone).time_of(plan["slots"])
     detail = f"It went to {present:,} of {words.count(plan['agents'], 'agent')}."
+    if plan["absent"]:
+        detail += " It counts on the others' devices to run by themselves."
     if end <= now:
         detail += f" It ran out on {words.day(end)} {end:%Y}, so devices now run by themselves."
     if tone is Tone.GOOD and (end <= now or plan["absent"] or plan["faulty_clouds"]):
@@ -190,7 +192,7 @@ def _history(plans: Sequence[Json], zone: tzinfo) -> Section:
         effort = f"{plan['rounds']:,}", f"{plan['seconds']:.1f} s"
         return Row((result, ended, start, *effort, f"{len(plan['absent']):,}"), tone)
 
-    columns = ("Result", "Made", "First slot", "Rounds", "Took", "Absent agents")
+    columns = ("Result", "Made", "First slot", "Rounds", "Took", "Absent")
     return Section("Recent plans", tables=(Table("", columns, tuple(map(row, plans))),))
 
 

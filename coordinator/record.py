@@ -1,6 +1,7 @@
 """What is kept of each plan: a summary in the registry, a line in the log, and metrics."""
 
 import logging
+import math
 from datetime import UTC, datetime
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
@@ -11,6 +12,7 @@ from coordinator.registry import Registry
 from coordinator.wording import describe_plan
 from hushgrid_core.audit.exposure import listed
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.head import head_limits_kw
 from hushgrid_core.public import PublicCase
 
 FORMAT = 1
@@ -46,9 +48,15 @@ class Record:
 
     def keep(self, outcome: Outcome) -> None:
         """An outcome with `unconfirmed` agents takes the place of the one kept before it."""
+        low_kw, high_kw = (
+            [kw if math.isfinite(kw) else None for kw in limit.tolist()]
+            for limit in head_limits_kw(self.case)
+        )
         self.last = {
             "format": FORMAT,
             **outcome.as_json(),
+            "head_min_kw": low_kw,
+            "head_max_kw": high_kw,
             "method": self.case.solver.method,
             "aggregation": self.case.aggregation,
             "agents": len(self.case.agents),

@@ -13,6 +13,7 @@ from prometheus_client import Gauge
 
 from coordinator.config import CoordinatorConfig, Planning
 from coordinator.control import Summary, add_control
+from coordinator.dashboard import PLANS_SHOWN, coordinator_page
 from coordinator.feeder_file import FeederFile, read_feeder_file
 from coordinator.fleet import MEMBER_ROLES, Fleet
 from coordinator.planner import Planner
@@ -21,10 +22,12 @@ from coordinator.record import Record
 from coordinator.registry import Registry
 from coordinator.rolling import Rolling
 from hushgrid_core.clock import Clock
+from hushgrid_core.dashboard.opening import open_dashboard
 from hushgrid_core.errors import InputError
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.links import Links
 from hushgrid_core.links.calls import bind_server
+from hushgrid_core.pages.content import Page
 from hushgrid_core.party import Peer, Role
 from hushgrid_core.service.health import add_health
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
@@ -104,11 +107,12 @@ class CoordinatorService(Service):
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
         config, identity = self.config, self.common.identity()
         self._feeder = read_feeder_file(config.feeder)
+        dashboard = open_dashboard(config.dashboard, self._page, stack)
         for warning in self._feeder.warnings:
             log.warning("%s", warning)
         self._registry = registry = stack.enter_context(Registry.existing(self.common.state))
         record = Record(registry, self.metrics)
-        planner = Planner(record.keep, config.timing)
+        planner = Planner(record.keep, config.timing, committed=record.committed)
         self.links = await stack.enter_async_context(Links(planner, identity, on_fault=log_fault))
         self._fleet = fleet = Fleet(config, registry, self.links)
         self._plans = Plans(config, registry, fleet, self.links, planner, record)
@@ -130,7 +134,12 @@ class CoordinatorService(Service):
         await door.start()
         stack.push_async_callback(door.stop, None)
         log.info("listening on %s, and for enrolment on %s", config.listen, config.listen_enrolment)
-        return [fleet.keep, *([self._rolling.keep] if config.planning is Planning.ROLLING else [])]
+        rolling = [self._rolling.keep] if config.planning is Planning.ROLLING else []
+        return [fleet.keep, *rolling, *dashboard]
+
+    def _page(self) -> Page:
+        status, zone = self.snapshot(), self._feeder.case.horizon.start.tzinfo
+        return coordinator_page(status, self.history(PLANS_SHOWN), zone or UTC)
 
     def _follow_feeder_file(self) -> str | None:
         """Says what is wrong with it. A large one is too slow to read for every snapshot."""

@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 
 from edge_agent.control import SiteConfig, read_site
+from hushgrid_core.dashboard.config import DashboardConfig, read_dashboard
 from hushgrid_core.errors import Problem
 from hushgrid_core.party import Role
 from hushgrid_core.reading.findings import shown
@@ -41,6 +42,7 @@ class AgentConfig:
     tell_devices: bool
     zone: tzinfo
     site: SiteConfig
+    dashboard: DashboardConfig | None
     warnings: tuple[Problem, ...]
 
 
@@ -58,6 +60,7 @@ def load_agent_config(path: Path) -> AgentConfig:
         tell_devices=top.flag("tell_devices", False),
         zone=zone,
         site=read_site(top, read_aggregation(top), zone, service.clock.now()),
+        dashboard=read_dashboard(top, service),
         warnings=top.finish(),
     )
 

@@ -155,7 +155,7 @@ def _plan(gateway: Gateway, plan: SitePlan) -> Section:
 
 def _devices(gateway: Gateway) -> Section | None:
     def amount(value: float | None, unit: str = "kW", decimals: int = 2) -> str:
-        return "–" if value is None else f"{words.number(value, decimals)} {unit}"
+        return "" if value is None else f"{words.number(value, decimals)} {unit}"
 
     plan, planned_kw = gateway.plan, dict[str, float | None]()
     if plan and gateway.site.following:
@@ -163,7 +163,7 @@ def _devices(gateway: Gateway) -> Section | None:
         if 0 <= (position := plan.horizon.position_of(gateway.now)) < plan.horizon.slots:
             planned_kw |= {name: kw[int(position)] for name, kw in plan.power_kw.items()}
     rows = {
-        name: Row((name, "not connected", amount(planned_kw.get(name)), "–", "–", "–"))
+        name: Row((name, "not connected", amount(planned_kw.get(name)), "", "", ""))
         for home in gateway.homes
         for name in map(home.column, home.devices)
     }
@@ -189,11 +189,11 @@ def _sent(gateway: Gateway) -> Section:
         "plan out, and when a feeder limit that it watches binds or fails.",
         "Public": "Each household's name, bus and connection rating, and whether it has devices. "
         "Where each device has its own agent, their names too.",
-        "Never sent": "Meter readings, charge levels, tariffs and when a car is at home.",
+        "Never in the clear": "Any power, charge level or tariff, or when a car is at home.",
     }
     links = tuple(
         Row(
-            (str(peer), "online" if up else "offline", f"{words.number(sent / 1000)} kB"),
+            (peer.name, "online" if up else "offline", f"{words.number(sent / 1000)} kB"),
             Tone.GOOD if up else Tone.WARN,
         )
         for peer, sent in gateway.sent_bytes.items()
@@ -203,7 +203,7 @@ def _sent(gateway: Gateway) -> Section:
         "Sums over the feeder can still give something away to a neighbour. The network operator "
         "checks that with the command “hushgrid audit”."
     )
-    columns = ("Party", "Link", "Sent since the agent started")
+    columns = ("Cloud or coordinator", "Link", "Sent for plans since the start")
     return Section(
         "What leaves the house", tables=(facts("", kinds.items(), note), Table("", columns, links))
     )

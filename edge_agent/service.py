@@ -1,4 +1,4 @@
-"""The long-lived agent. It dials out, and listens for nothing but its metrics."""
+"""The long-lived agent. It dials out, and listens for nothing but its metrics and its page."""
 
 import logging
 from collections.abc import Sequence
@@ -9,11 +9,14 @@ from prometheus_client import Gauge
 
 from edge_agent.agent import Agent
 from edge_agent.config import AgentConfig
+from edge_agent.dashboard import Gateway, gateway_page
 from edge_agent.pinning import trusted_targets
 from edge_agent.site import GatewaySite
 from hushgrid_core.clock import Clock
+from hushgrid_core.dashboard.opening import open_dashboard
 from hushgrid_core.enrolment.membership import Membership
 from hushgrid_core.links import Links, Target
+from hushgrid_core.pages.content import Page
 from hushgrid_core.party import COORDINATOR, Peer, Role
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
 from hushgrid_core.wire.fleet_pb2 import Directory
@@ -29,6 +32,7 @@ class AgentService(Service):
 
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
         config, identity = self.config, self.common.identity()
+        dashboard = open_dashboard(config.dashboard, self._page, stack)
         self.site = GatewaySite(config, self.clock)
         await stack.enter_async_context(self.site.control)
         self.site.resume()
@@ -50,7 +54,7 @@ class AgentService(Service):
         left.set_function(lambda: self.site.plan_left_s)
         credentials = self.common.credentials
         membership = Membership(self.links, credentials, config.coordinator, self._follow)
-        return [membership.keep, self.site.control.run]
+        return [membership.keep, self.site.control.run, *dashboard]
 
     def snapshot(self) -> dict[str, Any]:
         """It holds private data, and is for the site's owner alone."""
@@ -63,6 +67,23 @@ class AgentService(Service):
             "threshold": self.config.threshold,
             **self.site.snapshot(),
         }
+
+    def _page(self) -> Page:
+        config, links = self.config, self.links
+        sent_bytes = dict.fromkeys([COORDINATOR, *self._clouds], 0)
+        sent_bytes |= {peer: traffic.sent_bytes for peer, traffic in links.traffic.items()}
+        gateway = Gateway(
+            name=links.identity.peer.name,
+            now=self.clock.now().astimezone(config.zone),
+            homes=config.site.households,
+            plan=self.site.plan,
+            site=self.site.control.snapshot(),
+            threshold=config.threshold,
+            online=frozenset(links.peers),
+            sent_bytes=sent_bytes,
+            certificate_expires=links.identity.certificate.expires,
+        )
+        return gateway_page(gateway)
 
     def _follow(self, directory: Directory) -> None:
         targets = {

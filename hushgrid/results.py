@@ -15,6 +15,7 @@ from hushgrid_core.pages.content import Page
 SUMMARY = "summary.json"
 REPORT = "report.html"
 SAVED_REPORT = "report.json"
+NOTICE = "These results hold households' private data. Share them as you would the scenario."
 
 _VERDICTS = {
     "optimal": "every limit holds",

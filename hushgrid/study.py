@@ -10,6 +10,7 @@ from hushgrid.assessment import Assessment
 from hushgrid.local.job import Progress, Sample
 from hushgrid.local.memory import run_in_memory
 from hushgrid.local.parties import cloud_names
+from hushgrid.results import NOTICE
 from hushgrid_core.audit import Exposure, exposures
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.party import Peer, Role
@@ -17,7 +18,6 @@ from hushgrid_core.scenario import Scenario
 from hushgrid_core.schedule import DECIMALS, as_written
 
 SUMMARY_FORMAT = 1
-NOTICE = "These results hold households' private data. Share them as you would the scenario."
 
 
 class Transport(StrEnum):

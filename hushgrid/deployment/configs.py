@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hushgrid_core.clock import FastClock
+from hushgrid_core.dashboard.config import DASHBOARD_PORTS
 from hushgrid_core.files import write_whole
 from hushgrid_core.party import Role
 from hushgrid_core.pki import Identity
@@ -25,12 +26,13 @@ _GUIDES = {Role.COORDINATOR: "coordinator", Role.CLOUD: "cloud", Role.AGENT: "ga
 
 @dataclass(frozen=True)
 class Seat:
-    """What every party's folder starts from. Without `metrics_port`, the role's usual one."""
+    """What every party's folder starts from. A port that is not given is the role's usual one."""
 
     folder: Path
     identity: Identity
     coordinator: CoordinatorAddresses
     metrics_port: int | None = None
+    dashboard_port: int | None = None
     clock: FastClock | None = None
 
 
@@ -70,6 +72,8 @@ def _write(seat: Seat, **own: Any) -> Path:
     peer = seat.identity.peer
     metrics = Address("127.0.0.1", seat.metrics_port or METRICS_PORTS[peer.role])
     keys: dict[str, Any] = {"format": FORMAT, "role": peer.role, "metrics": str(metrics)}
+    if usual_port := DASHBOARD_PORTS.get(peer.role):
+        keys["dashboard"] = str(Address("127.0.0.1", seat.dashboard_port or usual_port))
     if clock := seat.clock:
         keys["clock"] = {
             "origin": clock.origin.isoformat(),

@@ -70,7 +70,8 @@ def write_deployment(
         def seat(peer: Peer, host: str | None = None) -> configs.Seat:
             identity = authority.new_identity(peer, host=host)
             metrics_port = None if address else next(ports, None)
-            return configs.Seat(_folder(draft, peer), identity, hub, metrics_port, clock=clock)
+            folder = _folder(draft, peer)
+            return configs.Seat(folder, identity, hub, metrics_port, next(ports, None), clock)
 
         centre = seat(COORDINATOR, hub.links.host)
         configs.write_coordinator(centre, rolling=rolling, accepted=accepted)

@@ -62,6 +62,7 @@ class Fleet:
     async def open(self, stack: AsyncExitStack) -> None:
         for peer, path in self._configs.items():
             config = yaml.safe_load(path.read_bytes()) | {"metrics": "off"}
+            config.pop("dashboard", None)
             if peer == COORDINATOR:
                 gather_s = _GATHER_WITH_FAULTS_S if self._script.faults else _PATIENCE_S
                 config["timing"] = {"gather_seconds": gather_s, "round_seconds": _PATIENCE_S}

@@ -1,10 +1,8 @@
-"""Puts a trial's measurements through the AC power flow, judges them, and writes them down."""
+"""Puts a trial's measurements through the AC power flow, judges them, and tabulates them."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,8 @@ import numpy as np
 from hushgrid.ac import AcPowerFlow, FeederState
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Part, Script
+from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
 from hushgrid_core.outturn import by_bus
 from hushgrid_core.scenario import Scenario
 from hushgrid_core.settings import DEVICE_TOLERANCE_KW
@@ -122,6 +119,7 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
             for fault in script.faults
         ],
         "reversions": [asdict(reversion) for reversion in trace.reversions],
+        "notice": NOTICE,
     }
     by_name = {check.name: check for check in checks}
     return Outcome(scenario, trace, planned, measured, uncontrolled, by_name, summary)
@@ -176,8 +174,8 @@ def _safety_checks(script: Script, trace: Trace) -> Iterator[Check]:
     yield Check("plans", "plans that failed with enough clouds up", failed, 0, "")
 
 
-def write_outcome(outcome: Outcome, folder: Path) -> None:
-    """The summary goes last, and an older one first, so that it never vouches for other files."""
+def outcome_tables(outcome: Outcome) -> dict[str, str]:
+    """As CSV, by file name."""
     trace = outcome.trace
     sites: dict[str, Sequence[float] | Floats] = {}
     for name, measured_kw in trace.measured_kw.items():
@@ -190,14 +188,7 @@ def write_outcome(outcome: Outcome, folder: Path) -> None:
         lines[f"{line.bus} measured_kw"] = outcome.measured.flows_kw[row]
         lines[f"{line.bus} uncontrolled_kw"] = outcome.uncontrolled.flows_kw[row]
         lines[f"{line.bus} measured_pu"] = outcome.measured.voltages_pu[row]
-    try:
-        (folder / "summary.json").unlink(missing_ok=True)
-        write_whole(folder / "sites.csv", _table(trace, sites))
-        write_whole(folder / "lines.csv", _table(trace, lines))
-        write_whole(folder / "summary.json", json.dumps(outcome.summary, indent=2) + "\n")
-    except OSError as error:
-        message = f"cannot hold the results ({error.strerror}); choose another folder"
-        raise InputError(Problem(str(folder), "", message)) from None
+    return {"sites.csv": _table(trace, sites), "lines.csv": _table(trace, lines)}
 
 
 def _table(trace: Trace, columns: Mapping[str, Sequence[float] | Floats]) -> str:

@@ -18,11 +18,12 @@ from hushgrid.ac import require_ac
 from hushgrid.hil.clock import SteppedClock
 from hushgrid.hil.faults import Faults
 from hushgrid.hil.fleet import Fleet
-from hushgrid.hil.outcome import Outcome, judge, write_outcome
+from hushgrid.hil.outcome import Outcome, judge, outcome_tables
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Script, Trial
 from hushgrid.hil.world import World
-from hushgrid.results import prepare_folder
+from hushgrid.report.loop import loop_page
+from hushgrid.results import prepare_folder, write_results
 from hushgrid_core.arrays import Floats
 from hushgrid_core.clock import Clock, FastClock
 from hushgrid_core.scenario import Scenario
@@ -47,7 +48,7 @@ def run_trial(
     with tempfile.TemporaryDirectory(prefix="hushgrid-hil-") as folder:
         trace = asyncio.run(_live_through(script, Path(folder), out, on_plan))
     outcome = judge(script, trace, time.monotonic() - began_s)
-    write_outcome(outcome, out)
+    write_results(out, outcome_tables(outcome), outcome.summary, loop_page(outcome))
     return outcome
 
 

@@ -12,7 +12,7 @@ from hushgrid.hil.outcome import Check, Outcome
 from hushgrid.report.grading import Bounds, State, feeder_section, line_use
 from hushgrid.report.network import limits
 from hushgrid.report.privacy import audit_tables
-from hushgrid.study import NOTICE
+from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Floats, Integers
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import time_axis
@@ -47,7 +47,7 @@ def loop_page(outcome: Outcome) -> Page:
         f"from {words.day(start)} {start:%Y, %H:%M} ({words.zone(start)})",
         status=Status(Tone.BAD, "The loop test failed", f"Missed: {'; '.join(missed)}.")
         if missed
-        else Status(Tone.GOOD, "The loop test passed", "Emulated inverters, in an AC power flow."),
+        else Status(Tone.GOOD, "The loop test passed", "Every check is within its limit."),
         tiles=(
             Tile(
                 "Energy beyond line limits",
@@ -210,8 +210,8 @@ def _events(outcome: Outcome) -> Iterator[Table]:
             (
                 plan["status"].replace("_", " ").capitalize(),
                 when(plan["start"]),
-                f"{plan['rounds']:,}",
-                f"{len(plan['absent']):,}",
+                f"{plan['rounds'] or 0:,}",
+                f"{len(plan['absent'] or ()):,}",
             ),
             Tone.GOOD if plan["status"] == "optimal" else Tone.BAD,
         )

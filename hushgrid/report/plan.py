@@ -7,7 +7,8 @@ from hushgrid.report import network
 from hushgrid.report.grading import Bounds, State, feeder_section
 from hushgrid.report.households import changes_chart, households_section
 from hushgrid.report.privacy import privacy_section
-from hushgrid.study import NOTICE, Study
+from hushgrid.results import NOTICE
+from hushgrid.study import Study
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import round_axis, thinned
 from hushgrid_core.pages.content import (

@@ -53,6 +53,6 @@ def sketch(chart: Chart, scale: Scale) -> h.Element:
     stretched = h.svg(viewBox="0 0 100 100", preserveAspectRatio="none", overflow="visible")
     now = chart.x.now is not None and (
         upright(chart.x.now, INK),
-        h.text(x=f"{across(chart.x.now)}%", y=11, dx=4)["now"],
+        h.text(".now", x=f"{across(chart.x.now)}%", y=11, text_anchor="middle")["now"],
     )
     return h.svg(".sketch")[axes(), stretched[curves()], now]

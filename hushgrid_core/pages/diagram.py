@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import htpy as h
 
@@ -38,6 +39,8 @@ def draw_diagram(diagram: Diagram) -> h.Element:
 
     def buses() -> Iterator[h.Element]:
         letters = int(min(dx, _WIDTH / 3) / _LETTER) - 1
+        first = (node.name for node, row in zip(nodes, rows, strict=True) if row == 0)
+        crowded = sum(map(len, islice(first, 2))) > letters
         for node, (x, y) in zip(nodes, places, strict=True):
             root = node is nodes[0]
             if root or node.grade in marked or len(nodes) <= _MOST_TIPS:
@@ -46,10 +49,12 @@ def draw_diagram(diagram: Diagram) -> h.Element:
                 tip = h.title[f"{node.name}: {node.detail}"]
                 yield h.circle(cx=f"{x:.1f}", cy=f"{y:.1f}", r=f"{radius:.1f}", fill=colour)[tip]
             if dy > 22 and letters >= 3:
-                # Over its own line a name meets no other line. The root's goes one row higher.
+                # Over its own line a name meets no other line. The root's may need a row of its own.
                 name = node.name if len(node.name) <= letters else f"{node.name[: letters - 1]}…"
                 anchor = {"text-anchor": "start" if root else "end"}
-                yield h.text(anchor, x=f"{x - 5:.1f}", y=f"{y - (24 if root else 8):.1f}")[name]
+                yield h.text(
+                    anchor, x=f"{x - 5:.1f}", y=f"{y - (24 if root and crowded else 8):.1f}"
+                )[name]
 
     box = f"0 0 {_WIDTH} {_TOP + dy * max(rows) + _MARGIN:.0f}"
     return h.svg(".diagram", viewBox=box)[map(branches, Grade), buses()]

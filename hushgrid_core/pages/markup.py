@@ -21,7 +21,7 @@ Plotter = Callable[[Chart, Scale], h.Node]
 
 # A tone never rests on colour alone.
 _MARKS = {Tone.PLAIN: "i", Tone.GOOD: "✓", Tone.WARN: "!", Tone.BAD: "✕"}
-_NUMBER = re.compile(r"–|[−+]?[\d,.]+( \S{1,3})?")
+_NUMBER = re.compile(r"(−?[\d,.]+( \S{1,3})?)?")
 
 
 @cache

@@ -15,7 +15,7 @@ _MOST_SPELLS = 3
 def number(value: float, decimals: int | None = None) -> str:
     """By default to about three digits, and never to more than two decimals."""
     if decimals is None:
-        if abs(value) < 0.005:
+        if not value:
             return "0"
         decimals = 0 if abs(value) >= 99.95 else 1 if abs(value) >= 9.995 else 2
     return f"{value:z,.{decimals}f}".replace("-", "−")
