@@ -49,7 +49,7 @@ def draw_diagram(diagram: Diagram) -> h.Element:
                 tip = h.title[f"{node.name}: {node.detail}"]
                 yield h.circle(cx=f"{x:.1f}", cy=f"{y:.1f}", r=f"{radius:.1f}", fill=colour)[tip]
             if dy > 22 and letters >= 3:
-                # Over its own line a name meets no other line. The root's may need a row of its own.
+                # Over its own line a name meets no other. The root's may need a row to itself.
                 name = node.name if len(node.name) <= letters else f"{node.name[: letters - 1]}…"
                 anchor = {"text-anchor": "start" if root else "end"}
                 yield h.text(
