@@ -23,11 +23,11 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, repr=False)
 class Outlook:
-    """`unseen` marks, for a PV that is forecast from history, the slots that have none yet."""
+    """`free` marks the slots in which a PV is left to itself, since the plan cannot speak for it."""
 
     horizon: Horizon
     households: tuple[Household, ...]
-    unseen: Mapping[str, Flags]
+    free: Mapping[str, Flags]
 
 
 class Forecasts:

@@ -42,7 +42,7 @@ class History:
         quarter, hours = int(at_s // _QUARTER_S), seconds / 3600
         series = self._series[name]
         if quarter not in series:
-            for other in [q for q in series if not 0 < quarter - q <= _KEPT_QUARTERS]:
+            for other in [q for q in series if quarter - q > _KEPT_QUARTERS]:
                 del series[other]
         kwh, seen = series.get(quarter, (0.0, 0.0))
         series[quarter] = kwh + power_kw * hours, seen + hours

@@ -63,13 +63,9 @@ def supply(
 
     # The panels may give no more than the site and its batteries can take, whatever the sun does.
     most_kw = max(0.0, need_kw + sum(store.high_kw for store in stores))
-    expected = list(map(Panel.under, panels, limits))
-    if most_kw < sum(expected):
-        limits = _split(most_kw, expected)
-    else:
-        spare = [limit - kw for limit, kw in zip(limits, expected, strict=True)]
-        spare = _split(most_kw - sum(expected), spare)
-        limits = [kw + more for kw, more in zip(expected, spare, strict=True)]
+    kept = _split(most_kw, [min(p.power_kw, kw) for p, kw in zip(panels, limits, strict=True)])
+    spare = _split(most_kw - sum(kept), [a - b for a, b in zip(limits, kept, strict=True)])
+    limits = [kw + more for kw, more in zip(kept, spare, strict=True)]
 
     surplus_kw = sum(map(Panel.under, panels, limits)) - need_kw - sum(planned)
     sign = 1 if surplus_kw > 0 else -1

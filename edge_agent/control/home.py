@@ -87,7 +87,7 @@ class Home:
                     powers[name] = planned_kw
             elif not isinstance(device, Pv):
                 stores[name] = Store(planned_kw, power_kw, *guard.range_kw())
-            elif name not in course.outlook.unseen or not course.outlook.unseen[name][slot]:
+            elif name not in course.outlook.free or not course.outlook.free[name][slot]:
                 forecast_kw = float(device.forecast_kw[slot])
                 panels[name] = Panel(planned_kw, power_kw, forecast_kw, device.rated_kw, guard.held)
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -46,7 +45,7 @@ class SiteControl:
         outlook = self._config.forecasts.outlook(horizon, self._history)
         course = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
         start = Start(horizon, now, course, self._guards, self._history, self._config.settings)
-        self._outlook = replace(outlook, households=tuple(map(start.household, outlook.households)))
+        self._outlook = start.applied_to(outlook)
         return self._outlook.households
 
     def apply(self, plan: SitePlan) -> None:

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from edge_agent.control.course import Course
+from edge_agent.control.forecasts import Outlook
 from edge_agent.control.guard import Guard
 from edge_agent.control.history import History
 from edge_agent.control.settings import Settings
@@ -34,7 +35,17 @@ class Start:
     history: History
     settings: Settings
 
-    def household(self, home: Household) -> Household:
+    def applied_to(self, outlook: Outlook) -> Outlook:
+        lost = {
+            home.column(pv): np.ones(self.horizon.slots, dtype=bool)
+            for home in outlook.households
+            for pv in home.pv
+            if self._is_lost(home.column(pv), pv)
+        }
+        households = tuple(map(self._household, outlook.households))
+        return replace(outlook, households=households, free={**outlook.free, **lost})
+
+    def _household(self, home: Household) -> Household:
         pv = [self._pv(home.column(device), device) for device in home.pv]
         cars = [self._car(home, device) for device in home.cars]
         return replace(
@@ -48,11 +59,14 @@ class Start:
     def _is_dead(self, name: str) -> bool:
         return name in self.guards and self.guards[name].health is not Health.OK
 
+    def _is_lost(self, name: str, pv: Pv) -> bool:
+        return self._is_dead(name) and bool(pv.forecast_kw[0] > _DAYLIGHT * pv.rated_kw)
+
     def _gain_kwh(self, name: str, since: datetime) -> float:
         return self.course.gain_kwh(name, since, self.horizon.start) if self.course else 0.0
 
     def _pv(self, name: str, pv: Pv) -> tuple[Pv, Floats | float]:
-        if self._is_dead(name) and pv.forecast_kw[0] > _DAYLIGHT * pv.rated_kw:
+        if self._is_lost(name, pv):
             return replace(pv, forecast_kw=np.zeros(self.horizon.slots)), -pv.forecast_kw
         return pv, 0.0
 

@@ -200,6 +200,11 @@ async def test_dead_panels_are_planned_as_they_run_by_themselves(tmp_path):
     (planned,) = (await bench.start(home)).households(bench.horizon(2))
     assert planned.load_kw.tolist() == [-2, -2]
     assert planned.pv[0].forecast_kw.tolist() == [0, 0]
+    bench.servers["pv"].plug_in()
+    bench.servers["meter"].unplug()
+    await bench.follow(60, pv=0, slots=2)
+    assert bench.device(PV).health is Health.OK
+    assert (bench.pv_kw, bench.battery_kw) == (3, 0)  # the plan counts on them running free
 
 
 @in_loop

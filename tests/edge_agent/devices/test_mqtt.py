@@ -1,0 +1,214 @@
+"""The MQTT driver, behind its guard, against a real mosquitto."""
+
+import asyncio
+import contextlib
+import json
+import socket
+import subprocess
+from datetime import timedelta
+
+import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client
+from pytest import approx
+
+from edge_agent.control.guard import Guard
+from edge_agent.control.snapshot import Health
+from edge_agent.devices.driver import Context
+from hushgrid.deployment.trial import free_ports
+from hushgrid_core.errors import InputError
+from tests.support.deploy import program
+from tests.support.deployment import wait_until
+from tests.support.site_bench import NOON, Bench, in_loop, load_site
+
+BATTERY = {"id": "d", "capacity_kwh": 10, "initial_kwh": 5, "charge_kw": 3, "discharge_kw": 3}
+CAR = {"id": "d", "charge_kw": 11, "need_kwh": 20, "arrive": "18:00", "depart": "07:00"}
+BRIDGE = {
+    "power_topic": "home/state",
+    "power_field": "battery.watts",
+    "soc_topic": "home/soc",
+    "command_topic": "home/set",
+    "command_payload": '{"watts": $watts, "for": $revert_seconds}',
+    "release_payload": "auto",
+}
+
+
+class Broker:
+    """With a client that plays the device. Its clock stands still until a test moves it."""
+
+    def __init__(self, folder):
+        self.folder, self.port, self.moment = folder, next(free_ports()), NOON
+        self.commands = []
+
+    def now(self):
+        return self.moment
+
+    def start(self, anonymous=True):
+        config = self.folder / "mosquitto.conf"
+        config.write_text(
+            f"listener {self.port} 127.0.0.1\nallow_anonymous {str(anonymous).lower()}\n"
+        )
+        self.process = subprocess.Popen(
+            [program("mosquitto"), "-c", config], stderr=subprocess.DEVNULL
+        )
+        wait_until(self._listens)
+        self.device, subscribed = Client(CallbackAPIVersion.VERSION2), []
+        if anonymous:
+            self.device.on_message = lambda *call: self.commands.append(call[2].payload.decode())
+            self.device.on_subscribe = lambda *_: subscribed.append(True)
+            self.device.connect("127.0.0.1", self.port)
+            self.device.loop_start()
+            self.device.subscribe("home/set")
+            wait_until(lambda: subscribed)
+
+    def stop(self):
+        self.device.disconnect()
+        self.device.loop_stop()
+        self.process.kill()
+        self.process.wait()
+
+    def _listens(self):
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+            return True
+
+    def site(self, key, device, keys, **settings):
+        control = {"driver": "mqtt", "broker": f"127.0.0.1:{self.port}", **keys}
+        home = {"id": "h", "bus": "b", key: [device | {"control": control}]}
+        return load_site(self.folder, {"households": [home], "control": settings})
+
+    async def guard(self, key="batteries", device=BATTERY, keys=BRIDGE, **settings):
+        site = self.site(key, device, keys, **settings)
+        context = Context(self, read_only=site.settings.dry_run)
+        guard = Guard(
+            "h/d", site.households[0].devices[0], site.hookups["h/d"], site.settings, context
+        )
+        Bench.stack.push_async_callback(guard.close)
+        await guard.poll()
+        return guard
+
+    def report(self, watts, soc=50, retain=False):
+        self.device.publish("home/soc", soc, retain=retain)
+        state = json.dumps({"battery": {"watts": watts}})
+        self.device.publish("home/state", state, qos=1, retain=retain).wait_for_publish(60)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    broker = Broker(tmp_path)
+    broker.start()
+    yield broker
+    broker.stop()
+
+
+async def until(guard, condition):
+    while not condition():
+        await asyncio.sleep(0.02)
+        await guard.poll()
+
+
+@in_loop
+async def test_a_battery_is_read_commanded_read_back_and_released(broker):
+    guard = await broker.guard()
+    broker.report(-1500, soc=62.5)
+    await until(guard, lambda: guard.reading)
+    assert (guard.power_kw, guard.battery().initial_kwh) == (-1.5, 6.25)
+    await guard.steer(9)
+    await until(guard, lambda: guard.reading.command_kw == 3)
+    await guard.let_go()
+    await until(guard, lambda: len(broker.commands) == 3)
+    assert broker.commands == ["auto", '{"watts": 3000, "for": 180}', "auto"]
+    assert not guard.snapshot().warnings
+
+
+@in_loop
+async def test_a_charger_takes_whole_amperes_and_is_said_to_have_no_timer(broker):
+    keys = {key: BRIDGE[key] for key in ("power_topic", "command_topic")}
+    keys |= {"command_payload": "$amps", "watts_per_amp": 690, "release_payload": "16"}
+    guard = await broker.guard("evs", CAR, keys | {"power_unit": "kW"})
+    broker.device.publish("home/state", "4.1")
+    await until(guard, lambda: guard.power_kw == approx(4.1))
+    await guard.steer(7)
+    await until(guard, lambda: broker.commands == ["16", "10"])
+    assert "no revert timer" in guard.snapshot().warnings[0]
+
+
+@in_loop
+async def test_a_stale_or_retained_reading_is_never_acted_on(broker):
+    broker.report(100, retain=True)
+    guard = await broker.guard()
+    await guard.steer(1)
+    await until(guard, lambda: broker.commands)
+    assert (guard.health, guard.command_kw) == (Health.NO_READING, None)
+    broker.report(200)
+    await until(guard, lambda: guard.reading)
+    await guard.steer(1)
+    broker.moment += timedelta(seconds=31)
+    await guard.poll()
+    await guard.steer(2)
+    await until(guard, lambda: len(broker.commands) == 3)
+    assert broker.commands == ["auto", '{"watts": 1000, "for": 180}', "auto"]
+
+
+@in_loop
+async def test_a_payload_that_is_no_plausible_number_is_no_reading(broker):
+    guard = await broker.guard()
+    for watts in ["unavailable", None, True, float("nan"), 1e9, {"a": 1}, "x" * 70_000]:
+        broker.report(1)
+        await until(guard, lambda: guard.reading)
+        broker.report(watts)
+        await until(guard, lambda: not guard.reading)
+        assert guard.health is Health.NO_READING
+
+
+@in_loop
+async def test_the_broker_releases_the_device_of_an_agent_that_vanishes(broker):
+    guard = await broker.guard()
+    await until(guard, lambda: broker.commands)
+    guard._driver._client.socket().shutdown(socket.SHUT_RDWR)
+    await asyncio.to_thread(wait_until, lambda: broker.commands == ["auto", "auto"])
+
+
+@in_loop
+async def test_a_lost_broker_is_found_again(broker):
+    guard = await broker.guard()
+    broker.stop()
+    await until(guard, lambda: guard.health is Health.UNREACHABLE)
+    broker.start()
+    await until(guard, lambda: guard.health is Health.NO_READING)
+    broker.report(700)
+    await until(guard, lambda: guard.power_kw == approx(0.7))
+
+
+@in_loop
+async def test_a_dry_run_publishes_nothing_and_leaves_no_will(broker):
+    guard = await broker.guard(dry_run=True)
+    broker.report(0)
+    await until(guard, lambda: guard.reading)
+    await guard.steer(1)
+    guard._driver._client.socket().shutdown(socket.SHUT_RDWR)
+    await until(guard, lambda: guard.health is Health.UNREACHABLE)
+    broker.device.publish("home/set", "end")
+    await asyncio.to_thread(wait_until, lambda: broker.commands)
+    assert broker.commands == ["end"]
+
+
+@in_loop
+async def test_a_refused_login_is_explained(broker):
+    broker.stop()
+    broker.start(anonymous=False)
+    guard = await broker.guard()
+    assert "refused: Not authorized" in guard.snapshot().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"command_topic": "home/#"}, "without . or #"),
+        ({"command_payload": "$volts"}, r"use \$watts"),
+        ({"password_file": "nowhere"}, "nowhere"),
+        ({"ca_file": "nowhere.pem"}, "PEM"),
+        ({"broker": "mqtt://x"}, "HOST:PORT"),
+    ],
+)
+def test_bad_keys_are_explained(tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        Broker(tmp_path).site("batteries", BATTERY, BRIDGE | keys)

@@ -1,0 +1,63 @@
+"""The driver that docs/devices.md shows, installed by entry point as another package would."""
+
+import re
+import sys
+import tomllib
+
+import pytest
+
+from edge_agent.control.snapshot import Health
+from hushgrid_core.errors import InputError
+from tests.conftest import PROJECT
+from tests.support.site_bench import Bench, in_loop
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    guide = (PROJECT / "docs" / "devices.md").read_text()
+    code, project = (
+        re.search(f"```{kind}\n(.*?)```", guide, re.S)[1] for kind in ("python", "toml")
+    )
+    ((group, entries),) = tomllib.loads(project)["project"]["entry-points"].items()
+    lines = [
+        f"{name} = {target}" for name, target in (entries | {"broken": "no_such:thing"}).items()
+    ]
+    (info := tmp_path / "file_meter-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: file-meter\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("\n".join([f"[{group}]", *lines]))
+    (tmp_path / "file_meter.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield
+    sys.modules.pop("file_meter", None)
+
+
+async def bench_with(folder, **meter):
+    bench = Bench(folder)
+    await bench.start(await bench.household() | {"meter": meter})
+    return bench
+
+
+@in_loop
+async def test_another_packages_driver_takes_part_in_the_loop(tmp_path, installed, caplog):
+    (tmp_path / "watts").write_text("-2500")
+    bench = await bench_with(tmp_path, driver="file", path="watts")
+    await bench.follow(8)
+    assert bench.battery_kw == pytest.approx(0.5, abs=0.01)
+
+    (tmp_path / "watts").write_text("1234 W")
+    await bench.wait(10)
+    assert bench.device("h's meter").health is Health.UNREACHABLE
+    assert "its driver raised ValueError" in caplog.text and "1234" not in caplog.text
+    assert bench.battery_kw == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("driver", "message"), [("fille", "did you mean 'file'"), ("broken", "cannot be loaded")]
+)
+@in_loop
+async def test_a_driver_that_is_not_there_is_one_clear_problem(
+    tmp_path, installed, driver, message
+):
+    with pytest.raises(InputError, match=message) as error:
+        await bench_with(tmp_path, driver=driver, path="watts")
+    assert len(error.value.problems) == 1

@@ -1,0 +1,126 @@
+"""The rig itself, on eight homes and two hours. The paper's whole day is in test_day.py."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from hushgrid.hil.fixture import hil  # noqa: F401
+from tests.support.deployment import hushgrid
+from tests.support.emulating import emulate
+from tests.support.services import save, street
+
+# ruff: noqa: F811 (a fixture is named again by each test that uses it)
+
+
+def rows(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_command_writes_planned_against_measured(tmp_path):
+    out = tmp_path / "out"
+    done = hushgrid("hil", save(tmp_path, street()), "--out", out, "--minutes", 40)
+    assert done.returncode == 0 and done.stdout.startswith("passed: street"), done.stderr
+    summary = json.loads((out / "summary.json").read_text())
+    assert [check["name"] for check in summary["checks"]] == ["flow", "energy", "battery", "plans"]
+    sites, lines = rows(out / "sites.csv"), rows(out / "lines.csv")
+    assert [row["settled"] for row in sites[29:32]] == ["1", "0", "1"]
+    for site, line in zip(sites, lines, strict=True):
+        for name in ("h3", "h3/roof", "h3/store"):
+            planned, measured = (float(site[f"{name} {k}_kw"]) for k in ("planned", "measured"))
+            assert measured == pytest.approx(planned, abs=0.03)
+        assert float(line["corner uncontrolled_kw"]) == pytest.approx(-18, abs=0.1)
+        assert float(line["corner measured_kw"]) > -10.2
+    assert (out / "services.log").read_text() == ""
+
+
+def test_inverters_that_do_not_obey_fail_the_run(tmp_path):
+    flags = "--minutes", 15, "--quirk", "swapped-sign"
+    done = hushgrid("hil", save(tmp_path, street()), "--out", tmp_path, *flags)
+    assert done.returncode == 3 and done.stdout.startswith("failed")
+    assert "MISSED furthest that a flow" in done.stdout
+    assert "moves against the command" in (tmp_path / "services.log").read_text()
+
+
+def test_every_mistake_in_the_options_is_named_before_anything_starts(tmp_path):
+    faults = ["agent:b99@11:30", "wind:b1@11:30", "b1", "agent:b1@15:00", "link:b1@25:70"]
+    flags = [word for fault in faults for word in ("--fault", fault)]
+    flags += ["--real", "h1/rof=127.0.0.1:1", "--real", "h1", "--period-seconds", 7]
+    done = hushgrid("hil", save(tmp_path, street()), "--out", tmp_path / "out", *flags)
+    assert done.returncode == 2 and len(done.stderr.splitlines()) == 8, done.stderr
+    assert "did you mean 'h1/roof'" in done.stderr and not (tmp_path / "out").exists()
+    assert hushgrid("hil", "--out", tmp_path, "--forecast-error", 20).returncode == 2
+
+
+def test_a_real_device_that_cannot_be_read_stops_the_run(tmp_path):
+    with emulate("pv") as device:
+        real = f"h1/roof={device.address}/9"
+        done = hushgrid("hil", save(tmp_path, street()), "--out", tmp_path, "--real", real)
+    assert done.returncode == 1 and "cannot read h1/roof" in done.stderr
+
+
+@pytest.mark.slow
+def test_each_kind_of_fault_is_planned_around_and_recovered_from(hil, tmp_path):
+    faults = ["cloud:cloud2@11:10-12:10", "agent:b1@11:10-11:50", "link:b2@11:10-11:50"]
+    faults += ["inverter:h3/store@11:10-11:50", "meter:h4@11:10-11:50"]
+    outcome = hil(save(tmp_path, street()), faults=faults)
+    assert outcome.passed, str(outcome)
+    trace = outcome.trace
+    assert [plan["absent"] for plan in trace.plans] == [[], ["b1", "b2"], [], []]
+    assert len(trace.reversions) == 2 and all(each.seen for each in trace.reversions)
+    assert trace.measured_kw["h1/roof"][20] == 3 and trace.measured_kw["h1/store"][20] == 0
+    assert trace.measured_kw["h2"][20] == pytest.approx(trace.planned_kw["h2"][20], abs=0.03)
+    assert trace.planned_kw["h3/store"][40] == 0
+    assert np.flatnonzero(trace.faulted).tolist() == list(range(11, 60))
+    assert outcome.measured.flows_kw[0, 32:50].min() > -10.2
+
+
+@pytest.mark.slow
+def test_in_der_mode_dead_panels_stay_in_the_plan_as_they_run(hil, tmp_path):
+    options = {"aggregation": "der", "faults": ["inverter:h1/roof@11:10"], "minutes": 45}
+    outcome = hil(save(tmp_path, street()), **options)
+    trace = outcome.trace
+    assert trace.measured_kw["h1/roof"][-1] == 3
+    assert trace.measured_kw["h1"][-1] == pytest.approx(trace.planned_kw["h1"][-1], abs=0.03)
+    assert outcome.measured.flows_kw[0, -1] > -10.2
+
+
+@pytest.mark.slow
+def test_a_dead_agents_inverter_with_no_timer_fails_the_run(hil, tmp_path):
+    options = {"faults": ["agent:b1@11:05"], "quirks": ["no-timer"], "minutes": 15}
+    assert not hil(save(tmp_path, street()), **options).checks["revert"].passed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("aggregation", ["bus", "der"])
+def test_cars_voltages_and_limits_that_vary(hil, tmp_path, aggregation):
+    case = street(profiles="limits.csv")
+    times = [f"2026-06-16T{time}+01:00" for time in ("11:00", "11:30", "12:00", "12:30")]
+    lines = [f"{time},{kw}\n" for time, kw in zip(times, (-10, -4, -8, -6), strict=True)]
+    (tmp_path / "limits.csv").write_text("time,floor\n" + "".join(lines))
+    case["feeder"]["lines"][0]["min_kw"] = "floor"
+    case["feeder"]["voltage_pu"] = [0.95, 1.05]
+    car = {"id": "car", "charge_kw": 7, "need_kwh": 4, "arrive": times[0], "depart": times[3]}
+    case["households"][0]["evs"] = [car]
+    outcome = hil(save(tmp_path, case), aggregation=aggregation, replan_minutes=30)
+    assert outcome.passed and "voltage" in outcome.checks, str(outcome)
+    assert sum(outcome.trace.measured_kw["h1/car"]) / 60 == pytest.approx(4, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_real_address_is_commanded_at_real_speed_and_released(hil, tmp_path):
+    with emulate("pv", "--rated-kw", 4, "--sun-kw", 3, "--ramp-seconds", 0.5) as device:
+        options = {"minutes": 0.75, "period_seconds": 2, "settle_seconds": 6}
+        outcome = hil(save(tmp_path, street()), real=[f"h1/roof={device.address}"], **options)
+        after = json.loads(hushgrid("probe", device.address, "--json", "--timeout", 30).stdout)
+    trace = outcome.trace
+    assert outcome.summary["seconds"] > 45
+    assert trace.measured_kw["h1/roof"][-1] == pytest.approx(
+        trace.planned_kw["h1/roof"][-1], abs=0.05
+    )
+    assert (
+        trace.planned_kw["h1/roof"][-1] < 2.9
+        and after["power_kw"] > trace.measured_kw["h1/roof"][-1]
+    )
