@@ -39,6 +39,7 @@ class Course:
             stored_kwh = device.stored_kwh(power_kw, horizon) - device.initial_kwh
         else:
             stored_kwh = horizon.step_hours * np.cumsum(power_kw)
-        positions = [horizon.position_of(start), horizon.position_of(end)]
+        last = (self.until_s - horizon.start.timestamp()) / (60 * horizon.step_minutes)
+        positions = np.minimum([horizon.position_of(start), horizon.position_of(end)], last)
         before, after = np.interp(positions, np.arange(horizon.slots + 1), [0.0, *stored_kwh])
         return float(after - before)

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, repr=False)
 class Outlook:
-    """`free` marks the slots in which a PV is left to itself, since the plan cannot speak for it."""
+    """`free` marks the slots in which a PV runs by itself, since the plan cannot speak for it."""
 
     horizon: Horizon
     households: tuple[Household, ...]
