@@ -3,8 +3,9 @@
 import hashlib
 import json
 import runpy
-from collections.abc import Collection
-from functools import cached_property
+from collections.abc import Callable, Collection
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -63,6 +64,11 @@ class Cases:
                 write_whole(known, repr(best))
         return float(known.read_text())
 
+    def central_solve(self, name: str) -> Callable[[], object]:
+        """The judge's solve alone: its files are read and its solver is loaded beforehand."""
+        import_module("cvxpy")
+        return partial(self._judge["solve_centrally"], self._judge["load_case"](self.path(name)))
+
     def objection(self, scenario: Scenario, power_kw: Powers, optimum: float) -> str:
         """What the judge holds against a schedule, if anything."""
         lossy = any(b.efficiency < 1 for home in scenario.households for b in home.batteries)
@@ -81,6 +87,11 @@ class Cases:
         excess = (f"{key} {value:.2g}" for key, value in found.items() if "excess" in key)
         return f"the judge finds {', '.join(excess)}"
 
-    @cached_property
+    @property
     def _judge(self) -> dict[str, Any]:
-        return runpy.run_path(str(self.judge_file))
+        return _loaded(self.judge_file)
+
+
+@cache
+def _loaded(program: Path) -> dict[str, Any]:
+    return runpy.run_path(str(program))

@@ -20,6 +20,17 @@ GROUPS = {
     "cold": "rounds",
     "scaled": "rounds",
     "replan": "rounds",
+    "round-cpu": "exchange",
+    "round-trip": "services",
+    "paillier": "encryption",
+    "ckks": "encryption",
+    "gateway": "services",
+    "town": "size",
+    "growth": "size",
+    "devices": "size",
+    "der": "size",
+    "mpyc": "multiparty",
+    "noise": "noise",
 }
 
 

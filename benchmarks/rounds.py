@@ -1,6 +1,6 @@
 """How many rounds a plan takes: from cold, in other units, and from the plan before."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from benchmarks.cases import PAPER, TOWN, Cases
 from benchmarks.table import Lacking, Row, Target, at_most, times
 from coordinator.outcome import Status
 from hushgrid.local.memory import Fleet
-from hushgrid_core.arrays import Floats
 from hushgrid_core.outturn import Powers
 from hushgrid_core.scenario import Scenario
 
@@ -87,7 +86,7 @@ class _Planner:
         return _Plan(scenario, outcome.status, outcome.rounds, powers)
 
 
-def _forecast_errors() -> dict[str, Callable[[Floats], Floats]]:
+def _forecast_errors() -> dict[str, variants.Change]:
     chance = np.random.default_rng(0)
     return {
         "all +5 %": lambda kw: 1.05 * kw,

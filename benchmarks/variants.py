@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import astuple, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from hushgrid_core.household import Household, Tariff
 from hushgrid_core.outturn import Powers
 from hushgrid_core.scenario import Scenario
 from hushgrid_core.settings import Weights
+
+Change = Callable[[Floats], Floats]
 
 
 def reweighted(scenario: Scenario, factor: float) -> Scenario:
@@ -53,19 +57,14 @@ def repowered(scenario: Scenario, factor: float) -> Scenario:
     )
 
 
-def a_slot_later(
-    scenario: Scenario, power_kw: Powers, move: Callable[[Floats], Floats]
-) -> Scenario:
+def a_slot_later(scenario: Scenario, power_kw: Powers, move: Change) -> Scenario:
     """After following this schedule for a slot. The day repeats; `move` alters each forecast."""
     horizon = scenario.horizon
 
     def later(home: Household) -> Household:
         own = {device: power_kw[home.column(device)] for device in home.devices}
         return replace(
-            home,
-            load_kw=move(_rolled(home.load_kw)),
-            tariff=home.tariff and Tariff(*map(_rolled, vars(home.tariff).values())),
-            pv=tuple(replace(pv, forecast_kw=move(_rolled(pv.forecast_kw))) for pv in home.pv),
+            _with_series(home, lambda kw: move(_rolled(kw)), _rolled),
             batteries=tuple(
                 replace(b, initial_kwh=max(0.0, float(b.stored_kwh(own[b], horizon)[0])))
                 for b in home.batteries
@@ -85,11 +84,44 @@ def a_slot_later(
     )
 
 
+def first_households(scenario: Scenario, count: int) -> Scenario:
+    """With only the lines that feed them, and the head's limits cut in proportion."""
+    feeder, homes = scenario.feeder, scenario.households[:count]
+    fed = feeder.flows({home.bus: np.ones(1) for home in homes}, 1)[:, 0]
+    share = len(homes) / len(scenario.households)
+    lines = tuple(
+        _with_limits(line, lambda kw: share * kw) if line.parent == feeder.root else line
+        for line in compress(feeder.lines, fed)
+    )
+    return replace(scenario, feeder=replace(feeder, lines=lines), households=homes)
+
+
+def with_slots(scenario: Scenario, slots: int) -> Scenario:
+    """The same day in shorter slots, for a case whose line limits are steady."""
+    horizon = scenario.horizon
+    finer = partial(np.repeat, repeats=slots // horizon.slots)
+    step_minutes = horizon.step_minutes * horizon.slots // slots
+    return replace(
+        scenario,
+        horizon=replace(horizon, step_minutes=step_minutes, slots=slots),
+        households=tuple(_with_series(home, finer, finer) for home in scenario.households),
+    )
+
+
+def _with_series(home: Household, forecast: Change, price: Change) -> Household:
+    return replace(
+        home,
+        load_kw=forecast(home.load_kw),
+        pv=tuple(replace(pv, forecast_kw=forecast(pv.forecast_kw)) for pv in home.pv),
+        tariff=home.tariff and Tariff(*map(price, vars(home.tariff).values())),
+    )
+
+
 def _rolled(series: Floats) -> Floats:
     return np.roll(series, -1)
 
 
-def _with_limits(line: Line, change: Callable[[Floats], Floats]) -> Line:
+def _with_limits(line: Line, change: Change) -> Line:
     def changed(limit: float | tuple[float, ...]) -> float | tuple[float, ...]:
         kw: list[float] = change(np.array(limit, ndmin=1)).tolist()
         return tuple(kw) if isinstance(limit, tuple) else kw[0]
