@@ -1,5 +1,6 @@
 """One attempt as the coordinator sees it: open the sums, give orders, and gather the verdicts."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,9 @@ from hushgrid_core.encoding import Encoding
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.field import WORD_BYTES
 from hushgrid_core.figures import Figures, figure_words
+from hushgrid_core.keepers import place_keepers
 from hushgrid_core.layout import Layout
+from hushgrid_core.limits import LimitKind
 from hushgrid_core.party import Peer, Role, Send
 from hushgrid_core.public import PublicCase
 from hushgrid_core.quorum import Quorum
@@ -95,6 +98,7 @@ class Attempt:
             stand_ins=tuple(sorted(self.roster.stand_ins)),
             broken=self.broken,
             binding=self.binding,
+            unwatched=tuple(self._unwatched()),
             households_short=self.steering.short,
             head_flow_kw=self.head_flow_kw,
         )
@@ -143,6 +147,16 @@ class Attempt:
                 if found:
                     table[name] = tuple(sorted(set(found)))
         self.unready.remove(agent)
+
+    def _unwatched(self) -> Iterator[str]:
+        case = self._layout.case
+        kept = {(bound.limit.kind, bound.limit.places) for bound in self._layout.bounds}
+        for limit in place_keepers(case) if self.roster.absent else ():
+            for bus in () if (limit.kind, limit.places) in kept else limit.places:
+                if limit.kind is LimitKind.LINE:
+                    yield case.feeder.lines[case.feeder.line_into[bus]].name
+                elif limit.kind is LimitKind.VOLTAGE:
+                    yield f"voltage at bus {bus}"
 
     def _steer(self, round: int, values: Elements) -> list[Send]:
         prime, told_of = self._layout.case.sharing.prime, round - 1

@@ -34,6 +34,7 @@ class Outcome:
     `absent` agents are in the plan with their failsafe profile. For `stand_ins` it misses some
     slots, which repeat a nearby one, or all, which count as 0 kW.
     `unconfirmed` agents were in the plan, and never said that they had applied it.
+    `unwatched` limits concern one absent agent alone, so that any keeper would read its power.
     `complaints` holds what parties gave as their reason to drop out.
     """
 
@@ -53,6 +54,7 @@ class Outcome:
     complaints: Mapping[str, str] = field(default_factory=dict)
     broken: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     binding: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    unwatched: tuple[str, ...] = ()
     households_short: int = 0  # that cannot meet a wish or their connection limit
     head_flow_kw: tuple[float, ...] = ()
     steps: tuple[Step, ...] = ()
@@ -84,6 +86,7 @@ class Outcome:
             "complaints": dict(self.complaints),
             "unmet": timed(self.broken),
             "binding": timed(self.binding),
+            "unwatched": list(self.unwatched),
             "households_short": self.households_short,
             "head_flow_kw": [round(kw, 3) for kw in self.head_flow_kw],
         }

@@ -26,6 +26,7 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
         ("absent", "absent agents"),
         ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
         ("unconfirmed", "agents that may not have applied it"),
+        ("unwatched", "limits on absent agents alone, which nobody could check"),
         ("absent_clouds", "absent clouds"),
         ("faulty_clouds", "clouds that returned wrong shares"),
     ):

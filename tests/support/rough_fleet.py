@@ -101,13 +101,7 @@ class RoughFleet:
             held = tuple(
                 (a, self._scenario_of(n) if n else None) for a, n in sorted(absent.items())
             )
-            seen, optimum = _optimum_without(scenario, held)
-            result = Assessment.of(seen, self.schedule(attempt))
-            np.testing.assert_allclose(outcome.head_flow_kw, result.head_flow_kw, atol=0.01)
-            assert bool(result.breaches()) <= (outcome.status is Status.LIMITS_UNMET)
-            if optimum is not None:
-                assert outcome.status is Status.OPTIMAL
-                assert result.objective <= optimum * 1.001 + 1e-6
+            judge_plan(scenario, held, outcome.as_json(), self.schedule(attempt))
 
     def _scenario_of(self, attempt):
         return self._scenarios[attempt // _ATTEMPTS_A_PLAN]
@@ -144,17 +138,33 @@ class RoughFleet:
         self.applied[attempt][agent] = plan
 
 
+def judge_plan(scenario, held, summary, power_kw):
+    """`held` pairs each absent agent with the scenario of its failsafe, or None for the stand-in."""
+    seen, optimum = _optimum_without(scenario, held, tuple(summary["unwatched"]))
+    result = Assessment.of(seen, power_kw)
+    np.testing.assert_allclose(summary["head_flow_kw"], result.head_flow_kw, atol=0.01)
+    broken = {breach.what for breach in result.breaches()}.difference(summary["unwatched"])
+    assert not broken or summary["status"] == "limits_unmet", broken
+    if optimum is not None:
+        assert summary["status"] == "optimal"
+        assert result.objective <= optimum * 1.001 + 1e-6, (result.objective, optimum)
+
+
 @cache
-def _optimum_without(scenario, held):
-    seen = without(scenario, dict(held))
+def _optimum_without(scenario, held, unwatched):
+    seen = _without(scenario, dict(held))
+    lines = tuple(
+        replace(line, min_kw=-np.inf, max_kw=np.inf) if line.name in unwatched else line
+        for line in seen.feeder.lines
+    )
+    for line in set(seen.feeder.lines) - set(lines):
+        assert not any(home.devices and home.bus == line.bus for home in seen.households)
+    seen = replace(seen, feeder=replace(seen.feeder, lines=lines))
     return seen, central_optimum(seen)
 
 
-def without(scenario, held):
-    """The scenario with some agents' parts as plain loads.
-
-    `held` gives the scenario in which each last shared its failsafe, or None for the stand-in.
-    """
+def _without(scenario, held):
+    """The scenario with some agents' parts as plain loads."""
     homes, parts = [], homes_by_agent(scenario)
     for home in scenario.households:
         owned = [(a, part) for a, own in parts.items() for part in own if part.id == home.id]
