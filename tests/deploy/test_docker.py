@@ -57,9 +57,7 @@ def test_the_compose_files_commands_make_a_plan(tmp_path):
     initialise(tmp_path)
     fleet = Folders(tmp_path)
     for party in fleet.parties:  # containers have a loopback each, and these share one
-        fleet.configure(
-            party, metrics="off", **{"dashboard": "off"} if "dashboard" in fleet.read(party) else {}
-        )
+        fleet.configure(party, metrics="off", dashboard=None)
     with contextlib.ExitStack() as stack:
         for service in PARTIES.values():
             command = in_container(service, service["command"], tmp_path)
