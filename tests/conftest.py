@@ -23,3 +23,11 @@ def shared():
 def ieee13():
     """The paper's case, as the package ships it."""
     return PROJECT / "hushgrid" / "cases" / "ieee13" / "scenario.yaml"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests.support.browser import chromium
+
+    with chromium() as opened:
+        yield opened

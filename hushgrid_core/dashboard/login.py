@@ -52,7 +52,7 @@ class Login:
                 fix = f"this hushgrid reads format {FORMAT}, not {found}; upgrade it, or {fix}"
                 raise InputError(Problem(str(path), "format", fix))
             salt, hash = (bytes.fromhex(stored[key]).hex() for key in ("salt", "hash"))
-            if not 0 < stored["iterations"] <= 100 * ITERATIONS:
+            if not 1 <= stored["iterations"] <= 100 * ITERATIONS:
                 raise ValueError
             return cls(str(stored["user"]), int(stored["iterations"]), salt, hash)
         except (KeyError, RecursionError, TypeError, ValueError):

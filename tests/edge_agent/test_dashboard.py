@@ -1,0 +1,150 @@
+import asyncio
+import io
+import re
+import shlex
+import socket
+import ssl
+import subprocess
+import sys
+import time
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+import yaml
+
+from edge_agent.config import load_agent_config
+from hushgrid_core.clock import FastClock
+from hushgrid_core.errors import InputError
+from tests.support.browser import program
+from tests.support.deployment import edit, hushgrid, wait_until
+from tests.support.emulating import emulate
+from tests.support.pages import MARKUP, ask, self_signed
+from tests.support.services import Loop, in_loop, save, street
+
+AGENT = "agents/b1"
+MANUAL = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text()
+PASSWORD = "correct horse battery"
+
+
+@pytest.fixture
+def loop(tmp_path):
+    case = street()
+    case["households"][0]["id"] = MARKUP
+    return Loop.init(save(tmp_path, case), tmp_path)
+
+
+def set_password(monkeypatch, typed, *arguments):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+    return hushgrid("password", *arguments)
+
+
+def during_the_plan():
+    return FastClock(datetime.fromisoformat("2026-06-16T11:05+01:00"), time.time(), 1)
+
+
+@in_loop
+async def test_the_owner_sees_this_site_and_no_other(loop):
+    async with loop:
+        await loop.start(clock=during_the_plan())
+        await loop.linked()
+        await loop["coordinator"].plan()
+        text = (await ask(loop.read(AGENT)["dashboard"])).text
+        plan, traffic = loop[AGENT].site.plan, loop[AGENT].links.traffic
+    assert "It lasts until 16 Jun 13:00." in text
+    assert f"{plan.power_kw[f'{MARKUP}/roof'][0]:.2f} kW" in text
+    sent_kb = [each.sent_bytes / 1000 for each in traffic.values()]
+    shown_kb = map(float, re.findall(r"([\d.]+) kB", text))
+    assert sorted(shown_kb) == pytest.approx(sorted(sent_kb), abs=0.06)
+    assert "<img" not in text
+    assert "h2/" not in text
+
+
+def test_the_agent_loads_no_plotting_library():
+    check = "import sys, edge_agent.service; print({'matplotlib', 'PIL'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"dashboard": "0.0.0.0:8742"}, "needs TLS and a login"),
+        ({"dashboard": "gateway.local:8742"}, "needs TLS and a login"),
+        ({"dashboard_key": "key.pem"}, "dashboard_certificate.* is missing"),
+        ({"dashboard": "8742"}, "write HOST:PORT"),
+    ],
+)
+def test_a_config_that_would_show_the_page_unguarded_is_refused(loop, keys, words):
+    loop.configure(AGENT, **keys)
+    with pytest.raises(InputError, match=words):
+        load_agent_config(loop.config(AGENT))
+
+
+@in_loop
+async def test_a_taken_port_does_not_stop_the_agent(loop, caplog):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        loop.configure(AGENT, dashboard=f"127.0.0.1:{other.getsockname()[1]}")
+        async with loop:
+            await loop.start(AGENT)
+            assert loop[AGENT].snapshot()["name"] == "b1"
+    assert "change `dashboard`" in caplog.text
+
+
+def test_a_bad_password_or_the_wrong_config_changes_nothing(loop, monkeypatch):
+    for typed, party, flags, words in (
+        ("short\n", AGENT, [], "must be 12 to"),
+        ("", AGENT, [], "must be 12 to"),
+        (PASSWORD, AGENT, ["--user", "a:b"], "without a colon"),
+        (PASSWORD, "clouds/cloud1", [], "has no dashboard"),
+    ):
+        done = set_password(monkeypatch, typed, "--config", loop.config(party), *flags)
+        assert done.returncode == 2
+        assert words in done.stderr
+    assert not list(loop.folder.rglob("login.json"))
+
+
+@in_loop
+async def test_the_manual_leads_to_a_page_behind_tls_and_a_login(loop, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("gateway").symlink_to(loop.folder / AGENT)
+    commands, keys = re.findall(r"```(?:sh|yaml)\n(.*?)```", MANUAL, re.S)
+    (_, *request), (_, _, *flags) = map(shlex.split, commands.splitlines())
+    subprocess.run([program("openssl"), *request], check=True, capture_output=True)
+    assert set_password(monkeypatch, f"{PASSWORD}\r\n", *flags).returncode == 0
+    here = loop.read(AGENT)["dashboard"]
+    edit(loop.config(AGENT), **yaml.safe_load(keys.replace("8742", here.partition(":")[2])))
+    tls = ssl.create_default_context(cafile="gateway/page.pem")
+    tls.check_hostname = False
+    async with loop:
+        await loop.start(AGENT)
+        assert (await ask(here, tls=tls)).status == 401
+        text = (await ask(here, tls=tls, login=f"owner:{PASSWORD}")).text
+    assert all(words in text for words in ("No plan yet", "out of reach"))
+
+
+@pytest.mark.slow
+@in_loop
+async def test_a_browser_logs_in_and_follows_a_real_inverter(browser, loop, monkeypatch):
+    async def sees(selector, text):
+        await asyncio.to_thread(wait_until, lambda: text in "".join(browser.texts(selector)))
+
+    certificate, key = map(str, self_signed(loop.folder))
+    set_password(monkeypatch, "correct-horse", "--config", loop.config(AGENT))
+    async with loop:
+        with emulate("pv") as inverter:
+            homes = loop.read(AGENT)["households"]
+            homes[0]["pv"][0]["control"] = {"address": inverter.address}
+            loop.configure(
+                AGENT, households=homes, dashboard_certificate=certificate, dashboard_key=key
+            )
+            await loop.start(clock=during_the_plan())
+            await loop.linked()
+            url = f"https://admin:correct-horse@{loop.read(AGENT)['dashboard']}/"
+            await asyncio.to_thread(browser.open, url)
+            await sees(".status", "No plan yet")
+            await loop["coordinator"].plan()
+            await sees(".status", "Following the plan")
+            await sees("td[data-label=Commanded]", "kW")
+            assert f"✓{MARKUP}/roof" in browser.texts("th")
+            assert await asyncio.to_thread(browser.faults) == []
+        await sees(".status", "unreachable")
