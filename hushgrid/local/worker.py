@@ -1,6 +1,7 @@
 """One process of a local run. It takes a job on standard input, and lives until that closes."""
 
 import asyncio
+import gc
 import logging
 import os
 import pickle
@@ -28,6 +29,9 @@ _LOOPBACK = "127.0.0.1"
 _PATIENT = Timing(
     gather_s=600, round_s=600, late_s=60, attempts=3
 )  # a dead process is seen at once
+# A round leaves thousands of waiting reads behind, and no cycles. By default they would set off
+# collections that take a tenth of the time.
+_OBJECTS_BEFORE_COLLECTING = 200_000
 _DIALLING_AT_ONCE = 32  # agents; more would only make handshakes time out on a small machine
 
 
@@ -134,6 +138,7 @@ Job = CoordinatorJob | CloudJob | AgentsJob
 
 def main() -> None:
     logging.disable(logging.WARNING)  # links that end with the run are no news
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     wanted = 2**16 if most_files == resource.RLIM_INFINITY else most_files  # five for each agent
     with suppress(ValueError, OSError):
