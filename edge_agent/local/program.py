@@ -134,8 +134,10 @@ class Program:
             high = device.forecast_kw
         elif isinstance(device, Car):
             high = device.charge_kw * device.plugged_in(self.horizon).astype(np.float64)
-        else:
+        elif device.capacity_kwh:
             low, high = low - device.discharge_kw, low + device.charge_kw
+        else:
+            high = low
         slots = np.flatnonzero(high > low)
         return Powers(device, slots, self._add_variables(high[slots], low[slots]))
 

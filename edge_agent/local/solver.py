@@ -13,7 +13,8 @@ from hushgrid_core.household import Household, Pv
 from hushgrid_core.settings import Solver, Weights
 
 _UNBOUNDED = 1e30  # daqp's infinity
-_SLACK = 1e-5  # kW or kWh left around a row that had to give way, so that it has an inside
+_MARGINS = 1e-5, 1e-4, 1e-3  # kW or kWh left around rows that give way, until they have an inside
+_MOST_STEPS = 10
 _IDLE_KW = 1e-3  # a battery this near 0 has no direction
 
 # Cars and positive parts have no curvature of their own. A faint pull towards the last answer
@@ -42,7 +43,7 @@ class HouseholdSolver:
         self._stiffness: float | None = None
         self._curvature = np.empty(0)
         self._matrix, self._low, self._high = self._rows()
-        self._has_given_way = False
+        self._margins = iter(_MARGINS)
         # A lone PV has no rule that ties its slots together, so each is solved by itself.
         self._separable = not len(self._matrix) and list(map(type, home.devices)) == [Pv]
         self._faint_pull = np.where(self._is_power, _PULL_ON_POWERS, _PULL_ON_POSITIVE_PARTS)
@@ -153,24 +154,35 @@ class HouseholdSolver:
 
     def _give_way(self) -> None:
         """Widen the rows that cannot hold by as little as possible, one rank after another."""
-        if self._has_given_way:
+        margin = next(self._margins, None)
+        if margin is None:
             raise ServiceError("the local solver failed")
-        self._has_given_way = True
-        count = len(self._variables)
+        self._matrix, self._low, self._high = self._rows()
         for rank in sorted(set(self._ranks.tolist()) - {Rank.PHYSICS}):
-            kept = self._ranks <= rank
-            yielding = np.flatnonzero(self._ranks == rank)
-            slacks = (np.flatnonzero(kept)[:, None] == yielding).astype(np.float64)
-            low, high = self._bounds(self._low[kept], self._high[kept])
-            free = np.full(len(yielding), _UNBOUNDED)
-            answer, _, status, _ = daqp.solve(
-                np.diag(np.append(np.full(count, 1e-7), np.ones(len(yielding)))),
-                np.zeros(count + len(yielding)),
-                np.hstack([self._matrix[kept], -slacks]),
-                np.insert(high, count, free),
-                np.insert(low, count, -free),
-            )
-            if status < 1:
-                raise ServiceError("the local solver failed")
-            self._low[yielding] += np.minimum(answer[count:], 0) - _SLACK
-            self._high[yielding] += np.maximum(answer[count:], 0) + _SLACK
+            yielding, excess = self._ranks == rank, np.empty(0)
+            for _ in range(_MOST_STEPS):
+                before, excess = excess, self._lessen_excess(rank)
+                steady = len(before) and np.abs(excess - before).max() < _MARGINS[0]
+                if not self.adopt_directions() and steady:
+                    break
+            self._low[yielding] += np.minimum(excess, 0) - margin
+            self._high[yielding] += np.maximum(excess, 0) + margin
+
+    def _lessen_excess(self, rank: int) -> Floats:
+        """One proximal step towards the least squared excess of this rank's rows."""
+        count, kept = len(self._variables), self._ranks <= rank
+        excesses = np.eye(np.count_nonzero(kept))[:, self._ranks[kept] == rank]
+        low, high = self._bounds(self._low[kept], self._high[kept])
+        free = np.full(excesses.shape[1], _UNBOUNDED)
+        pull = _PULL_ON_POWERS * self._program.horizon.step_hours**2
+        answer, _, status, _ = daqp.solve(
+            np.diag(np.append(np.full(count, pull), np.ones(len(free)))),
+            np.append(-pull * self._variables, np.zeros(len(free))),
+            np.hstack([self._matrix[kept], -excesses]),
+            np.insert(high, count, free),
+            np.insert(low, count, -free),
+        )
+        if status < 1:
+            raise ServiceError("the local solver failed")
+        self._variables = answer[:count]
+        return np.asarray(answer[count:], np.float64)

@@ -1,0 +1,93 @@
+"""Whatever the household and whatever it is asked for, its schedule can really be run."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from edge_agent.local.solver import HouseholdSolver
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.household import Battery, Car, Household, Pv, Tariff
+from hushgrid_core.outturn import own_breaches
+from hushgrid_core.settings import Solver, Weights
+
+SLACK = 0.002
+
+
+def odd_household(rng, horizon):
+    size, slots = rng.choice([0.1, 1, 1, 1, 100]), horizon.slots
+
+    def battery(name):
+        capacity = size * rng.choice([0, 5, 13])
+        initial, least, final = capacity * rng.choice([0, 0.1, 0.5, 1], 3)
+        power = size * rng.choice([0, 0.3, 5], 2, p=[0.1, 0.3, 0.6])
+        return Battery(name, capacity, initial, *power, least, final, rng.choice([1, 0.95, 0.6]))
+
+    def car(name):
+        arrive, depart = map(horizon.time_of, sorted(rng.integers(-2, slots + 3, 2).tolist()))
+        return Car(name, size * rng.choice([0, 7]), size * rng.choice([0, 7, 80]), arrive, depart)
+
+    buy = rng.uniform(-0.2, 0.4, slots)
+    return Household(
+        "h",
+        "b",
+        size * rng.uniform(0, 4, slots),
+        connection_kw=size * rng.choice([1, 5, np.inf]),
+        tariff=Tariff(buy, buy - rng.choice([0, 0.2])) if rng.random() < 0.6 else None,
+        pv=tuple(
+            Pv(f"p{n}", 8 * size, size * rng.choice([0, 1e-7, 8], slots))
+            for n in range(rng.integers(3))
+        ),
+        batteries=tuple(battery(f"b{n}") for n in range(rng.integers(3))),
+        cars=tuple(car(f"c{n}") for n in range(rng.integers(3))),
+    ), size
+
+
+def assert_can_be_run(home, power_kw, horizon):
+    for pv in home.pv:
+        assert (power_kw[home.column(pv)] >= 0).all()
+        assert (power_kw[home.column(pv)] <= pv.forecast_kw).all()
+    for battery in home.batteries:
+        power = power_kw[home.column(battery)]
+        stored = battery.stored_kwh(power, horizon)
+        assert -battery.discharge_kw <= power.min() <= power.max() <= battery.charge_kw
+        assert stored.min() >= min(battery.min_kwh, battery.initial_kwh) - SLACK
+        assert stored.max() <= battery.capacity_kwh + SLACK
+    for car in home.cars:
+        power = power_kw[home.column(car)]
+        assert ((power >= 0) & (power <= car.charge_kw * car.plugged_in(horizon))).all()
+        assert horizon.step_hours * power.sum() <= car.need_kwh + SLACK
+
+
+@pytest.mark.parametrize(
+    "batch", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 10))]
+)
+def test_odd_households(batch):
+    for seed in range(100 * batch, 100 * batch + 100):
+        rng = np.random.default_rng(seed)
+        horizon = Horizon(
+            datetime(2026, 1, 1, tzinfo=UTC), int(rng.choice([5, 60])), int(rng.choice([1, 4, 16]))
+        )
+        home, size = odd_household(rng, horizon)
+        solver = HouseholdSolver(home, horizon, Weights(1, *rng.choice([0, 0.01, 1], 3)))
+        missed = []
+        for step in range(8):
+            target = size * rng.normal(0, rng.choice([1, 100]), horizon.slots)
+            if seed % 5:
+                solver.approach(target, 10 ** rng.uniform(-3, 2))
+            else:
+                solver.descend(target, Solver())
+            assert_can_be_run(home, solver.power_kw, horizon)
+            missed.append(any(own_breaches(home, solver.power_kw, horizon)))
+            if step % 2:
+                solver.adopt_directions()
+        assert len(set(missed)) == 1, seed  # round 1 tells the coordinator this, once
+
+
+def test_a_full_lossy_battery_can_empty_and_refill_to_meet_a_connection_limit():
+    horizon = Horizon(datetime(2026, 1, 1, tzinfo=UTC), 60, 2)
+    battery = Battery("b", 10, 10, 5, 5, final_kwh=10, efficiency=0.8)
+    home = Household("h", "b", np.array([7.0, 0]), connection_kw=5, batteries=(battery,))
+    solver = HouseholdSolver(home, horizon, Weights(degradation=1))
+    solver.approach(np.zeros(2), 1.0)
+    assert list(own_breaches(home, solver.power_kw, horizon)) == []
