@@ -122,7 +122,7 @@ class HouseholdSolver:
             if stiffness == self._stiffness:
                 self._model.update(f=gradient)
             else:
-                rows = self._matrix if self._program.lossy else None
+                rows = self._matrix if self._program.lossy and len(self._matrix) else None
                 self._model.update(H=hessian(), f=gradient, A=rows)
             answer, _, status, _ = self._model.solve()
         while status < 1:
