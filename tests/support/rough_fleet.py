@@ -139,7 +139,7 @@ class RoughFleet:
 
 
 def judge_plan(scenario, held, summary, power_kw):
-    """`held` pairs each absent agent with the scenario of its failsafe, or None for the stand-in."""
+    """`held` pairs each absent agent with the scenario of its failsafe, or None for a stand-in."""
     seen, optimum = _optimum_without(scenario, held, tuple(summary["unwatched"]))
     result = Assessment.of(seen, power_kw)
     np.testing.assert_allclose(summary["head_flow_kw"], result.head_flow_kw, atol=0.01)
