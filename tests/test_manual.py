@@ -1,4 +1,4 @@
-"""The README and the pages that belong to no one part. Each other page is tested beside its code."""
+"""The README and the pages that belong to no one part. The others are tested beside their code."""
 
 import re
 import shlex
