@@ -7,7 +7,7 @@ from cloud_node.holdings import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
 from hushgrid_core.errors import ProtocolError, ServiceError
-from hushgrid_core.layout import Layout
+from hushgrid_core.layout import layout_of
 from hushgrid_core.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.rules import check_rules
 from hushgrid_core.spec import case_from_wire, require, terms_from_wire
@@ -85,7 +85,7 @@ class CloudNode:
             require(self.name in points, "a plan with no seat for this cloud")
             stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
             self.policy.admit(case, absent, stand_ins)
-            layout = Layout(case, absent, stand_ins)
+            layout = layout_of(case, absent, stand_ins)
             require(opening.rules.cost_unit == layout.cost_unit, "a cost unit of its own making")
             rounds = Rounds(attempt, opening, layout, points[self.name], self._holdings)
             self._memory.save({"attempt": str(attempt).encode()})

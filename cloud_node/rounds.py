@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloud_node import briefs, matrices
+from cloud_node import briefs, maps
 from cloud_node.holdings import Holdings
-from cloud_node.share_map import ShareMap
 from hushgrid_core.arrays import Elements, Integers
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import WORD_BYTES, pack, total, unpack
@@ -18,7 +17,7 @@ from hushgrid_core.layout import Layout, Member
 from hushgrid_core.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.quorum import MOST_LAG
 from hushgrid_core.rules import check_orders
-from hushgrid_core.settings import Aggregation, Method, Points
+from hushgrid_core.settings import Aggregation, Points
 from hushgrid_core.spec import require
 from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
 
@@ -78,7 +77,7 @@ class Rounds:
             shares = holdings.recall(agent, held, case, point, len(rows))
             self._standing[:, rows.start : rows.stop] = shares
 
-        self._check = ShareMap(matrices.check_matrix(layout), self._encoding, layout.moving_reports)
+        self._check = maps.check_map(layout)
         self._map, self._map_key, self._map_digest = self._check, object(), b""
         self._inbox: dict[int, dict[str, _Sent]] = {}
         self._speakers = self._present
@@ -255,15 +254,10 @@ class Rounds:
         return self._standing.reshape(-1, self._slots)[self._layout.moving_reports :]
 
     def _update_map(self, orders: Orders) -> None:
-        layout, key = self._layout, (orders.stiffness, self._active)
+        key = tuple(self._active), orders.stiffness
         if key != self._map_key:
-            active = [layout.bounds[n] for n in self._active]
-            if layout.case.solver.method is Method.ADMM:
-                matrix = matrices.admm_matrix(layout, active, orders.stiffness)
-            else:
-                matrix = matrices.pgm_matrix(layout, active, self._opening.rules.cost_unit)
-            self._map = ShareMap(matrix, self._encoding, len(active) + layout.moving_reports)
-            self._map_key, self._map_digest = key, self._map.digest()
+            self._map, self._map_digest = maps.round_map(self._layout, *key)
+            self._map_key = key
         elif not self._random:
             return
         self._map.hold(self._standing_rows())

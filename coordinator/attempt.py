@@ -16,7 +16,7 @@ from hushgrid_core.errors import ServiceError
 from hushgrid_core.field import WORD_BYTES
 from hushgrid_core.figures import Figures, figure_words
 from hushgrid_core.keepers import place_keepers
-from hushgrid_core.layout import Layout
+from hushgrid_core.layout import layout_of
 from hushgrid_core.limits import LimitKind
 from hushgrid_core.party import Peer, Role, Send
 from hushgrid_core.public import PublicCase
@@ -40,7 +40,7 @@ class Attempt:
     ) -> None:
         self.number, self.roster = number, roster
         unheld = frozenset(agent for agent, held in roster.absent.items() if not held)
-        self._layout = Layout(case, frozenset(roster.absent), unheld)
+        self._layout = layout_of(case, frozenset(roster.absent), unheld)
         self.steering = Steering(self._layout, earlier)
         self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
         self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}

@@ -37,7 +37,7 @@ class Keeper:
         if kept.meter and (tariff := home.tariff) and terms.weights.bills:
             per_kw = terms.weights.bills * terms.horizon.step_hours
             self._prices = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
-        self._cap = math.inf
+        self._cap, self._never = math.inf, np.zeros(slots, np.bool_)
         self.flow_kw: Floats = np.zeros(slots)  # at the last check
         self.iterate: Iterate | None = None  # while the limit is active
 
@@ -60,7 +60,7 @@ class Keeper:
         excess_kw = np.maximum(self._low - flow_kw, flow_kw - self._high)
         broken = excess_kw > self._tolerance_kw
         if self.iterate is None:
-            return Verdict(broken, np.zeros_like(broken), 0.0, not (self._reach and broken.any()))
+            return Verdict(broken, self._never, 0.0, not (self._reach and np.count_nonzero(broken)))
         wanted = self.iterate.value
         binding = (wanted <= self._low) | (wanted >= self._high)
         # A slot that stays broken although its flow is where the keeper wants it has met the cap.

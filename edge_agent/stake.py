@@ -155,7 +155,8 @@ class Stake:
 
     def _check(self, round: int, rows: Floats, figures: Figures) -> tuple[Figures, Checked]:
         horizon, weights = self._terms.horizon, self._terms.weights
-        loss_prices, flows = np.split(rows, [len(rows) - len(self.keepers)])
+        priced = len(rows) - len(self.keepers)
+        loss_prices, flows = rows[:priced], rows[priced:]
         verdicts = tuple(
             keeper.judge(flow) for keeper, flow in zip(self.keepers, flows, strict=True)
         )
@@ -198,7 +199,7 @@ class Stake:
         reports = self._reports_kw()
         first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
         since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
-        return float(np.sum(first_reports * first_prices + since)) / 2
+        return float((first_reports * first_prices + since).sum()) / 2
 
     def _with_first_figures(
         self, figures: Figures, power_kw: outturn.Powers, metered: bool

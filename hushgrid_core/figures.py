@@ -1,6 +1,7 @@
 """The feeder-wide figures that steer a plan. Agents share theirs, and only the sum is opened."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ WINDOW = 4  # rounds over which `moved` and `repriced` are measured
 # Figures span a far wider range than powers, so each takes several words.
 _BITS = 92
 _FRACTION_BITS = 44
+_TOO_LARGE = 2.0 ** (_BITS - _FRACTION_BITS - 1)
 
 
 class Figures(NamedTuple):
@@ -41,16 +43,16 @@ class Figures(NamedTuple):
 
     def encode(self, prime: int) -> Elements:
         bits, shifts = _limbs(prime)
-        words = []
-        for figure in self:
+        words, mask = [0] * (len(self) * len(shifts)), 2**bits - 1
+        for place, figure in enumerate(self):
             if not figure:  # as most are, in most rounds
-                words += [0] * len(shifts)
                 continue
-            if not abs(figure) < 2.0 ** (_BITS - _FRACTION_BITS - 1):
+            if not abs(figure) < _TOO_LARGE:
                 raise ServiceError(OUT_OF_RANGE)
-            integer = round(math.ldexp(figure, _FRACTION_BITS))
-            words += [(integer >> shift) % 2**bits for shift in shifts[:-1]]
-            words.append((integer >> shifts[-1]) % prime)
+            integer, first = round(math.ldexp(figure, _FRACTION_BITS)), place * len(shifts)
+            for word in range(first, first + len(shifts) - 1):
+                words[word], integer = integer & mask, integer >> bits
+            words[first + len(shifts) - 1] = integer % prime
         return np.array(words, dtype=np.uint64)
 
     @classmethod
@@ -67,6 +69,7 @@ def figure_words(prime: int) -> int:
     return len(Figures._fields) * len(_limbs(prime)[1])
 
 
+@lru_cache(maxsize=4)
 def _limbs(prime: int) -> tuple[int, range]:
     """Narrow enough that the sum over every agent stays in the lower half of the field."""
     bits = prime.bit_length() - 2 - MAX_REPORTS.bit_length()

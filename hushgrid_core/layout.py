@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -174,6 +175,12 @@ class Layout:
 
     def _reach(self, weights: Floats) -> float:
         return math.fsum((self.households * weights * weights)[: self.moving_reports].tolist())
+
+
+@lru_cache(maxsize=1)
+def layout_of(case: PublicCase, absent: frozenset[str], stand_ins: frozenset[str]) -> Layout:
+    """The last is kept, for a second attempt and for the other parties of a run in one process."""
+    return Layout(case, absent, stand_ins)
 
 
 def _ranges(names: Iterable[str]) -> dict[str, range]:

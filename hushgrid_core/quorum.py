@@ -1,6 +1,5 @@
 """Opens each round's result from the first shares to arrive, and checks the rest as they come."""
 
-from collections import Counter
 from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
@@ -39,7 +38,7 @@ class Quorum:
         self.needed = len(clouds) if wait_for_all else threshold
         self._prime = prime
         self._replies: dict[int, dict[str, _Reply]] = {}
-        self._early: Counter[str] = Counter()  # replies to rounds that are not open yet
+        self._early = dict.fromkeys(clouds, 0)  # replies to rounds that are not open yet
         self.opened = 0
 
     def add(
@@ -89,10 +88,11 @@ class Quorum:
 
     def _advance(self, opened: int) -> None:
         self.opened = opened
-        self._early.clear()
+        self._early = dict.fromkeys(self._clouds, 0)
         for round, replies in list(self._replies.items()):
             if round > opened:
-                self._early.update(replies.keys())
+                for cloud in replies:
+                    self._early[cloud] += 1
             elif round <= opened - MOST_LAG or len(replies) == len(self._clouds):
                 del self._replies[round]
 
@@ -108,4 +108,5 @@ class Quorum:
 
 
 def _stacked(replies: Collection[_Reply]) -> tuple[Elements, tuple[int, ...]]:
-    return np.array([reply.shares for reply in replies]), tuple(reply.point for reply in replies)
+    _, points, shares = zip(*replies, strict=True)
+    return np.array(shares), points
