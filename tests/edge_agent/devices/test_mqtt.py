@@ -2,21 +2,29 @@
 
 import asyncio
 import contextlib
+import getpass
 import json
 import socket
 import subprocess
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 from pytest import approx
 
+from edge_agent.control import SiteControl
 from edge_agent.control.guard import Guard
 from edge_agent.control.snapshot import Health
 from edge_agent.devices.driver import Context
 from hushgrid.deployment.trial import free_ports
+from hushgrid.hil.clock import SteppedClock
 from hushgrid_core.errors import InputError
-from tests.support.deploy import program
+from hushgrid_core.horizon import Horizon
+from hushgrid_core.party import Peer, Role
+from hushgrid_core.pki import Authority
+from hushgrid_core.schedule import SitePlan
+from tests.support.deploy import call, program
 from tests.support.deployment import wait_until
 from tests.support.site_bench import NOON, Bench, in_loop, load_site
 
@@ -42,18 +50,18 @@ class Broker:
     def now(self):
         return self.moment
 
-    def start(self, anonymous=True):
-        config = self.folder / "mosquitto.conf"
-        config.write_text(
-            f"listener {self.port} 127.0.0.1\nallow_anonymous {str(anonymous).lower()}\n"
-        )
+    def start(self, *locks):
+        """With any lines of config that lock it, the device stays away."""
+        config, anonymous = self.folder / "mosquitto.conf", not locks
+        lines = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1"]
+        config.write_text("\n".join([*lines, *(locks or ["allow_anonymous true"]), ""]))
         self.process = subprocess.Popen(
             [program("mosquitto"), "-c", config], stderr=subprocess.DEVNULL
         )
         wait_until(self._listens)
         self.device, subscribed = Client(CallbackAPIVersion.VERSION2), []
         if anonymous:
-            self.device.on_message = lambda *call: self.commands.append(call[2].payload.decode())
+            self.device.on_message = lambda *said: self.commands.append(said[2].payload.decode())
             self.device.on_subscribe = lambda *_: subscribed.append(True)
             self.device.connect("127.0.0.1", self.port)
             self.device.loop_start()
@@ -192,11 +200,64 @@ async def test_a_dry_run_publishes_nothing_and_leaves_no_will(broker):
 
 
 @in_loop
-async def test_a_refused_login_is_explained(broker):
+async def test_tls_and_a_password_are_used_and_their_failures_explained(broker, tmp_path):
+    for name in ("broker", "stranger"):
+        identity = Authority.create().new_identity(Peer(Role.CLOUD, name), host="127.0.0.1")
+        identity.save(tmp_path / name)
+    call(program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "site", "open sesame")
     broker.stop()
-    broker.start(anonymous=False)
-    guard = await broker.guard()
-    assert "refused: Not authorized" in guard.snapshot().warnings[0]
+    broker.start(
+        f"password_file {tmp_path}/users",
+        f"certfile {tmp_path}/broker/certificate.pem",
+        f"keyfile {tmp_path}/broker/key.pem",
+    )
+
+    async def warnings(trusted, password):
+        (tmp_path / "password").write_text(f"{password}\r\n")
+        keys = {"ca_file": f"{trusted}/root.pem", "username": "site", "password_file": "password"}
+        return " ".join((await broker.guard(keys=BRIDGE | keys)).snapshot().warnings)
+
+    assert await warnings("broker", "open sesame") == ""
+    assert "refused: Not authorized" in await warnings("broker", "guess")
+    assert "certificate verify failed" in await warnings("stranger", "open sesame")
+
+
+@in_loop
+async def test_a_setpoint_that_the_device_does_not_show_is_sent_again(broker):
+    guard = await broker.guard(keys=BRIDGE | {"setpoint_topic": "home/setpoint"})
+    broker.report(0)
+    await until(guard, lambda: guard.reading)
+    await guard.steer(1)
+    await guard.poll()
+    await guard.steer(1)
+    broker.device.publish("home/setpoint", 1000)
+    await until(guard, lambda: guard.reading.command_kw == 1)
+    await guard.steer(1)
+    assert guard.snapshot().writes == 3  # the release at the start, and the command twice
+
+
+@in_loop
+async def test_a_car_follows_its_plan_and_the_next_asks_only_for_the_rest(broker, tmp_path):
+    keys = {key: value for key, value in BRIDGE.items() if key != "soc_topic"}
+    car, clock = CAR | {"arrive": "12:00", "depart": "14:00"}, SteppedClock(NOON)
+    settings = {"period_seconds": 60, "stale_seconds": 3600}
+    clock.hold()
+    async with SiteControl(broker.site("evs", car, keys, **settings), clock, tmp_path) as control:
+        loop = asyncio.create_task(control.run())
+        control.apply(SitePlan(Horizon(NOON, 30, 4), {"h/d": np.full(4, 6.0)}, {}))
+        broker.report(6000)
+        guard = control._guards["h/d"]
+        await until(guard, lambda: guard.reading)
+        await clock.sleep(1801)
+        await asyncio.to_thread(wait_until, lambda: len(broker.commands) > 1)
+        later = Horizon(NOON + timedelta(minutes=30), 30, 4)
+        assert control.households(later)[0].cars[0].need_kwh == approx(17, abs=0.3)
+        assert broker.commands[1] == '{"watts": 6000, "for": 180}'
+
+        await clock.sleep(3600)  # the charger has fallen silent, so it is taken to charge at once
+        (home,) = control.households(Horizon(NOON + timedelta(minutes=90), 30, 2))
+        assert (home.cars[0].need_kwh, home.load_kw.tolist()) == (0, [11, 0])
+        loop.cancel()
 
 
 @pytest.mark.parametrize(

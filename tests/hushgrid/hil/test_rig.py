@@ -110,17 +110,18 @@ def test_cars_voltages_and_limits_that_vary(hil, tmp_path, aggregation):
 
 
 @pytest.mark.slow
-def test_a_real_address_is_commanded_at_real_speed_and_released(hil, tmp_path):
-    with emulate("pv", "--rated-kw", 4, "--sun-kw", 3, "--ramp-seconds", 0.5) as device:
-        options = {"minutes": 0.75, "period_seconds": 2, "settle_seconds": 6}
-        outcome = hil(save(tmp_path, street()), real=[f"h1/roof={device.address}"], **options)
-        after = json.loads(hushgrid("probe", device.address, "--json", "--timeout", 30).stdout)
+def test_real_addresses_are_commanded_at_real_speed_and_revert(hil, tmp_path):
+    with (
+        emulate("battery", "--capacity-kwh", 4, "--ramp-seconds", 0.5) as store,
+        emulate("pv", "--rated-kw", 4, "--sun-kw", 3, "--ramp-seconds", 0.5) as roof,
+    ):
+        real = [f"h1/store={store.address}", f"h2/roof={roof.address}"]
+        outcome = hil(save(tmp_path, street()), real=real, faults=["agent:b1@11:01"], minutes=1.75)
+        after = json.loads(hushgrid("probe", roof.address, "--json", "--timeout", 30).stdout)
     trace = outcome.trace
-    assert outcome.summary["seconds"] > 45
-    assert trace.measured_kw["h1/roof"][-1] == pytest.approx(
-        trace.planned_kw["h1/roof"][-1], abs=0.05
-    )
-    assert (
-        trace.planned_kw["h1/roof"][-1] < 2.9
-        and after["power_kw"] > trace.measured_kw["h1/roof"][-1]
-    )
+    assert outcome.summary["seconds"] > 100
+    (reversion,) = (each for each in trace.reversions if each.device == "h1/store")
+    assert reversion.seen and reversion.seconds > 5 and trace.measured_kw["h1/store"][-1] == 0
+    planned_kw, measured_kw = trace.planned_kw["h2/roof"][-1], trace.measured_kw["h2/roof"][-1]
+    assert planned_kw == pytest.approx(measured_kw, abs=0.05)
+    assert measured_kw < after["power_kw"]  # the end of the run released it
