@@ -19,6 +19,7 @@ from hushgrid_core.pages.content import (
     Table,
     Tile,
     Tone,
+    limits,
     series,
 )
 
@@ -126,11 +127,11 @@ def _plan(plan: Json, now: datetime, zone: tzinfo) -> Section:
     horizon = _horizon(plan, zone)
     lines = (
         series("Planned", Pen.PLAN, plan["head_flow_kw"]),
-        *(series("Limit", Pen.LIMIT, plan[k]) for k in ("head_min_kw", "head_max_kw") if k in plan),
+        *limits(plan.get("head_min_kw", ()), plan.get("head_max_kw", ())),
     )
     x = time_axis(horizon, now)
     chart = Chart("Flow at the feeder head", "Power into the feeder (kW)", x, lines)
-    limits = [
+    tight = [
         *_limit_rows(plan["unmet"], horizon, "Fails", Tone.BAD),
         *_limit_rows(plan["binding"], horizon, "Binds", Tone.PLAIN),
     ]
@@ -144,12 +145,12 @@ def _plan(plan: Json, now: datetime, zone: tzinfo) -> Section:
         remarks.append(Row(("Sites that fall short", what), Tone.WARN))
     rest = "The command “hushgrid status --json” lists all."
     tables = (
-        words.short_table("Limits that fail or bind", ("Limit", "State", "When"), limits, rest),
+        words.short_table("Limits that fail or bind", ("Limit", "State", "When"), tight, rest),
         Table("Left out or short", (), tuple(remarks)),
     )
     return Section(
         "The last committed plan",
-        f"{words.span(horizon)}.{'' if limits else ' No limit binds or fails.'}",
+        f"{words.span(horizon)}.{'' if tight else ' No limit binds or fails.'}",
         charts=(chart,),
         tables=tuple(table for table in tables if table.rows),
     )

@@ -31,11 +31,15 @@ _NEAR_EXPIRY = timedelta(days=3)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gateway:
-    """`now` is in the site's zone. `sent_bytes` has the coordinator and every trusted cloud."""
+    """`now` is in the site's zone. `sent_bytes` has the coordinator and every trusted cloud.
+
+    With `own_agents` each device has its own agent, and this is only one of a household's.
+    """
 
     name: str
     now: datetime
     homes: Sequence[Household]
+    own_agents: bool
     plan: SitePlan | None
     site: SiteSnapshot
     threshold: int
@@ -108,7 +112,7 @@ def _tiles(gateway: Gateway) -> Iterator[Tile]:
             kw = sum(filter(None, powers), 0.0)
             direction = "to the grid" if kw < 0 else "from the grid"
             yield Tile(label, words.number(abs(kw)), "kW", direction)
-    if plan := gateway.plan:
+    if (plan := gateway.plan) and (plan.meter_kw or not gateway.own_agents):
         net_kwh = plan.horizon.step_hours * np.sum(list((plan.meter_kw or plan.net_kw).values()), 0)
         for label, kwh in (("Planned import", net_kwh), ("Planned export", -net_kwh)):
             yield Tile(label, words.number(kwh.clip(0).sum()), "kWh", "over the whole plan")
@@ -137,7 +141,9 @@ def _plan(gateway: Gateway, plan: SitePlan) -> Section:
     homes, x = gateway.homes, time_axis(plan.horizon, gateway.now)
     net_kw = np.sum(list((plan.meter_kw or plan.net_kw).values()), axis=0)
     net = series("Planned", Pen.PLAN, net_kw)
-    charts = [Chart("Net power", "Power (kW), positive from the grid", x, (net,))]
+    partial = gateway.own_agents and not plan.meter_kw
+    title = "This agent's part of the net power" if partial else "Net power"
+    charts = [Chart(title, "Power (kW), positive from the grid", x, (net,))]
     kinds = (
         ("PV generating", Pen.SUN, [h.column(pv) for h in homes for pv in h.pv]),
         ("Battery charging", Pen.BATTERY, [h.column(b) for h in homes for b in h.batteries]),

@@ -76,6 +76,7 @@ class AgentService(Service):
             name=links.identity.peer.name,
             now=self.clock.now().astimezone(config.zone),
             homes=config.site.households,
+            own_agents=config.site.own_agents,
             plan=self.site.plan,
             site=self.site.control.snapshot(),
             threshold=config.threshold,

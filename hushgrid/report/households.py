@@ -7,6 +7,7 @@ import numpy as np
 from hushgrid.assessment import Assessment
 from hushgrid.report.network import compared
 from hushgrid_core.arrays import Floats
+from hushgrid_core.audit.exposure import listed
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import time_axis
 from hushgrid_core.pages.content import Chart, Pen, Row, Section, Shape, Table, series
@@ -19,7 +20,7 @@ def households_section(before: Assessment, after: Assessment) -> Section:
         (sum(len(home.batteries) for home in homes), "battery"),
         (sum(len(home.cars) for home in homes), "car"),
     )
-    devices = ", ".join(words.count(*each) for each in counts if each[0]) or "no devices to control"
+    devices = listed([words.count(*each) for each in counts if each[0]]) or "no devices to control"
     return Section(
         "Households",
         f"Sums over {words.count(len(homes), 'household')}, with {devices}.",
@@ -69,7 +70,10 @@ def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
         yield Chart("Battery power", "Power (kW), positive when charging", x, (power,))
         stored_kwh = np.sum([[b.initial_kwh, *b.stored_kwh(kw, horizon)] for b, kw in stores], 0)
         full_kwh = np.full(horizon.slots + 1, sum(battery.capacity_kwh for battery, _ in stores))
-        charge = series("Planned", Pen.BATTERY, stored_kwh), series("Full", Pen.LIMIT, full_kwh)
+        charge = (
+            series("Planned", Pen.BATTERY, stored_kwh),
+            series("Full", Pen.UPPER_LIMIT, full_kwh),
+        )
         yield Chart("Battery charge", "Energy in store (kWh)", x, charge, shape=Shape.LINES)
 
     if cars := [home.column(car) for home in homes for car in home.cars]:

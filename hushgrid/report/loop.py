@@ -10,7 +10,7 @@ import numpy as np
 from hushgrid.ac import FeederState
 from hushgrid.hil.outcome import Check, Outcome
 from hushgrid.report.grading import Bounds, State, feeder_section, line_use
-from hushgrid.report.network import limits
+from hushgrid.report.network import band_limits
 from hushgrid.report.privacy import audit_tables
 from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Floats, Integers
@@ -28,6 +28,7 @@ from hushgrid_core.pages.content import (
     Table,
     Tile,
     Tone,
+    limits,
     series,
 )
 
@@ -115,13 +116,12 @@ class _Measurements:
         root = outcome.scenario.feeder.root
         head = [row for row, line in enumerate(lines) if line.parent == root]
         yield flows("Flow out of the root", head)
-        band = outcome.scenario.feeder.voltage_pu or ()
         yield self._chart(
             "Highest and lowest voltage of any bus",
             "Voltage (pu)",
             *_extremes("No control", Pen.BASELINE, outcome.uncontrolled),
             *_extremes("Measured", Pen.MEASURED, outcome.measured),
-            *limits(*(np.full(len(self._x.at), pu) for pu in band)),
+            *band_limits(outcome.scenario.feeder, len(self._x.at)),
         )
         use = line_use(np.nan_to_num(outcome.measured.flows_kw), bounds)
         closest = [r for r in np.argsort(-use).tolist() if [r] != head and not np.isnan(use[r])]
@@ -183,7 +183,7 @@ def _checks_table(checks: Sequence[Check]) -> Table:
         what = check.what[0].upper() + check.what[1:]
         measured = words.amount(check.measured, check.unit)
         if check.limit is None:
-            return Row((what, measured, "not judged"))
+            return Row((f"{what} (not judged)", measured, ""))
         allowed = words.amount(check.limit, check.unit)
         return Row((what, measured, allowed), Tone.GOOD if check.passed else Tone.BAD)
 

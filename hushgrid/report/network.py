@@ -1,6 +1,6 @@
 """The report's sections on the feeder's flows and voltages, and on the limits that fail."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,23 @@ import numpy as np
 from hushgrid.assessment import Assessment
 from hushgrid.report.grading import Bounds, line_use
 from hushgrid_core.arrays import Floats
+from hushgrid_core.feeder import Feeder
 from hushgrid_core.head import head_limits_kw
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.outturn import Breach
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import Chart, Pen, Row, Section, Series, Table, Tone, series
+from hushgrid_core.pages.content import (
+    Chart,
+    Pen,
+    Row,
+    Section,
+    Series,
+    Table,
+    Tone,
+    limits,
+    series,
+)
 
 _CLOSEST_LINES = 3
 _MOST_DRAWN_LINES = 16
@@ -23,8 +34,9 @@ def compared(before: Floats, after: Floats) -> tuple[Series, Series]:
     return series("No control", Pen.BASELINE, before), series("Planned", Pen.PLAN, after)
 
 
-def limits(*bounds: Floats) -> Iterator[Series]:
-    return (series("Limit", Pen.LIMIT, bound) for bound in bounds if np.isfinite(bound).any())
+def band_limits(feeder: Feeder, moments: int) -> tuple[Series, ...]:
+    band = feeder.voltage_pu
+    return limits([band[0]] * moments, [band[1]] * moments) if band else ()
 
 
 def head_chart(before: Assessment, after: Assessment) -> Chart:
@@ -92,12 +104,12 @@ def flows_section(before: Assessment, after: Assessment) -> Section:
 
 
 def _voltage_chart(before: Assessment, after: Assessment) -> Chart:
-    horizon, band = after.scenario.horizon, after.scenario.feeder.voltage_pu or ()
+    horizon = after.scenario.horizon
     lowest, highest = (
         compared(extreme(before.voltages_pu, axis=0), extreme(after.voltages_pu, axis=0))
         for extreme in (np.min, np.max)
     )
-    bounds = limits(*(np.full(horizon.slots, pu) for pu in band))
+    bounds = band_limits(after.scenario.feeder, horizon.slots)
     return Chart(
         "Highest and lowest voltage of any bus",
         "Voltage (pu)",

@@ -17,8 +17,8 @@ from hushgrid_core.pages.palette import GRID, MUTED, PENS, ZERO
 
 # No script at all. matplotlib styles each element inline.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'"
-_WIDTH, _HEIGHT = 440, 230  # in points, which the page shows at about a pixel each
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 22, 28, 42
+_WIDTH, _HEIGHT = 440, 234  # in points, which the page shows at about a pixel each
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 22, 28, 46
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "hushgrid",
@@ -47,6 +47,7 @@ class _Plotter:
         axes.set(frame_on=False, axisbelow=True, autoscale_on=False)
         axes.grid(color=GRID, linewidth=1, clip_on=False)
         axes.tick_params(bottom=False, left=False, length=0, pad=6, labelcolor=MUTED)
+        axes.tick_params("x", pad=10)
         self._x_label = self._figure.text(_LEFT / _WIDTH + size[0] / 2, 0.025, "", ha="center")
         self._y_label = self._figure.text(0, 1 - 15 / _HEIGHT, "")
 

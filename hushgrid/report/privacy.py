@@ -34,7 +34,7 @@ def privacy_section(study: Study) -> Section:
         return Section("Privacy", text, tables=tables)
     text = (
         f"Each agent splits what it reports into {sharing.clouds} shares, one for each cloud. "
-        f"Fewer than {sharing.threshold} of them say nothing about it."
+        f"It takes {sharing.threshold} of them together to learn anything about it."
     )
     return Section("Privacy", text, charts=tuple(_sample_charts(study)), tables=tables)
 
@@ -72,17 +72,18 @@ def audit_tables(scenario: Scenario) -> tuple[Table, ...]:
     )
     exposed = [Row((each.name, each.sentence, each.remedy), Tone.WARN) for each in found.exposures]
     return (
-        Table("Audit", (), (verdict, *map(Row, _findings(found))), note),
+        Table("Audit", (), (verdict, *_findings(found)), note),
         *([words.short_table("Exposed", ("Name", "What", "Remedy"), exposed)] if exposed else []),
     )
 
 
-def _findings(found: Audit) -> Iterator[tuple[str, str]]:
+def _findings(found: Audit) -> Iterator[Row]:
     sharing = found.case.sharing
-    yield "Clouds", f"{sharing.threshold} of the {sharing.clouds} must collude to read a report."
+    yield Row(
+        ("Clouds", f"{sharing.threshold} of the {sharing.clouds} must collude to read a report.")
+    )
     if group := found.smallest_group:
         observer = f"agent {group.observer}" if group.observer else "the coordinator"
-        yield (
-            "Least hidden",
-            f"Household {group.household}, which {observer} sees as if in a sum of {group.size:g}.",
-        )
+        seen = f"which {observer} sees as if in a plain sum of {group.size:g} households"
+        tone = Tone.WARN if group.size < 2 else Tone.PLAIN
+        yield Row(("Least hidden", f"Household {group.household}, {seen}."), tone)

@@ -28,10 +28,10 @@ def sketch(chart: Chart, scale: Scale) -> h.Element:
 
     def axes() -> Iterator[h.Element]:
         yield h.text(x=-46, y=-12)[chart.y_label]
-        yield h.text(x="50%", y="100%", dy=37, text_anchor="middle")[chart.x.label]
+        yield h.text(x="50%", y="100%", dy=39, text_anchor="middle")[chart.x.label]
         for tick in chart.x.ticks:
             yield upright(tick.at, GRID)
-            yield h.text(x=f"{across(tick.at)}%", y="100%", dy=19, text_anchor="middle")[tick.label]
+            yield h.text(x=f"{across(tick.at)}%", y="100%", dy=21, text_anchor="middle")[tick.label]
         for tick in scale.ticks:
             y, colour = f"{down(tick.at)}%", GRID if tick.at or scale.log else ZERO
             yield h.line(x2="100%", y1=y, y2=y, stroke=colour)

@@ -13,7 +13,7 @@ _MOST_TICKS = 6
 _MOST_POINTS = 400
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _DAY_MINUTES = 1440
-_REACH = 0.75  # a limit further from the data than this part of their range would flatten them
+_REACH = 0.75  # of the data's range: a limit that holds by more than this would flatten them
 _MARGIN = 0.06
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -56,10 +56,10 @@ class Scale:
 
     @classmethod
     def of(cls, chart: Chart) -> "Scale":
-        data, limits = list[float](), list[float]()
+        data, floors, ceilings = list[float](), list[float](), list[float]()
         for series in chart.series:
             known = (y for y in _heights(series, chart.log) if not math.isnan(y))
-            (limits if series.pen is Pen.LIMIT else data).extend(known)
+            {Pen.LOWER_LIMIT: floors, Pen.UPPER_LIMIT: ceilings}.get(series.pen, data).extend(known)
         low, high = min(data, default=0.0), max(data, default=0.0)
         if chart.log:
             low, high = math.floor(low), math.floor(high) + 1
@@ -69,7 +69,8 @@ class Scale:
         if chart.unit != "pu":  # a voltage is the one thing that is never near 0
             low, high = min(low, 0.0), max(high, 0.0)
         reach = _REACH * (high - low) or math.inf
-        near = [low, high, *(y for y in limits if low - reach <= y <= high + reach)]
+        near = [low, high, *(y for y in floors if y >= low - reach)]
+        near += (y for y in ceilings if y <= high + reach)
         margin = _MARGIN * max(max(near) - min(near), 0.01)
         low, high = min(near) - margin, max(near) + margin
         step = _round_step((high - low) / (_MOST_TICKS + 1))
@@ -85,7 +86,7 @@ class Scale:
 
 def back_to_front(chart: Chart) -> list[Series]:
     """A plan that sits on its limit is drawn over it."""
-    return sorted(chart.series, key=lambda series: series.pen is not Pen.LIMIT)
+    return sorted(chart.series, key=lambda series: not series.pen.is_limit)
 
 
 def points(chart: Chart, scale: Scale, series: Series) -> tuple[list[float], list[float]]:

@@ -21,7 +21,8 @@ class Pen(StrEnum):
 
     PLAN = "plan"
     BASELINE = "baseline"
-    LIMIT = "limit"
+    LOWER_LIMIT = "lower_limit"
+    UPPER_LIMIT = "upper_limit"
     MEASURED = "measured"
     ONE_OF_MANY = "one_of_many"
     SUN = "sun"
@@ -29,6 +30,10 @@ class Pen(StrEnum):
     BATTERY = "battery"
     CAR = "car"
     SHARE = "share"
+
+    @property
+    def is_limit(self) -> bool:
+        return self in (Pen.LOWER_LIMIT, Pen.UPPER_LIMIT)
 
 
 class Grade(StrEnum):
@@ -50,7 +55,7 @@ class Shape(StrEnum):
 
 @dataclass(frozen=True)
 class Series:
-    """Series with the same label and pen share one entry in the legend."""
+    """Series with the same label and look share one entry in the legend."""
 
     label: str
     pen: Pen
@@ -185,6 +190,12 @@ def series(label: str, pen: Pen, values: Iterable[float | None]) -> Series:
     """To seven digits, which is more than a chart can show. What is not finite becomes a gap."""
     kept = (None if v is None or not math.isfinite(v) else float(f"{v:z.7g}") for v in values)
     return Series(label, pen, tuple(kept))
+
+
+def limits(low: Iterable[float | None], high: Iterable[float | None]) -> tuple[Series, ...]:
+    """Without one that is infinite throughout."""
+    both = series("Limit", Pen.LOWER_LIMIT, low), series("Limit", Pen.UPPER_LIMIT, high)
+    return tuple(each for each in both if any(value is not None for value in each.values))
 
 
 def facts(title: str, entries: Iterable[tuple[str, str]], note: str = "") -> Table:

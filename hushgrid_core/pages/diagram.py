@@ -12,6 +12,7 @@ from hushgrid_core.pages.palette import GRADES, INK
 _WIDTH, _MARGIN, _TOP = 440, 12, 42
 _ROW, _MOST_HEIGHT = 32, 420
 _LETTER = 7.5  # about the width of one
+_MOST_LETTERS = 18
 _MOST_MARKED = 6
 _MOST_TIPS = 200  # beyond this, buses lie too close to point at
 
@@ -38,7 +39,7 @@ def draw_diagram(diagram: Diagram) -> h.Element:
         return h.path(stroke.attributes(), d=path, fill="none") if path else None
 
     def buses() -> Iterator[h.Element]:
-        letters = int(min(dx, _WIDTH / 3) / _LETTER) - 1
+        letters = min(int(dx / _LETTER) - 1, _MOST_LETTERS)
         first = (node.name for node, row in zip(nodes, rows, strict=True) if row == 0)
         crowded = sum(map(len, islice(first, 2))) > letters
         for node, (x, y) in zip(nodes, places, strict=True):
@@ -50,7 +51,8 @@ def draw_diagram(diagram: Diagram) -> h.Element:
                 yield h.circle(cx=f"{x:.1f}", cy=f"{y:.1f}", r=f"{radius:.1f}", fill=colour)[tip]
             if dy > 22 and letters >= 3:
                 # Over its own line a name meets no other. The root's may need a row to itself.
-                name = node.name if len(node.name) <= letters else f"{node.name[: letters - 1]}…"
+                most = _MOST_LETTERS if root else letters
+                name = node.name if len(node.name) <= most else f"{node.name[: most - 1]}…"
                 anchor = {"text-anchor": "start" if root else "end"}
                 yield h.text(
                     anchor, x=f"{x - 5:.1f}", y=f"{y - (24 if root and crowded else 8):.1f}"

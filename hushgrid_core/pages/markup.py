@@ -13,7 +13,7 @@ import htpy as h
 from markupsafe import Markup
 
 from hushgrid_core.pages.axes import Scale
-from hushgrid_core.pages.content import Chart, Diagram, Page, Pen, Section, Shape, Table, Tile, Tone
+from hushgrid_core.pages.content import Chart, Diagram, Page, Section, Shape, Table, Tile, Tone
 from hushgrid_core.pages.diagram import draw_diagram
 from hushgrid_core.pages.palette import GRADES, PENS, Stroke
 
@@ -102,13 +102,13 @@ def _diagram(diagram: Diagram) -> h.Element:
 
 
 def _chart(chart: Chart, plot: Plotter) -> h.Element:
-    scale, shown, beyond = Scale.of(chart), dict[tuple[str, Pen], None](), dict[str, None]()
+    scale, shown, beyond = Scale.of(chart), dict[tuple[str, Stroke], None](), dict[str, None]()
     for series in chart.series:
         if not all(map(math.isnan, scale.heights(series))):
-            shown[series.label, series.pen] = None
-        elif series.pen is Pen.LIMIT and (known := [v for v in series.values if v is not None]):
+            shown[series.label, PENS[series.pen]] = None
+        elif series.pen.is_limit and (known := [v for v in series.values if v is not None]):
             beyond[f"{min(known, key=abs):,g}".replace("-", "−")] = None
-    legend = (_key(PENS[pen], label, chart.shape is Shape.DOTS) for label, pen in shown)
+    legend = (_key(stroke, label, chart.shape is Shape.DOTS) for label, stroke in shown)
     limits = "the limits of" if len(beyond) > 1 else "the limit of"
     far = f"Off the chart: {limits} {' and '.join(beyond)} {chart.unit}." if beyond else ""
     return _figure(chart.title, legend, plot(chart, scale), f"{chart.note} {far}".strip())

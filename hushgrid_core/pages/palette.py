@@ -30,7 +30,7 @@ class Stroke(NamedTuple):
 PENS = {
     Pen.PLAN: Stroke("#0072b2", 2),
     Pen.BASELINE: Stroke("#8a949e", 1.2),
-    Pen.LIMIT: Stroke("#d55e00", 1.4, (6, 3)),
+    **dict.fromkeys((Pen.LOWER_LIMIT, Pen.UPPER_LIMIT), Stroke("#d55e00", 1.4, (6, 3))),
     Pen.MEASURED: Stroke(INK, 1.3, (1.5, 2)),
     Pen.ONE_OF_MANY: Stroke("#3d9bd1", 1),
     Pen.SUN: Stroke("#e69f00", 1.8, fill=0.3),

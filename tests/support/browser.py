@@ -4,6 +4,7 @@ import base64
 import contextlib
 import os
 import shutil
+from unittest.mock import patch
 
 import pytest
 from selenium import webdriver
@@ -97,9 +98,9 @@ def chromium():
     options = webdriver.ChromeOptions()
     options.binary_location = program("chromium")
     options.accept_insecure_certs = True
-    options.ignore_local_proxy_environment_variables()
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     for flag in chromium_flags():
         options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver"))) as driver:
+    service = webdriver.ChromeService(program("chromedriver"))
+    with patch.dict(os.environ, no_proxy="localhost"), webdriver.Chrome(options, service) as driver:
         yield Browser(driver)

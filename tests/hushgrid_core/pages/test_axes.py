@@ -15,7 +15,7 @@ LONDON = ZoneInfo("Europe/London")
 
 def chart(values, limit=None, **options):
     x = time_axis(Horizon(datetime(2026, 1, 1, tzinfo=UTC), 60, len(values)))
-    limits = [series("Limit", Pen.LIMIT, [limit] * len(values))] if limit is not None else []
+    limits = [series("Limit", Pen.UPPER_LIMIT, [limit] * len(values))] if limit is not None else []
     return Chart("", "Flow (kW)", x, (series("", Pen.PLAN, values), *limits), **options)
 
 
@@ -53,6 +53,7 @@ def test_any_horizon_and_any_values_get_a_few_distinct_ticks():
 def test_a_near_limit_is_on_the_chart_and_a_far_one_does_not_flatten_it():
     assert Scale.of(chart([1, 10], limit=15)).high > 15
     assert Scale.of(chart([1, 10], limit=100)).high < 11
+    assert Scale.of(chart([1, 10], limit=-100)).low < -100, "a broken limit always shows"
 
 
 def test_what_cannot_be_drawn_is_a_gap():
