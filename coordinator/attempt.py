@@ -91,9 +91,11 @@ class Attempt:
         return f"{listed(sorted(self.unready or self.stall().clouds))} did not confirm the plan"
 
     def described(self, outcome: Outcome) -> Outcome:
+        # Each agent reports its own part of the losses, so the part of a held profile is missing.
+        whole = not any(self.roster.absent.values())
         return replace(
             outcome,
-            objective=self.steering.objective,
+            objective=self.steering.objective if whole else None,
             absent=tuple(self.roster.absent),
             stand_ins=tuple(sorted(self.roster.stand_ins)),
             broken=self.broken,

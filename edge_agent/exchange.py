@@ -69,8 +69,10 @@ class Exchange:
             answer.digest,
             orders.SerializeToString(),
         )
+        awaited = round > self.quorum.opened
         values = self.quorum.add(round, cloud, heading, self._points.get(cloud, 0), shares)
-        self._next_points[cloud] = answer.point
+        if awaited:
+            self._next_points[cloud] = answer.point
         if values is None or self.stopped:
             return []
 

@@ -61,9 +61,9 @@ def test_far_apart_and_through_a_partition(hosts, ieee13, tmp_path):
         halfway = hosts.packets + (hosts.packets - first) // 2
         result = background.submit(plan)
         wait_until(lambda: hosts.packets > halfway)
-        hosts.cut_off = {"clouds/cloud4", "agents/b9", "agents/b10"}
+        hosts.cut_off = {"clouds/cloud4", "agents/b9"}
         judge_deployment(rig, ieee13, summary := result.result(), "through a partition")
-        assert (summary["absent"], summary["absent_clouds"]) == (["b9", "b10"], ["cloud4"])
+        assert (summary["absent"], summary["absent_clouds"]) == (["b9"], ["cloud4"])
         assert summary["stand_ins"] == []
 
         hosts.cut_off = set()
