@@ -7,6 +7,7 @@ from hushgrid_core.wire.plan_pb2 import Brief, Open, Orders
 
 def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief:
     orders = opening.orders[0]
+    own_price = max(layout.loss_prices[row, row] for row in member.reports)
     return Brief(
         terms=opening.case.terms,
         rules=opening.rules,
@@ -33,6 +34,7 @@ def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief
             for bound in layout.bounds[member.limits.start : member.limits.stop]
         ),
         wants_kvar=layout.wants_kvar,
+        coupling=own_price / opening.rules.cost_unit,
         orders=narrowed(orders, member),
     )
 

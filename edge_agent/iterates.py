@@ -61,6 +61,11 @@ class Reflection(Iterate):
         self._step = _RELAXATION * gap
         return self._stiffness * squared(gap)
 
+    def restart(self, value: Floats, price: Floats) -> None:
+        """Go on from here, whatever was last heard."""
+        self.value, self.price = value, price
+        self._step, self._anchor = np.zeros_like(value), None
+
     def moves(self) -> tuple[float, float]:
         value, price = self._anchor or (self.value, self.price)
         self._anchor = self.value, self.price

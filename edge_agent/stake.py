@@ -43,6 +43,7 @@ class _Controlled(NamedTuple):
     report: int
     solver: HouseholdSolver
     iterate: Iterate
+    offset_kw: Floats | float = 0.0  # for round 2
 
 
 class Stake:
@@ -54,7 +55,7 @@ class Stake:
         offsets: Offsets,
         last: State | None,
     ) -> None:
-        self._terms, self._unit = terms, brief.rules.cost_unit
+        self._terms, self._unit, self._coupling = terms, brief.rules.cost_unit, brief.coupling
         horizon = terms.horizon
         listed = list(_listed(brief, homes))
         if terms.aggregation is Aggregation.DER:
@@ -66,6 +67,7 @@ class Stake:
         self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
         self._controlled: list[_Controlled] = []
         earlier = last.moved_to(horizon) if last and brief.rules.warm else State(horizon)
+        self._earlier = earlier
         for home, row, controlled in listed:
             self.failsafe_kw[row] += outturn.net_kw(home, outturn.failsafe_kw(home, horizon))
             self.kvar[row] += home.load_kvar
@@ -129,7 +131,7 @@ class Stake:
         horizon, weights, _, _, settings = self._terms
         solver = HouseholdSolver(home, horizon, weights)
         price = earlier.prices.get(home.id)
-        if warm := price is not None:
+        if price is not None:
             solver.resume(
                 {**earlier.power_kw}
                 | {
@@ -144,8 +146,20 @@ class Stake:
             price = np.zeros(horizon.slots)
         if settings.method is Method.PGM:
             return _Controlled(home, row, solver, Descent(solver, settings, price))
-        start = solver.net_kw + offsets.of(home, horizon, warm=warm)
-        return _Controlled(home, row, solver, Reflection(solver.approach, start, price))
+        first_kw, second_kw = offsets.of(home, earlier, self._coupling)
+        iterate = Reflection(solver.approach, solver.net_kw + first_kw, price)
+        return _Controlled(home, row, solver, iterate, second_kw)
+
+    def _restart(self, loss_prices: Floats) -> None:
+        """After round 1, go by its check and drop its step: `edge_agent.start` says why."""
+        for home, row, _, iterate, offset_kw in self._controlled:
+            if isinstance(iterate, Reflection):
+                dearer = loss_prices[row] - self._earlier.loss_prices.get(home.id, 0.0)
+                price = self._earlier.prices.get(home.id, 0.0) - dearer
+                iterate.restart(iterate.value + offset_kw, price)
+        for keeper in self._active:
+            if isinstance(keeper.iterate, Reflection):
+                keeper.iterate.restart(keeper.flow_kw, keeper.iterate.price)
 
     def _reports_kw(self) -> Floats:
         reports = self._fixed_kw.copy()
@@ -188,7 +202,11 @@ class Stake:
             {own.home.id: own.iterate.price for own in self._controlled},
             {keeper.name: keeper.iterate.value for keeper in self._active if keeper.iterate},
             {keeper.name: keeper.iterate.price for keeper in self._active if keeper.iterate},
+            {own.home.id: loss_prices[own.report] for own in self._controlled},
+            self._earlier.plans + 1,
         )
+        if round == 1:
+            self._restart(loss_prices)
         return figures, Checked(SitePlan(horizon, power_kw, net_kw), state, verdicts)
 
     def _losses(self, prices: Floats) -> float:

@@ -1,11 +1,15 @@
-"""Where an agent's iteration begins: at its last plan if it has one, plus a private offset.
+"""Where an agent's iteration begins: at its last plan, the present loss price and a private offset.
 
-From a known start, each round would give a neighbour one more equation in this agent's data.
+Every round tells a neighbour more about how far each agent started from its final price, and the
+loss prices of all buses together give every load away. So round 1, under a large offset, serves
+only to learn the loss price. That takes most of the loads out of the distance that is left, and a
+second, smaller offset hides the rest.
 """
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +17,12 @@ from hushgrid_core.arrays import Floats, Integers
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Household
 
-SPREAD = 0.2  # the offset's standard deviation, as a share of the devices' ratings
-_WARM_SPREAD = 0.02  # a warm start is private already
+SPREAD = 1.0  # the first offset's standard deviation, as a share of the devices' ratings
+_SECOND = 0.2  # of the first
+
+# A warm start has only the change in the forecasts to hide, and that shows through the loss price.
+_WARM = 0.25  # of a cold start's offsets, times the coupling
+_WARM_RANGE = 0.02, 0.2
 _MINUTES_A_DAY = 1440
 
 
@@ -28,11 +36,17 @@ class State:
     prices: Mapping[str, Floats] = field(default_factory=dict)  # by household
     flows_kw: Mapping[str, Floats] = field(default_factory=dict)  # by limit
     multipliers: Mapping[str, Floats] = field(default_factory=dict)  # by active limit
+    loss_prices: Mapping[str, Floats] = field(default_factory=dict)  # by household
+    plans: int = 0  # in a row, each started from the one before
 
     def moved_to(self, horizon: Horizon) -> "State":
         slots = self._slots_for(horizon)
-        tables = self.power_kw, self.curtailed_kw, self.prices, self.flows_kw, self.multipliers
-        return State(horizon, *({k: v[slots] for k, v in table.items()} for table in tables))
+        tables: dict[str, Any] = {
+            name: {key: series[slots] for key, series in table.items()}
+            for name, table in vars(self).items()
+            if isinstance(table, Mapping)
+        }
+        return replace(self, horizon=horizon, **tables)
 
     def _slots_for(self, horizon: Horizon) -> Integers:
         """Past its end, a plan of a day or more repeats its last day; a shorter one stays put."""
@@ -48,22 +62,32 @@ class State:
 
 @dataclass(frozen=True, repr=False)
 class Offsets:
-    """A slot keeps its offset from plan to plan, so that repeated plans cannot average it away."""
+    """A slot's offsets change only with the plan that it starts from.
+
+    Drawn afresh for each attempt, they could be averaged away. Kept for the next warm start, they
+    would show in one whose forecasts had not changed.
+    """
 
     seed: int
     spread: float = SPREAD
 
-    def of(self, home: Household, horizon: Horizon, *, warm: bool) -> Floats:
+    def of(self, home: Household, earlier: State, coupling: float) -> Floats:
+        """Round 1 or 2 × slot, in kW. `coupling` is as in a Brief."""
+        horizon = earlier.horizon
         first = int(horizon.start.timestamp() // 60)
         days, minutes = np.divmod(
             first + horizon.step_minutes * np.arange(horizon.slots), _MINUTES_A_DAY
         )
-        offsets = np.empty(horizon.slots)
+        offsets = np.empty((2, horizon.slots))
         for day in range(days[0], days[-1] + 1):
-            key = repr((self.seed, home.id, [device.id for device in home.devices], day))
+            key = repr((self.seed, home.id, [d.id for d in home.devices], day, earlier.plans))
             source = np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest()))
-            offsets[days == day] = source.standard_normal(_MINUTES_A_DAY)[minutes[days == day]]
-        return offsets * rating_kw(home) * self.spread * (_WARM_SPREAD / SPREAD if warm else 1)
+            today = days == day
+            offsets[:, today] = source.standard_normal((2, _MINUTES_A_DAY))[:, minutes[today]]
+        offsets[1] *= _SECOND
+        least, most = _WARM_RANGE
+        share = min(most, max(least, _WARM * coupling)) if earlier.plans else 1
+        return offsets * rating_kw(home) * self.spread * share
 
 
 def rating_kw(home: Household) -> float:

@@ -113,7 +113,7 @@ class Open(_message.Message):
     def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ...) -> None: ...
 
 class Brief(_message.Message):
-    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point")
+    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling")
     class Report(_message.Message):
         __slots__ = ("households", "controllable")
         HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
@@ -144,6 +144,7 @@ class Brief(_message.Message):
     WANTS_KVAR_FIELD_NUMBER: _ClassVar[int]
     ORDERS_FIELD_NUMBER: _ClassVar[int]
     POINT_FIELD_NUMBER: _ClassVar[int]
+    COUPLING_FIELD_NUMBER: _ClassVar[int]
     terms: _case_pb2.Terms
     rules: Rules
     digest: bytes
@@ -152,7 +153,8 @@ class Brief(_message.Message):
     wants_kvar: bool
     orders: Orders
     point: int
-    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ...) -> None: ...
+    coupling: float
+    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ...) -> None: ...
 
 class Orders(_message.Message):
     __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active")
