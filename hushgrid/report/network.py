@@ -62,8 +62,8 @@ def flows_section(before: Assessment, after: Assessment) -> Section:
     for row in ranked:
         if before.flows_kw[row].any() or after.flows_kw[row].any():
             distinct.setdefault(after.flows_kw[row].round(3).tobytes(), row)
-    rows = list(distinct.values())
-    others = [r for r in rows if not np.allclose(after.flows_kw[r], after.head_flow_kw)]
+    rows, head_kw = list(distinct.values()), after.head_flow_kw
+    others = [r for r in rows if not np.allclose(after.flows_kw[r], head_kw)]
 
     def line_chart(row: int) -> Chart:
         line, flows = feeder.lines[row], compared(before.flows_kw[row], after.flows_kw[row])
