@@ -146,7 +146,7 @@ class Muster:
     def _choose(self) -> Roster:
         clouds = self._here(Role.CLOUD, self.clouds)
         if len(clouds) < self._threshold:
-            count = f"{len(clouds)} clouds can take part, and {self._threshold} are needed"
+            count = f"{len(clouds)} of the clouds can take part, and {self._threshold} are needed"
             raise ServiceError("; ".join([count, *self._missing(Role.CLOUD)]))
         reaches = dict.fromkeys(self._agents, frozenset[str]())
         for agent, here in self._here(Role.AGENT, self._agents).items():

@@ -8,7 +8,7 @@ from tests.support.deployment import Rig, wait_until
 from tests.support.services import home, save, street
 from tests.support.watching import memory_kib, open_files
 
-WARM_UP = 100
+WARM_UP = 500  # the allocator takes this long to settle
 PLANS = 500
 
 
@@ -41,5 +41,5 @@ def test_500_plans_leave_memory_and_open_files_as_they_were(tmp_path):
     for party in before:
         print(f"\n{party}: KiB and files {before[party]} -> {after[party]}", end="")
     for party, (kib, files) in before.items():
-        assert after[party][0] - kib < 1024, party
+        assert after[party][0] - kib < 768, party
         assert after[party][1] <= files, party

@@ -230,6 +230,21 @@ def test_wrong_shares_are_never_applied(start, clouds):
         assert ("wrong shares" in outcome.reason, fleet.applied) == (True, {})
 
 
+def test_a_repeated_answer_does_not_move_a_random_point(start):
+    """With no spare cloud, nothing would notice shares that were made for the wrong point."""
+    fleet, answers = start(clouds=3, threshold=3, points=Points.RANDOM), []
+    network, agent, cloud = fleet.network, fleet.agents[0], fleet.clouds[0]
+
+    def repeat(sender, recipient, message):
+        if (sender, recipient) == (cloud, agent) and message.HasField("answer"):
+            answers.append(Send(agent, message))
+            if len(answers) == 2:
+                network.after(0, network.act, cloud, lambda _: answers[:1])
+
+    network.taps.append(repeat)
+    assert (fleet.again().status, fleet.again().absent) == (Status.OPTIMAL, ())
+
+
 def test_a_coordinator_that_dies_before_it_commits_leaves_nothing_applied(start):
     fleet = start()
     on(fleet, lambda message: message.HasField("ready"), fleet.network.crash, COORDINATOR, 5)
