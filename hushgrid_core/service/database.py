@@ -27,6 +27,7 @@ class Database:
     def _prepare(self, version: int, schema: Sequence[str]) -> None:
         self.run("PRAGMA journal_mode = WAL")
         self.run("PRAGMA synchronous = FULL")
+        self.run("PRAGMA cache_size = -128")  # KiB; or memory grows with the history of plans
         with self.transaction():
             ((found,),) = self.run("PRAGMA user_version")
             if found == 0:
