@@ -1,4 +1,4 @@
-"""Hues from Okabe and Ito's set for colour-blind readers. Lines differ in dash and weight too."""
+"""Colours for colour-blind readers, mostly Okabe and Ito's. Lines differ in dash and weight too."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ PENS = {
     Pen.SUN: Stroke("#e69f00", 1.8, fill=0.3),
     Pen.SUN_UNUSED: Stroke("#8a6100", 1.2, (3, 2)),
     Pen.BATTERY: Stroke("#009e73", 1.8, fill=0.16),
-    Pen.CAR: Stroke("#b8578d", 2, (8, 1.5)),
+    Pen.CAR: Stroke("#4b2991", 2, (8, 1.5)),
     Pen.SHARE: Stroke(INK, 3.5),
 }
 
