@@ -63,7 +63,8 @@ class Quorum:
         self._replies[round] = replies
         if len(replies) == len(self._clouds) and round <= self.opened:
             del self._replies[round]
-        if len(alike) > self._threshold and not self._agree(alike.values()):
+        # When all are waited for, all are compared: it takes two spare shares to name a cloud.
+        if len(alike) >= max(self._threshold + 1, self.needed) and not self._agree(alike.values()):
             raise WrongShares(self._culprit(alike))
         if round <= self.opened:
             return None
