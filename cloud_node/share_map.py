@@ -51,7 +51,8 @@ class ShareMap:
     def _limb_sums(self, weights: Floats, shares: Elements) -> Integers:
         """Limb × row × slot."""
         limbs = (shares.view(np.int64) >> self._shifts) & self._mask
-        return (weights @ limbs.astype(np.float64)).astype(np.int64)
+        sums: Integers = (weights @ limbs.astype(np.float64)).astype(np.int64)
+        return sums
 
     def _joined(self, sums: Integers) -> Elements:
         return self._join(sums.reshape(len(sums), -1)).reshape(sums.shape[1:])

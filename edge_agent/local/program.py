@@ -1,25 +1,14 @@
-"""A household's devices as the variables, rows and costs of a quadratic program."""
+"""A household's devices as the variables, rules and costs of a quadratic program."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
+from edge_agent.local.quadratic import Curvature, Rank, Rule, Variables
 from hushgrid_core.arrays import Floats, Integers
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Battery, Car, Device, Household, Pv
 from hushgrid_core.settings import Weights
-
-Terms = tuple[tuple[Integers, Floats], ...]
-
-
-class Rank(IntEnum):
-    """When rows cannot all hold, those of a higher rank give way first."""
-
-    PHYSICS = 0
-    CONNECTION = 1
-    RESERVE = 2
-    WISH = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,16 +18,6 @@ class Powers:
     device: Device
     slots: Integers
     columns: Integers
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Rows:
-    """`low ≤ Σ block·variables[columns] ≤ high`, summed over the terms."""
-
-    terms: Terms
-    low: Floats
-    high: Floats
-    rank: Rank
 
 
 class Program:
@@ -51,14 +30,10 @@ class Program:
 
     def __init__(self, home: Household, horizon: Horizon, weights: Weights) -> None:
         self.home, self.horizon, self.weights = home, horizon, weights
-        self.low, self.high = np.empty(0), np.empty(0)
+        self.variables = Variables(*np.empty((2, 0), np.int64), *np.empty((3, 0)))
         self.powers = [self._add_device(device) for device in home.devices]
-        self.power_count = len(self.low)
-        self.slot_of = np.concatenate([p.slots for p in self.powers] or [np.empty(0, np.int64)])
-        self.sign = np.ones(self.power_count)  # what a variable adds to the net consumption
-        for powers in self.powers:
-            self.sign[powers.columns] = -1.0 if isinstance(powers.device, Pv) else 1.0
-        ends = self.sign * self.low, self.sign * self.high
+        self.power_count = len(self.variables.slots)
+        ends = self.variables.sign * self.variables.low, self.variables.sign * self.variables.high
         self._least_net_kw = home.load_kw + self._by_slot(np.minimum(*ends))
         self._most_net_kw = home.load_kw + self._by_slot(np.maximum(*ends))
 
@@ -67,12 +42,12 @@ class Program:
             for powers in self.powers
             if isinstance(powers.device, Battery) and powers.device.efficiency < 1
         ]
-        self._charging = {p: self._add_variables(np.full(len(p.slots), np.inf)) for p in self.lossy}
+        self._charging = {powers: self._add_lane(powers.slots) for powers in self.lossy}
         self._import_slots = self._slots_with_a_kink()
-        self._imports = self._add_variables(np.full(len(self._import_slots), np.inf))
+        self._imports = self._add_lane(self._import_slots)
 
     def net_kw(self, variables: Floats) -> Floats:
-        return self.home.load_kw + self._by_slot(self.sign * variables[: self.power_count])
+        return self.home.load_kw + self._by_slot(self.variables.sign * variables)
 
     def power_kw(self, variables: Floats) -> dict[str, Floats]:
         schedule = {}
@@ -84,49 +59,45 @@ class Program:
 
     def spread(self, by_slot: Floats) -> Floats:
         """The gradient of `by_slot · net consumption`."""
-        gradient = np.zeros(len(self.low))
-        gradient[: self.power_count] = self.sign * by_slot[self.slot_of]
-        return gradient
+        return np.asarray(self.variables.sign * by_slot[self.variables.slots], np.float64)
 
-    def net_curvature(self) -> Floats:
-        """The Hessian of `½‖net consumption‖²`."""
-        hessian = np.zeros((len(self.low),) * 2)
-        same_slot = self.slot_of[:, None] == self.slot_of
-        hessian[: self.power_count, : self.power_count] = same_slot * np.outer(self.sign, self.sign)
-        return hessian
+    def excess(self, rule: Rule, variables: Floats) -> Floats:
+        """By how much each row lies above its bounds, or with a minus below them."""
+        sums = self._by_slot(rule.weights * variables)
+        sums = (np.cumsum(sums) if rule.running else sums)[rule.slots]
+        return sums - sums.clip(rule.low, rule.high)
 
-    def own_cost(self) -> tuple[Floats, Floats]:
-        """Curtailment, degradation and the bill, as a Hessian and the gradient at 0."""
-        hessian, gradient = np.zeros((len(self.low),) * 2), np.zeros(len(self.low))
+    def own_cost(self) -> tuple[Curvature, Floats]:
+        """Curtailment, degradation and the bill, with the gradient at 0."""
+        diagonal, to_next, gradient = np.zeros((3, len(self.variables.slots)))
         for powers in self.powers:
             own = powers.columns
             if isinstance(powers.device, Pv):
-                hessian[own, own] = 2 * self.weights.curtailment
-                gradient[own] = -2 * self.weights.curtailment * self.high[own]
+                diagonal[own] = 2 * self.weights.curtailment
+                gradient[own] = -2 * self.weights.curtailment * self.variables.high[own]
             elif isinstance(powers.device, Battery):
                 # 2δ·BᵀB, where B takes each power from the next and the last from 0.
-                hessian[own, own] = 4 * self.weights.degradation
-                hessian[own[:1], own[:1]] = 2 * self.weights.degradation
-                hessian[own[1:], own[:-1]] = -2 * self.weights.degradation
-                hessian[own[:-1], own[1:]] = -2 * self.weights.degradation
+                diagonal[own] = 4 * self.weights.degradation
+                diagonal[own[:1]] = 2 * self.weights.degradation
+                to_next[own[:-1]] = -2 * self.weights.degradation
         if tariff := self.home.tariff:
             per_kw = self.weights.bills * self.horizon.step_hours
             buy, sell = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
             gradient += self.spread(np.where(self._least_net_kw >= 0, buy, sell))
             gradient[self._imports] = (buy - sell)[self._import_slots]
-        return hessian, gradient
+        return Curvature(diagonal, to_next), gradient
 
-    def rows(self, discharging: Floats) -> list[Rows]:
+    def rules(self, discharging: Floats) -> list[Rule]:
         """`discharging` is positive for each power that is assumed to be negative."""
-        rows = [self._connection_rows(), self._import_rows()]
+        rules = [self._connection_rule(), self._import_rule()]
         for powers in self.powers:
             if isinstance(powers.device, Battery) and len(powers.slots):
-                rows += self._battery_rows(powers.device, powers, discharging[powers.columns])
+                rules += self._battery_rules(powers.device, powers, discharging[powers.columns])
             elif isinstance(powers.device, Car) and len(powers.slots):
-                energy = np.full((1, len(powers.slots)), self.horizon.step_hours)
+                energy = self._on(powers.columns, self.horizon.step_hours)
                 need = np.array([powers.device.need_kwh])
-                rows.append(Rows(((powers.columns, energy),), need, need, Rank.WISH))
-        return rows
+                rules.append(Rule(energy, powers.slots[-1:], need, need, Rank.WISH, running=True))
+        return rules
 
     def _add_device(self, device: Device) -> Powers:
         low = np.zeros(self.horizon.slots)
@@ -139,16 +110,32 @@ class Program:
         else:
             high = low
         slots = np.flatnonzero(high > low)
-        return Powers(device, slots, self._add_variables(high[slots], low[slots]))
+        sign = -1.0 if isinstance(device, Pv) else 1.0
+        return Powers(device, slots, self._add_lane(slots, low[slots], high[slots], sign))
 
-    def _add_variables(self, high: Floats, low: Floats | None = None) -> Integers:
-        first = len(self.low)
-        self.low = np.append(self.low, np.zeros_like(high) if low is None else low)
-        self.high = np.append(self.high, high)
-        return np.arange(first, len(self.low))
+    def _add_lane(
+        self,
+        slots: Integers,
+        low: Floats | float = 0.0,
+        high: Floats | float = np.inf,
+        sign: float = 0.0,
+    ) -> Integers:
+        """By default, a positive part."""
+        old = self.variables
+        if len(slots):
+            lane = slots, old.lanes.max(initial=-1) + 1, low, high, sign
+            new = zip(old, lane, strict=True)
+            self.variables = Variables(*(np.append(a, np.full(len(slots), b)) for a, b in new))
+        return len(old.slots) + np.arange(len(slots))
+
+    def _on(self, columns: Integers, weight: Floats | float) -> Floats:
+        weights = np.zeros(len(self.variables.slots))
+        weights[columns] = weight
+        return weights
 
     def _by_slot(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.slot_of, values, self.horizon.slots), np.float64)
+        sums = np.bincount(self.variables.slots, values, self.horizon.slots)
+        return np.asarray(sums, np.float64)
 
     def _slots_with_a_kink(self) -> Integers:
         """Where the household may either buy or sell, at different prices."""
@@ -158,53 +145,46 @@ class Program:
         either_way = (self._least_net_kw < 0) & (self._most_net_kw > 0)
         return np.flatnonzero(either_way & (tariff.import_per_kwh > tariff.export_per_kwh))
 
-    def _net_term(self, slots: Integers) -> tuple[Integers, Floats]:
-        return np.arange(self.power_count), (slots[:, None] == self.slot_of) * self.sign
-
-    def _connection_rows(self) -> Rows:
+    def _connection_rule(self) -> Rule:
         rating = self.home.connection_kw
         reachable = (self._least_net_kw < -rating) | (self._most_net_kw > rating)
         slots = np.flatnonzero(reachable & (self._most_net_kw > self._least_net_kw))
         load = self.home.load_kw[slots]
-        return Rows((self._net_term(slots),), -rating - load, rating - load, Rank.CONNECTION)
+        return Rule(self.variables.sign, slots, -rating - load, rating - load, Rank.CONNECTION)
 
-    def _import_rows(self) -> Rows:
-        slots = self._import_slots
-        terms = self._net_term(slots), (self._imports, -np.eye(len(slots)))
-        return Rows(terms, np.full(len(slots), -np.inf), -self.home.load_kw[slots], Rank.PHYSICS)
+    def _import_rule(self) -> Rule:
+        slots, uncovered = self._import_slots, self.variables.sign - self._on(self._imports, 1)
+        low, high = np.full(len(slots), -np.inf), -self.home.load_kw[slots]
+        return Rule(uncovered, slots, low, high, Rank.PHYSICS)
 
-    def _battery_rows(self, battery: Battery, powers: Powers, discharging: Floats) -> list[Rows]:
-        slots, efficiency = self.horizon.slots, battery.efficiency
-        running_sum = self.horizon.step_hours * np.tri(slots)
-        unbounded = np.full(slots, np.inf)
-        most: Terms = ((powers.columns, running_sum),)
-        least = most
-        rows = []
+    def _battery_rules(self, battery: Battery, powers: Powers, discharging: Floats) -> list[Rule]:
+        slots, hours, efficiency = powers.slots, self.horizon.step_hours, battery.efficiency
+        unbounded = np.full(len(slots), np.inf)
+        least = most = self._on(powers.columns, hours)  # what a variable adds to the store
+        rules = []
         if efficiency < 1:
-            charging = self._charging[powers]
+            charging = self._on(self._charging[powers], 1)
             slope = np.where(discharging > 0, 1 / efficiency, efficiency)
-            most = ((powers.columns, running_sum * slope),)
-            least = (
-                (powers.columns, running_sum / efficiency),
-                (charging, running_sum * (efficiency - 1 / efficiency)),
-            )
-            covers_power = (powers.columns, np.eye(slots)), (charging, -np.eye(slots))
-            rows.append(Rows(covers_power, -unbounded, np.zeros(slots), Rank.PHYSICS))
+            least = least / efficiency + charging * hours * (efficiency - 1 / efficiency)
+            most = self._on(powers.columns, hours * slope)
+            uncovered = self._on(powers.columns, 1) - charging
+            rules.append(Rule(uncovered, slots, -unbounded, np.zeros(len(slots)), Rank.PHYSICS))
 
-        def between(low_kwh: float, high_kwh: float, rank: Rank) -> list[Rows]:
-            low, high = (np.full(slots, kwh - battery.initial_kwh) for kwh in (low_kwh, high_kwh))
+        def between(low_kwh: float, high_kwh: float, rank: Rank) -> list[Rule]:
+            low, high = (np.full(len(slots), kwh - start) for kwh in (low_kwh, high_kwh))
             if efficiency == 1:
-                return [Rows(most, low, high, rank)]
-            return [Rows(least, low, unbounded, rank), Rows(most, -unbounded, high, rank)]
+                return [Rule(most, slots, low, high, rank, running=True)]
+            return [
+                Rule(least, slots, low, unbounded, rank, running=True),
+                Rule(most, slots, -unbounded, high, rank, running=True),
+            ]
 
         # A battery that starts outside its range may not stray further, and should return.
         start, floor, ceiling = battery.initial_kwh, battery.min_kwh, battery.capacity_kwh
-        rows += between(min(start, floor), max(start, ceiling), Rank.PHYSICS)
+        rules += between(min(start, floor), max(start, ceiling), Rank.PHYSICS)
         if not floor <= start <= ceiling:
-            rows += between(floor, ceiling, Rank.RESERVE)
+            rules += between(floor, ceiling, Rank.RESERVE)
         if battery.final_kwh > floor:
-            at_end = tuple((columns, block[-1:]) for columns, block in least)
-            rows.append(
-                Rows(at_end, np.array([battery.final_kwh - start]), unbounded[:1], Rank.WISH)
-            )
-        return rows
+            gain = np.array([battery.final_kwh - start])
+            rules.append(Rule(least, slots[-1:], gain, unbounded[:1], Rank.WISH, running=True))
+        return rules

@@ -1,19 +1,22 @@
 """Solves a household's program again and again, each time from the last answer."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
-import daqp
 import numpy as np
 
-from edge_agent.local.program import Program, Rank
+from edge_agent.local.chain import Chain
+from edge_agent.local.dense import Dense
+from edge_agent.local.program import Program
+from edge_agent.local.quadratic import Curvature, Minimiser, Rank, Rule, Variables
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Household, Pv
 from hushgrid_core.settings import Solver, Weights
 
-_UNBOUNDED = 1e30  # daqp's infinity
-_MARGINS = 1e-5, 1e-4, 1e-3  # kW or kWh left around rows that give way, until they have an inside
+MOST_DENSE_VARIABLES = 600  # beyond this, a new Hessian would take seconds
+_MARGINS = 1e-5, 1e-4, 1e-3  # kW or kWh left around rules that give way, until they have an inside
 _MOST_STEPS = 10
 _IDLE_KW = 1e-3  # a battery this near 0 has no direction
 
@@ -26,27 +29,28 @@ _PULL_ON_POSITIVE_PARTS = 1e-2
 class HouseholdSolver:
     """Holds one household's current schedule, which always meets its devices' limits.
 
-    Only elementwise arithmetic and daqp touch the numbers, so they repeat bit for bit whatever
-    BLAS does with its threads.
+    No matrix that goes to BLAS is large enough for its threads, so the numbers repeat bit for bit.
     """
 
     def __init__(self, home: Household, horizon: Horizon, weights: Weights) -> None:
         self._program = program = Program(home, horizon, weights)
-        self._own_hessian, self._own_gradient = program.own_cost()
-        self._variables = np.zeros(len(program.low))
-        for powers in program.powers:
-            if isinstance(powers.device, Pv):
-                self._variables[powers.columns] = program.high[powers.columns]
-        self._is_power = np.arange(len(program.low)) < program.power_count
-        self._discharging = np.zeros(len(program.low))
-        self._model: daqp.Model | None = None
-        self._stiffness: float | None = None
-        self._curvature = np.empty(0)
-        self._matrix, self._low, self._high = self._rows()
-        self._margins = iter(_MARGINS)
-        # A lone PV has no rule that ties its slots together, so each is solved by itself.
-        self._separable = not len(self._matrix) and list(map(type, home.devices)) == [Pv]
+        self._own, self._own_gradient = program.own_cost()
+        sign = program.variables.sign
+        self._variables = np.where(sign < 0, program.variables.high, 0.0)
+        self._is_power = sign != 0
         self._faint_pull = np.where(self._is_power, _PULL_ON_POWERS, _PULL_ON_POSITIVE_PARTS)
+        self._discharging = np.zeros(len(sign))
+        self._rules = program.rules(self._discharging)
+        self._margins = iter(_MARGINS)
+        # Either can get stuck where rules leave next to no room, and the other then takes over.
+        self._kinds: list[Callable[[Variables], Minimiser]] = [Dense, Chain]
+        if len(sign) > MOST_DENSE_VARIABLES:
+            self._kinds.reverse()
+        self._minimiser = self._kinds[0](program.variables)
+        self._curvature: Curvature | None = None
+        # A lone PV has nothing that ties its slots together, so each is solved by itself.
+        ruled = any(len(rule.slots) for rule in self._rules)
+        self._separable = not len(sign) or (not ruled and list(map(type, home.devices)) == [Pv])
 
     @property
     def net_kw(self) -> Floats:
@@ -66,14 +70,12 @@ class HouseholdSolver:
 
     def approach(self, target_kw: Floats, stiffness: float) -> Floats:
         """Minimise own cost + stiffness/2·‖net − target‖², and return the net: a step of `admm`."""
-        program = self._program
-        pull = stiffness * self._faint_pull
+        program, pull = self._program, stiffness * self._faint_pull
+        if self._curvature is None or self._curvature.on_net != stiffness:
+            self._curvature = Curvature(self._own.diagonal + pull, self._own.to_next, stiffness)
         towards_target = program.spread(stiffness * (program.home.load_kw - target_kw))
-        self._minimise(
-            stiffness,
-            lambda: self._own_hessian + stiffness * program.net_curvature() + np.diag(pull),
-            self._own_gradient + towards_target - pull * self._variables,
-        )
+        gradient = self._own_gradient + towards_target - pull * self._variables
+        self._minimise(self._curvature, gradient)
         return self.net_kw
 
     def descend(self, price: Floats, steps: Solver) -> float:
@@ -83,9 +85,13 @@ class HouseholdSolver:
         """
         program, before = self._program, self._variables
         pull = np.where(self._is_power, 1.0, _PULL_ON_POSITIVE_PARTS) / steps.battery_step
-        pull[np.flatnonzero(program.sign < 0)] = 1 / steps.pv_step
-        own = (self._own_hessian * before).sum(axis=1) + self._own_gradient
-        self._minimise(0.0, lambda: np.diag(pull), own + program.spread(price) - pull * before)
+        pull[program.variables.sign < 0] = 1 / steps.pv_step
+        if self._curvature is None or not np.array_equal(self._curvature.diagonal, pull):
+            self._curvature = Curvature(pull, np.zeros_like(pull))
+        own = self._own.diagonal * before + self._own_gradient
+        own[:-1] += self._own.to_next[:-1] * before[1:]
+        own[1:] += self._own.to_next[:-1] * before[:-1]
+        self._minimise(self._curvature, own + program.spread(price) - pull * before)
         return float(np.sum((pull * (self._variables - before) ** 2)[self._is_power]))
 
     def adopt_directions(self) -> bool:
@@ -100,89 +106,50 @@ class HouseholdSolver:
             changed |= bool(np.any(actual != assumed))
             self._discharging[powers.columns] = actual
         if changed:
-            self._matrix = self._rows()[0]
-            self._stiffness = None
+            rules = zip(self._rules, self._program.rules(self._discharging), strict=True)
+            self._rules = [replace(rule, weights=new.weights) for rule, new in rules]
         return changed
 
-    def _minimise(self, stiffness: float, hessian: Callable[[], Floats], gradient: Floats) -> None:
-        if self._separable or not len(gradient):
-            if stiffness != self._stiffness:
-                self._curvature = hessian().diagonal().copy()
-            answer = -gradient / self._curvature
+    def _minimise(self, curvature: Curvature, gradient: Floats) -> None:
+        answer: Floats | None
+        if self._separable:
+            answer = -gradient / (curvature.diagonal + curvature.on_net)
         else:
-            answer = self._solve(stiffness, hessian, gradient)
-        self._stiffness = stiffness
-        self._variables = np.minimum(np.maximum(answer, self._program.low), self._program.high)
-
-    def _solve(self, stiffness: float, hessian: Callable[[], Floats], gradient: Floats) -> Floats:
-        answer: Floats
-        if self._model is None:
-            status = -1
-        else:
-            if stiffness == self._stiffness:
-                self._model.update(f=gradient)
-            else:
-                rows = self._matrix if self._program.lossy and len(self._matrix) else None
-                self._model.update(H=hessian(), f=gradient, A=rows)
-            answer, _, status, _ = self._model.solve()
-        while status < 1:
-            self._model = daqp.Model()
-            low, high = self._bounds(self._low, self._high)
-            self._model.setup(hessian(), gradient, self._matrix, high, low)
-            answer, _, status, _ = self._model.solve()
-            if status < 1:
+            while (answer := self._minimiser.minimise(self._rules, curvature, gradient)) is None:
                 self._give_way()
-        return answer
-
-    def _rows(self) -> tuple[Floats, Floats, Floats]:
-        groups = self._program.rows(self._discharging)
-        self._ranks = np.concatenate([np.full(len(rows.low), rows.rank) for rows in groups])
-        matrix, first = np.zeros((len(self._ranks), len(self._variables))), 0
-        for rows in groups:
-            for columns, block in rows.terms:
-                matrix[first : first + len(block), columns] = block
-            first += len(rows.low)
-        low, high = zip(*((rows.low, rows.high) for rows in groups), strict=True)
-        return matrix, np.concatenate(low), np.concatenate(high)
-
-    def _bounds(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """The variables' bounds, then the rows', as daqp takes them."""
-        return (
-            np.maximum(np.append(self._program.low, low), -_UNBOUNDED),
-            np.minimum(np.append(self._program.high, high), _UNBOUNDED),
-        )
+        bounds = self._program.variables
+        self._variables = np.minimum(np.maximum(answer, bounds.low), bounds.high)
 
     def _give_way(self) -> None:
-        """Widen the rows that cannot hold by as little as possible, one rank after another."""
+        """Widen the rules that cannot hold by as little as possible, one rank after another."""
         margin = next(self._margins, None)
         if margin is None:
             raise ServiceError("the local solver failed")
-        self._matrix, self._low, self._high = self._rows()
-        for rank in sorted(set(self._ranks.tolist()) - {Rank.PHYSICS}):
-            yielding, excess = self._ranks == rank, np.empty(0)
+        self._rules = self._program.rules(self._discharging)
+        for rank in sorted({r.rank for r in self._rules if len(r.slots)} - {Rank.PHYSICS}):
+            excess = np.empty(0)
             for _ in range(_MOST_STEPS):
                 before, excess = excess, self._lessen_excess(rank)
                 steady = len(before) and np.abs(excess - before).max() < _MARGINS[0]
                 if not self.adopt_directions() and steady:
                     break
-            self._low[yielding] += np.minimum(excess, 0) - margin
-            self._high[yielding] += np.maximum(excess, 0) + margin
+            self._rules = [self._widened(r, margin) if r.rank == rank else r for r in self._rules]
+        self._minimiser = self._kinds[-1 if margin == _MARGINS[-1] else 0](self._program.variables)
 
-    def _lessen_excess(self, rank: int) -> Floats:
-        """One proximal step towards the least squared excess of this rank's rows."""
-        count, kept = len(self._variables), self._ranks <= rank
-        excesses = np.eye(np.count_nonzero(kept))[:, self._ranks[kept] == rank]
-        low, high = self._bounds(self._low[kept], self._high[kept])
-        free = np.full(excesses.shape[1], _UNBOUNDED)
-        pull = _PULL_ON_POWERS * self._program.horizon.step_hours**2
-        answer, _, status, _ = daqp.solve(
-            np.diag(np.append(np.full(count, pull), np.ones(len(free)))),
-            np.append(-pull * self._variables, np.zeros(len(free))),
-            np.hstack([self._matrix[kept], -excesses]),
-            np.insert(high, count, free),
-            np.insert(low, count, -free),
-        )
-        if status < 1:
-            raise ServiceError("the local solver failed")
-        self._variables = answer[:count]
-        return np.asarray(answer[count:], np.float64)
+    def _lessen_excess(self, rank: Rank) -> Floats:
+        """One proximal step towards the least squared excess of this rank's rules."""
+        rules = [replace(rule, soft=rule.rank == rank) for rule in self._rules if rule.rank <= rank]
+        pull = np.full(len(self._variables), _PULL_ON_POWERS * self._program.horizon.step_hours**2)
+        curvature = Curvature(pull, np.zeros_like(pull))
+        for kind in self._kinds:
+            minimiser = kind(self._program.variables)
+            answer = minimiser.minimise(rules, curvature, -pull * self._variables)
+            if answer is not None:
+                self._variables = answer
+                return np.concatenate([self._program.excess(r, answer) for r in rules if r.soft])
+        raise ServiceError("the local solver failed")
+
+    def _widened(self, rule: Rule, margin: float) -> Rule:
+        excess = self._program.excess(rule, self._variables)
+        low, high = rule.low + np.minimum(excess, 0), rule.high + np.maximum(excess, 0)
+        return replace(rule, low=low - margin, high=high + margin)

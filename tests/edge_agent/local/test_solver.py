@@ -1,5 +1,6 @@
 """Whatever the household and whatever it is asked for, its schedule can really be run."""
 
+import math
 from datetime import UTC, datetime
 
 import numpy as np
@@ -12,6 +13,7 @@ from hushgrid_core.outturn import own_breaches
 from hushgrid_core.settings import Solver, Weights
 
 SLACK = 0.002
+_MOST_DENSE = "edge_agent.local.solver.MOST_DENSE_VARIABLES"
 
 
 def odd_household(rng, horizon):
@@ -62,8 +64,12 @@ def assert_can_be_run(home, power_kw, horizon):
 @pytest.mark.parametrize(
     "batch", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 10))]
 )
-def test_odd_households(batch):
-    for seed in range(100 * batch, 100 * batch + 100):
+@pytest.mark.parametrize(
+    ("most_dense", "count"), [(math.inf, 100), (0, 15)], ids=["dense", "chain"]
+)
+def test_odd_households(batch, most_dense, count, monkeypatch):
+    monkeypatch.setattr(_MOST_DENSE, most_dense)
+    for seed in range(100 * batch, 100 * batch + count):
         rng = np.random.default_rng(seed)
         horizon = Horizon(
             datetime(2026, 1, 1, tzinfo=UTC), int(rng.choice([5, 60])), int(rng.choice([1, 4, 16]))
@@ -82,6 +88,31 @@ def test_odd_households(batch):
             if step % 2:
                 solver.adopt_directions()
         assert len(set(missed)) == 1, seed  # round 1 tells the coordinator this, once
+
+
+@pytest.mark.parametrize("need_kwh", [20, 200], ids=["within reach", "out of reach"])
+def test_a_long_horizon_gets_the_answers_of_the_dense_method(need_kwh, monkeypatch):
+    rng, horizon = np.random.default_rng(0), Horizon(datetime(2026, 1, 1, tzinfo=UTC), 30, 47)
+    buy = rng.uniform(-0.1, 0.4, horizon.slots)
+    home = Household(
+        "h",
+        "b",
+        rng.uniform(0, 3, horizon.slots),
+        connection_kw=8,
+        tariff=Tariff(buy, buy - 0.1),
+        pv=(Pv("p", 5, rng.choice([0.0, 5], horizon.slots)),),
+        batteries=(Battery("b", 10, 3, 5, 5, 1, 3, 0.95), Battery("c", 5, 5, 2, 2)),
+        cars=(Car("car", 7, need_kwh, horizon.time_of(20), horizon.time_of(40)),),
+    )
+    dense = HouseholdSolver(home, horizon, Weights(1, 0.1, 0.1, 1))
+    monkeypatch.setattr(_MOST_DENSE, 0)
+    monkeypatch.setattr("edge_agent.local.solver.Dense", None)  # so it cannot step in
+    chain = HouseholdSolver(home, horizon, Weights(1, 0.1, 0.1, 1))
+    for stiffness in (0.01, 0.01, 1, 100):
+        target = rng.normal(0, 3, horizon.slots)
+        expected = dense.approach(target, stiffness)
+        assert chain.approach(target, stiffness) == pytest.approx(expected, abs=SLACK)
+        assert chain.adopt_directions() == dense.adopt_directions()
 
 
 def test_a_full_lossy_battery_can_empty_and_refill_to_meet_a_connection_limit():

@@ -1,0 +1,67 @@
+"""The parts of a quadratic program whose variables each belong to a slot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from hushgrid_core.arrays import Floats, Integers
+
+
+class Variables(NamedTuple):
+    """A lane is one quantity over time, such as a battery's power, and may skip slots."""
+
+    slots: Integers
+    lanes: Integers
+    low: Floats
+    high: Floats
+    sign: Floats  # what each adds to the net consumption
+
+
+class Rank(IntEnum):
+    """When rules cannot all hold, those of a higher rank give way first."""
+
+    PHYSICS = 0
+    CONNECTION = 1
+    RESERVE = 2
+    WISH = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule:
+    """In each of `slots`, `low ≤ Σ weights·variables ≤ high`.
+
+    The sum is over that slot's variables, and if `running` over all earlier ones too.
+    A `soft` rule may be broken, at a cost of half the squared excess.
+    """
+
+    weights: Floats
+    slots: Integers
+    low: Floats
+    high: Floats
+    rank: Rank
+    running: bool = False
+    soft: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curvature:
+    """A Hessian: a tridiagonal one, plus that of `on_net/2·‖net consumption‖²`.
+
+    `to_next` ties each variable to the one after it, which is then in its lane's next slot.
+    """
+
+    diagonal: Floats
+    to_next: Floats
+    on_net: float = 0.0
+
+
+class Minimiser(Protocol):
+    def minimise(
+        self, rules: Sequence[Rule], curvature: Curvature, gradient: Floats
+    ) -> Floats | None:
+        """None if the rules cannot all hold.
+
+        Between calls the rules may change their weights alone. Work is saved on what is the very
+        same object as in the last call.
+        """
