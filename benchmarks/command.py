@@ -57,7 +57,13 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("groups", nargs="*", metavar="ROWS", help=f"any of {', '.join(GROUPS)}; all by default")
     add("--cases", type=Path, metavar="DIR", help="a folder with NAME/scenario.yaml for each case")
     add("--judge", type=Path, metavar="FILE", help="the independent judge, a Python program")
-    add("--only", nargs="+", default=(), choices=MOST_ROUNDS, help="cases for the rounds rows")
+    add(
+        "--only",
+        nargs="+",
+        default=(),
+        choices=MOST_ROUNDS,
+        help="narrows the rows that cover several cases",
+    )
     add("--update", nargs="?", type=Path, const=PAGE, metavar="PAGE", help="write the docs' table")
     options = parser.parse_args(arguments)
     if unknown := [group for group in options.groups if group not in GROUPS]:

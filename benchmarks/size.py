@@ -2,10 +2,10 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import psutil
 
@@ -13,22 +13,30 @@ from benchmarks import variants
 from benchmarks.cases import PAPER, TOWN, Cases
 from benchmarks.metering import afresh, bill
 from benchmarks.table import Row, at_least, at_most, duration, number, times
-from coordinator.outcome import Status
+from coordinator.outcome import Outcome, Status
 from hushgrid.study import Transport, study
 from hushgrid_core.outturn import Powers
 from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.settings import Aggregation, Solver
+
+T = TypeVar("T")
 
 _SAMPLE_S = 0.5
 _LONG_DAY = 288
+_FIRST_ROUNDS = 4
+_BUSY = "busy"
+_EUROPEAN = "european-lv"
+
+
+class _Time(NamedTuple):
+    seconds: float
+    cpu_s: float  # of one process
 
 
 class _Run(NamedTuple):
-    seconds: float
-    cpu_s: float  # of one process
-    status: Status = Status.OPTIMAL
-    rounds: int = 0
-    power_kw: Powers = {}
+    took: _Time
+    outcome: Outcome
+    power_kw: Powers
 
 
 def town(cases: Cases) -> Iterator[Row]:
@@ -38,10 +46,10 @@ def town(cases: Cases) -> Iterator[Row]:
     memory = afresh(_run, scenario, Transport.MEMORY)
     yield Row(
         f"{TOWN} in `memory`, CPU",
-        duration(memory.cpu_s),
+        duration(memory.took.cpu_s),
         f"central solve: {duration(central.cpu_s)}",
-        times(central.cpu_s / memory.cpu_s, "faster"),
-        at_least(central.cpu_s / memory.cpu_s, 2, "×"),
+        times(central.cpu_s / memory.took.cpu_s, "faster"),
+        at_least(central.cpu_s / memory.took.cpu_s, 2, "×"),
         fault=_fault(cases, scenario, memory),
     )
     with _Footprint() as footprint:
@@ -49,10 +57,10 @@ def town(cases: Cases) -> Iterator[Row]:
     same = all((grpc.power_kw[name] == kw).all() for name, kw in memory.power_kw.items())
     yield Row(
         f"{TOWN} over `grpc`, elapsed",
-        duration(grpc.seconds),
+        duration(grpc.took.seconds),
         f"central solve: {duration(central.seconds)}",
-        times(grpc.seconds / central.seconds),
-        at_most(grpc.seconds / central.seconds, 2, "×"),
+        times(grpc.took.seconds / central.seconds),
+        at_most(grpc.took.seconds / central.seconds, 2, "×"),
         fault="" if same else "its schedule differs from that in `memory`",
     )
     yield Row(
@@ -81,54 +89,65 @@ def growth(cases: Cases) -> Iterator[Row]:
 
 
 def devices(cases: Cases) -> Iterator[Row]:
-    """Fifty of the first households that are like `european-lv`'s, or else the paper's."""
-    scenario = cases.read(PAPER)
-    few, many = (afresh(bill, _one_busy_agent(scenario, count)) for count in (5, 50))
-    few_s, many_s = (each.a_round_s(["busy"]) for each in (few, many))
-    yield Row(
-        f"A round for 50 households, {_LONG_DAY} slots",
-        duration(many_s),
-        f"5 households: {duration(few_s)}",
-        times(many_s / few_s),
-        at_most(many_s / few_s, 15, "×"),
-    )
+    """Copies of the household with the most devices, all under one agent. First rounds cost most."""
+    for name in filter(cases.wants, (PAPER, _EUROPEAN)):
+        day = variants.with_slots(cases.read(name), _LONG_DAY)
+        few_s, many_s = (bill(_busy_agent(day, count)).a_round_s([_BUSY]) for count in (5, 50))
+        what, slot_s = f"An agent with 50 homes of {name}", 60 * day.horizon.step_minutes
+        yield Row(
+            f"{what}: a round of {_LONG_DAY} slots",
+            duration(many_s),
+            f"5 homes: {duration(few_s)}",
+            times(many_s / few_s),
+            at_most(many_s / few_s, 12.5, "×"),
+        )
+        yield Row(
+            "… against a slot",
+            duration(many_s),
+            duration(slot_s),
+            times(slot_s / many_s, "less"),
+            at_least(slot_s / many_s, 20, "×"),
+        )
 
 
 def der(cases: Cases) -> Iterator[Row]:
-    for name in filter(cases.wants, ("european-lv", TOWN)):
+    for name in filter(cases.wants, (_EUROPEAN, TOWN)):
         scenario = cases.read(name, Aggregation.DER)
         run = afresh(_run, scenario, Transport.MEMORY)
         yield Row(
             f"{name} as {len(scenario.public().agents):,} `der` agents, CPU",
-            f"{duration(run.cpu_s)}, {run.rounds} rounds",
+            f"{duration(run.took.cpu_s)}, {run.outcome.rounds} rounds",
             fault=_fault(cases, replace(scenario, aggregation=Aggregation.BUS), run),
         )
 
 
-def _one_busy_agent(scenario: Scenario, count: int) -> Scenario:
-    long = variants.with_slots(scenario, _LONG_DAY)
-    homes = long.households
-    busy = [replace(homes[n % len(homes)], id=f"busy{n}", cluster="busy") for n in range(count)]
-    return replace(long, aggregation=Aggregation.CLUSTER, households=tuple(busy))
+def _busy_agent(scenario: Scenario, count: int) -> Scenario:
+    home = max(scenario.households, key=lambda home: len(home.devices))
+    return replace(
+        scenario,
+        aggregation=Aggregation.CLUSTER,
+        solver=Solver(max_rounds=_FIRST_ROUNDS),
+        households=tuple(replace(home, id=f"h{n}", cluster=_BUSY) for n in range(count)),
+    )
 
 
 def _run(scenario: Scenario, transport: Transport) -> _Run:
-    started, cpu_s = time.perf_counter(), time.process_time()
-    done = study(scenario, transport)
-    spent = time.perf_counter() - started, time.process_time() - cpu_s
-    return _Run(*spent, done.outcome.status, done.outcome.rounds, done.planned.power_kw)
+    done, took = _timed(lambda: study(scenario, transport))
+    return _Run(took, done.outcome, done.planned.power_kw)
 
 
-def _central(cases: Cases) -> _Run:
-    solve = cases.central_solve(TOWN)
+def _central(cases: Cases) -> _Time:
+    return _timed(cases.central_solve(TOWN))[1]
+
+
+def _timed(work: Callable[[], T]) -> tuple[T, _Time]:
     started, cpu_s = time.perf_counter(), time.process_time()
-    solve()
-    return _Run(time.perf_counter() - started, time.process_time() - cpu_s)
+    return work(), _Time(time.perf_counter() - started, time.process_time() - cpu_s)
 
 
 def _fault(cases: Cases, scenario: Scenario, run: _Run) -> str:
-    if run.status is not Status.OPTIMAL:
-        return f"it ended as {run.status}"
+    if run.outcome.status is not Status.OPTIMAL:
+        return f"it ended as {run.outcome.status}"
     return cases.objection(scenario, run.power_kw, cases.optimum(scenario))
 
 
