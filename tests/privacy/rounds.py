@@ -1,0 +1,182 @@
+"""How much of a neighbour's load one agent can reconstruct from every round that it saw.
+
+`python -m tests.privacy.rounds` prints the figures in docs/threat-model.md.
+
+The observer knows the method, the orders, every device, the sun and how loads are distributed. So
+it can run the real state machines under the same orders on loads of its own choosing, and fit each
+neighbour's load to all the rows that it receives. Each slot of each run is one sample.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+from coordinator.outcome import Status
+from coordinator.steering import Steering
+from edge_agent.start import SPREAD
+from hushgrid.commands._overrides import PAPER_CASE
+from hushgrid.local.memory import Fleet
+from hushgrid_core.encoding import Encoding
+from hushgrid_core.field import unpack
+from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.settings import Sharing
+
+LOAD_KW, LOAD_SPREAD_KW = 3.0, 0.5  # of each household, in every slot
+
+
+@dataclass(frozen=True)
+class Trial:
+    """With several `plans`, all but the first start warm, and half way every forecast changes."""
+
+    method: str = "admm"
+    batteries: bool = False
+    random_start: bool = True
+    plans: int = 1
+    sun_kw: float = 1.0
+    runs: int = 20
+
+
+class Left(NamedTuple):
+    """Observer × bus: the best estimate's error, as a share of the load's own spread."""
+
+    converged: np.ndarray
+    rounds: np.ndarray
+
+    @property
+    def gain(self):
+        """The most that the rounds take off, for any observer and bus."""
+        return np.nanmax(self.converged - self.rounds)
+
+
+def reconstruct(trial):
+    # With one cloud a share is the value, and the agents receive just what they would interpolate.
+    scenario = replace(read_scenario(PAPER_CASE, method=trial.method), sharing=Sharing(1, 1))
+    script = {}
+    with mock.patch("coordinator.attempt.Steering", _scripted(script)):
+        runs = [_run(scenario, trial, seed, script) for seed in range(trial.runs)]
+    loads_kw = np.concatenate([loads_kw for loads_kw, _, _ in runs], axis=2)
+    lags = (-2, -1, 0, 1, 2) if trial.batteries else (0,)  # only a battery ties slots together
+    buses = scenario.public().agents
+    left = np.empty((2, len(buses), len(buses)))
+    for number, observer in enumerate(buses):
+        for kind in (0, 1):
+            seen = [_lagged([*run[0][:, number], *run[1 + kind][observer]], lags) for run in runs]
+            left[kind, number] = _left(np.hstack(seen), loads_kw)
+        left[:, number, number] = np.nan
+    return Left(*left)
+
+
+def _scripted(script):
+    """Steers the first run as the coordinator does, and gives later runs the same orders."""
+
+    class Scripted(Steering):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self._played = script.setdefault(script["plan"], {})
+
+        def orders(self, round):
+            self._given[round] = self._played.setdefault(round, super().orders(round))
+            return self._given[round]
+
+        def hear(self, round, figures, counts):
+            status = super().hear(round, figures, counts)
+            return self._played.setdefault(("status", round), status)
+
+    return Scripted
+
+
+def _run(scenario, trial, seed, script):
+    """Forecast × bus × slot, then by agent the rows of each plan's last check, and all its rows."""
+    random, slots = np.random.default_rng(seed), scenario.horizon.slots
+    encoding = Encoding.of(scenario.sharing)
+    converged, rounds, last_check = defaultdict(list), defaultdict(list), {}
+
+    def tap(sender, recipient, message):
+        if message.HasField("brief"):
+            last_check[recipient.name] = len(message.brief.reports) + len(message.brief.limits), []
+        if message.HasField("answer"):
+            answer, agent = message.answer, recipient.name
+            integers = unpack(answer.shares, encoding.prime).reshape(-1, slots)
+            rows = encoding.decode(integers, np.frombuffer(answer.exponents, "<i2"))
+            rounds[agent].extend(rows)
+            if answer.checked:
+                count = last_check[agent][0]
+                last_check[agent] = count, rows[-count:]
+
+    fleet = Fleet(scenario, seed, spread=SPREAD * trial.random_start, tap=tap)
+    loads_kw = []
+    for plan in range(trial.plans):
+        if plan in (0, trial.plans // 2):
+            homes = [_drawn(home, random, trial) for home in scenario.households]
+            at_bus = defaultdict(float)
+            for home in homes:
+                at_bus[home.bus] += home.load_kw
+            loads_kw.append(list(at_bus.values()))
+        script["plan"] = plan
+        outcome = fleet.plan(replace(scenario, households=tuple(homes)), warm=plan > 0)
+        assert outcome.status is Status.OPTIMAL
+        if plan + 1 in (trial.plans // 2, trial.plans):
+            for agent, (_, rows) in last_check.items():
+                converged[agent].extend(rows)
+    return np.array(loads_kw), converged, rounds
+
+
+def _drawn(home, random, trial):
+    slots = len(home.load_kw)
+    return replace(
+        home,
+        load_kw=random.normal(LOAD_KW, LOAD_SPREAD_KW, slots),
+        pv=tuple(replace(pv, forecast_kw=np.full(slots, trial.sun_kw)) for pv in home.pv),
+        batteries=home.batteries if trial.batteries else (),
+    )
+
+
+def _lagged(rows, lags):
+    return np.vstack([np.roll(rows, lag, axis=1) for lag in lags])
+
+
+def _left(seen, loads_kw):
+    """For each bus, under the forecast that is guessed best.
+
+    Dividing by the degrees of freedom gives the error of an observer with unlimited runs.
+    """
+    seen = seen - seen.mean(axis=1, keepdims=True)
+    targets = (loads_kw - loads_kw.mean(axis=2, keepdims=True)).reshape(-1, seen.shape[1]).T
+    seen = seen.T / np.maximum(seen.std(axis=1), 1e-30)
+    fitted, _, rank, _ = np.linalg.lstsq(seen, targets, rcond=1e-10)
+    freedom = len(seen) - rank
+    assert freedom > 500, f"{len(seen)} samples are too few for {rank} rows"
+    errors = ((targets - seen @ fitted) ** 2).sum(axis=0) / freedom
+    return np.sqrt(errors / targets.var(axis=0)).reshape(len(loads_kw), -1).min(axis=0)
+
+
+TRIALS = {
+    "No batteries": Trial(),
+    "No batteries, random start off": Trial(random_start=False),
+    "Batteries": Trial(batteries=True),
+    "Batteries, random start off": Trial(batteries=True, random_start=False),
+    "No batteries, 24 plans": Trial(plans=24),
+    "Batteries, 6 plans": Trial(batteries=True, plans=6),
+    "No batteries, limits bind": Trial(sun_kw=LOAD_KW),
+    "`pgm`, no batteries": Trial("pgm"),
+    "`pgm`, batteries": Trial("pgm", batteries=True),
+}
+
+
+def main():
+    print("| Plans | From converged values | From every round | Largest gain |\n|---|---|---|---|")
+    for name, trial in TRIALS.items():
+        left = reconstruct(trial)
+        shares = np.nanmin(left.converged), np.nanmin(left.rounds), left.gain
+        print("|", name, *(f"| {100 * share:.0f} %" for share in shares), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
