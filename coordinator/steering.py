@@ -23,12 +23,12 @@ MAX_ROUNDS = {Method.ADMM: 1000, Method.PGM: 10_000}
 _CHECK_EVERY = {Method.ADMM: 3, Method.PGM: 10}
 
 GAP = 6e-4  # the estimated distance from the optimum at which to stop, as a share of the objective
-_NEAR = 3  # within this factor of stopping, every round has a check
+_NEAR = 2  # within this factor of stopping, every round has a check
 _YOUNG_ROUNDS = 30  # a plan that has taken longer is taken to have as much further to go
 
 # How many times the last round's stride and residual are still to be gained. Bills are linear, so
 # a schedule may creep along them for long.
-_TAIL = 10, 0.5
+_TAIL = 7, 0.4
 _TAIL_WITH_BILLS = 100, 3
 _TAIL_OF_PGM = 0, 45
 

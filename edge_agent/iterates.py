@@ -10,7 +10,7 @@ from hushgrid_core.arrays import Floats
 from hushgrid_core.outturn import squared
 from hushgrid_core.settings import Solver
 
-_RELAXATION = 1.6
+_RELAXATION = 1.7
 
 Prox = Callable[[Floats, float], Floats]
 """Given a target and a stiffness: argmin own cost + stiffness/2·‖value − target‖²."""
