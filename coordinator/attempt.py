@@ -56,6 +56,7 @@ class Attempt:
         self._rules = Rules(
             seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
             cautious=cautious,
+            uses_held=any(roster.absent.values()),
             warm=earlier is not None,
             cost_unit=self.steering.unit,
         )
@@ -92,10 +93,9 @@ class Attempt:
 
     def described(self, outcome: Outcome) -> Outcome:
         # Each agent reports its own part of the losses, so the part of a held profile is missing.
-        whole = not any(self.roster.absent.values())
         return replace(
             outcome,
-            objective=self.steering.objective if whole else None,
+            objective=None if self._rules.uses_held else self.steering.objective,
             absent=tuple(self.roster.absent),
             stand_ins=tuple(sorted(self.roster.stand_ins)),
             broken=self.broken,

@@ -56,7 +56,7 @@ class Stake:
         last: State | None,
     ) -> None:
         self._terms, self._unit, self._coupling = terms, brief.rules.cost_unit, brief.coupling
-        horizon = terms.horizon
+        horizon, self._uses_held = terms.horizon, brief.rules.uses_held
         listed = list(_listed(brief, homes))
         if terms.aggregation is Aggregation.DER:
             listed = [(outturn.device_alone(h) if own else h, row, own) for h, row, own in listed]
@@ -213,8 +213,11 @@ class Stake:
         """This agent's part of ½·xᵀQx, which stays as it was in round 1 while its own x does.
 
         That holds because Q is symmetric: the sum changes by ½·(x − x₁)ᵀ(Qx + Qx₁).
+        With a part missing that sum would be arbitrary, so devices' own parts then give the scale.
         """
         reports = self._reports_kw()
+        if self._uses_held:
+            return float((reports * prices).sum()) / 2 if self.moving else 0.0
         first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
         since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
         return float((first_reports * first_prices + since).sum()) / 2

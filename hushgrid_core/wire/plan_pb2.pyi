@@ -75,7 +75,7 @@ class Here(_message.Message):
     def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Rules(_message.Message):
-    __slots__ = ("seats", "cautious", "warm", "cost_unit")
+    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held")
     class Seat(_message.Message):
         __slots__ = ("cloud", "point")
         CLOUD_FIELD_NUMBER: _ClassVar[int]
@@ -87,11 +87,13 @@ class Rules(_message.Message):
     CAUTIOUS_FIELD_NUMBER: _ClassVar[int]
     WARM_FIELD_NUMBER: _ClassVar[int]
     COST_UNIT_FIELD_NUMBER: _ClassVar[int]
+    USES_HELD_FIELD_NUMBER: _ClassVar[int]
     seats: _containers.RepeatedCompositeFieldContainer[Rules.Seat]
     cautious: bool
     warm: bool
     cost_unit: float
-    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ...) -> None: ...
+    uses_held: bool
+    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ...) -> None: ...
 
 class Open(_message.Message):
     __slots__ = ("case", "rules", "absent", "orders")

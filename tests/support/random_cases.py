@@ -79,7 +79,7 @@ def _with_limits(rng, scenario):
         )
     )
     rise = max(float(free.voltages_pu.max()) - 1, 0.002)
-    band = float(safe.voltages_pu.min()) - 0.002, 1 + rise * rng.uniform(0.4, 0.9)
+    band = max(0.0, float(safe.voltages_pu.min()) - 0.002), 1 + rise * rng.uniform(0.4, 0.9)
     feeder = replace(scenario.feeder, lines=lines, voltage_pu=band if rng.random() < 0.5 else None)
     return replace(scenario, feeder=feeder)
 
