@@ -1,16 +1,13 @@
 """Large plans: a thousand households, an agent for each device, and a busy agent on a long day."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-import psutil
-
 from benchmarks import variants
 from benchmarks.cases import PAPER, TOWN, Cases
+from benchmarks.footprint import Footprint
 from benchmarks.metering import afresh, bill
 from benchmarks.table import Row, at_least, at_most, duration, number, times
 from coordinator.outcome import Outcome, Status
@@ -21,7 +18,6 @@ from hushgrid_core.settings import Aggregation, Solver
 
 T = TypeVar("T")
 
-_SAMPLE_S = 0.5
 _LONG_DAY = 288
 _FIRST_ROUNDS = 4
 _BUSY = "busy"
@@ -37,6 +33,7 @@ class _Run(NamedTuple):
     took: _Time
     outcome: Outcome
     power_kw: Powers
+    bytes_per_agent: int
 
 
 def town(cases: Cases) -> Iterator[Row]:
@@ -52,7 +49,7 @@ def town(cases: Cases) -> Iterator[Row]:
         at_least(central.cpu_s / memory.took.cpu_s, 2, "×"),
         fault=_fault(cases, scenario, memory),
     )
-    with _Footprint() as footprint:
+    with Footprint() as footprint:
         grpc = afresh(_run, scenario, Transport.GRPC)
     same = all((grpc.power_kw[name] == kw).all() for name, kw in memory.power_kw.items())
     yield Row(
@@ -68,6 +65,11 @@ def town(cases: Cases) -> Iterator[Row]:
         f"{number(footprint.peak_gib)} GiB",
         target=at_most(footprint.peak_gib, 4, " GiB"),
     )
+    coordinator, cloud, *_ = footprint.workers.values()  # in the order that a run starts them
+    for who, (cpu_s, mib) in ("the coordinator", coordinator), ("one cloud", cloud):
+        yield Row(f"… {who}: CPU and memory", f"{duration(cpu_s)}, {number(mib)} MiB")
+    traffic_mb = grpc.bytes_per_agent * len(scenario.public().agents) / 1e6
+    yield Row("… all agents' messages, both ways", f"{number(traffic_mb)} MB")
 
 
 def growth(cases: Cases) -> Iterator[Row]:
@@ -89,13 +91,13 @@ def growth(cases: Cases) -> Iterator[Row]:
 
 
 def devices(cases: Cases) -> Iterator[Row]:
-    """Copies of the household with the most devices, all under one agent. First rounds cost most."""
+    """One agent has copies of the household with the most devices. First rounds cost most."""
     for name in filter(cases.wants, (PAPER, _EUROPEAN)):
         day = variants.with_slots(cases.read(name), _LONG_DAY)
         few_s, many_s = (bill(_busy_agent(day, count)).a_round_s([_BUSY]) for count in (5, 50))
-        what, slot_s = f"An agent with 50 homes of {name}", 60 * day.horizon.step_minutes
+        slot_s = 60 * day.horizon.step_minutes
         yield Row(
-            f"{what}: a round of {_LONG_DAY} slots",
+            f"A round for 50 homes of {name}, {_LONG_DAY} slots",
             duration(many_s),
             f"5 homes: {duration(few_s)}",
             times(many_s / few_s),
@@ -133,7 +135,7 @@ def _busy_agent(scenario: Scenario, count: int) -> Scenario:
 
 def _run(scenario: Scenario, transport: Transport) -> _Run:
     done, took = _timed(lambda: study(scenario, transport))
-    return _Run(took, done.outcome, done.planned.power_kw)
+    return _Run(took, done.outcome, done.planned.power_kw, done.bytes_per_agent)
 
 
 def _central(cases: Cases) -> _Time:
@@ -149,23 +151,3 @@ def _fault(cases: Cases, scenario: Scenario, run: _Run) -> str:
     if run.outcome.status is not Status.OPTIMAL:
         return f"it ended as {run.outcome.status}"
     return cases.objection(scenario, run.power_kw, cases.optimum(scenario))
-
-
-class _Footprint:
-    """The most that this process's descendants held at once. Shared pages count for each."""
-
-    def __enter__(self) -> "_Footprint":
-        self.peak_gib, self._stop = 0.0, threading.Event()
-        self._watcher = threading.Thread(target=self._watch)
-        self._watcher.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._watcher.join()
-
-    def _watch(self) -> None:
-        while not self._stop.wait(_SAMPLE_S):
-            with suppress(psutil.NoSuchProcess):
-                held = sum(each.memory_info().rss for each in psutil.Process().children(True))
-                self.peak_gib = max(self.peak_gib, held / 2**30)
