@@ -157,8 +157,8 @@ class Muster:
         except ServiceError as error:
             raise ServiceError("; ".join([str(error), *self._missing(Role.AGENT)[:4]])) from None
         if self._everyone and roster.absent:
-            agent = Peer(Role.AGENT, next(iter(roster.absent)))
-            raise ServiceError(f"{agent}: {self.barred.get(agent, 'no answer')}")
+            first = Peer(Role.AGENT, next(iter(roster.absent)))
+            raise ServiceError(f"{first}: {self.barred.get(first, 'no answer')}")
         return roster
 
     def _missing(self, role: Role) -> list[str]:

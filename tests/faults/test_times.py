@@ -238,7 +238,9 @@ def test_a_repeated_answer_does_not_move_a_random_point(start):
     def repeat(sender, recipient, message):
         if (sender, recipient) == (cloud, agent) and message.HasField("answer"):
             answers.append(Send(agent, message))
-            if len(answers) == 2:
+            if len(answers) == 1:  # so that the next round is still open when the copy comes
+                network.after(0.0005, network.freeze, fleet.clouds[1], 1)
+            elif len(answers) == 2:
                 network.after(0, network.act, cloud, lambda _: answers[:1])
 
     network.taps.append(repeat)
