@@ -11,17 +11,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cloud_node.share_map import on_one_grid
 from hushgrid_core.arrays import Floats
+from hushgrid_core.encoding import Encoding
 from hushgrid_core.layout import Bound, Layout
 from hushgrid_core.settings import LIMIT_STIFFNESS
 from hushgrid_core.tree import Tree
 
 
 def check_matrix(layout: Layout) -> Floats:
-    """Columns: reports, kvar. Rows: the head flow, every limit's sum, every report's loss price."""
+    """Columns: reports, kvar. Rows: the head flow, every limit's sum, every report's loss price.
+
+    Voltages and loss prices are rounded alike. They weigh reports by the same resistances, and two
+    roundings of one sum would differ by a second sum, which no audit has allowed for.
+    """
     reports = len(layout.reports)
     sums = [np.ones((1, reports)), _weights(layout.bounds, reports), layout.loss_prices]
-    return _with_kvar(np.vstack(sums), layout.bounds, 1, reports)
+    matrix = _with_kvar(np.vstack(sums), layout.bounds, 1, reports)
+    as_price = np.ones(len(matrix))
+    for row, bound in enumerate(layout.bounds, 1):
+        as_price[row] = 0 if bound.kvar_weights is None else bound.ohm * (layout.loss_per_ohm or 1)
+    rows = np.flatnonzero(as_price)[1:]
+    scales = as_price[rows, None]
+    matrix[rows] = on_one_grid(matrix[rows] * scales, Encoding.of(layout.case.sharing)) / scales
+    return matrix
 
 
 def pgm_matrix(layout: Layout, active: Sequence[Bound], cost_unit: float) -> Floats:

@@ -24,8 +24,7 @@ class ShareMap:
         if not np.isfinite(matrix).all():
             raise ProtocolError("the feeder and the step sizes give no finite matrix")
         prime = encoding.prime
-        budget = min(encoding.row_budget, 2**_MOST_ROW_BITS - 1)
-        self.exponents, self.integers = _rounded(matrix, budget)
+        self.exponents, self.integers = _rounded(matrix, _budget(encoding))
         self._moving = np.ascontiguousarray(self.integers[:, :moving])
         self._standing = np.zeros((len(matrix), 1), np.uint64)
 
@@ -56,6 +55,17 @@ class ShareMap:
 
     def _joined(self, sums: Integers) -> Elements:
         return self._join(sums.reshape(len(sums), -1)).reshape(sums.shape[1:])
+
+
+def on_one_grid(matrix: Floats, encoding: Encoding) -> Floats:
+    """Rounded to one step, at which a ShareMap takes every row exactly."""
+    exponents = _rounded(matrix[matrix.any(axis=1)], _budget(encoding))[0]
+    exponent = int(exponents.min(initial=500)) - 1  # a bit to spare, since rounding may go up
+    return np.ldexp(np.rint(np.ldexp(matrix, exponent)), -exponent)
+
+
+def _budget(encoding: Encoding) -> int:
+    return int(min(encoding.row_budget, 2**_MOST_ROW_BITS - 1))
 
 
 def _rounded(matrix: Floats, budget: int) -> tuple[Integers, Floats]:

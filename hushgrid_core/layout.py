@@ -15,6 +15,7 @@ from hushgrid_core.settings import (
     DEVICE_TOLERANCE_KW,
     LINE_TOLERANCE_KW,
     VOLTAGE_TOLERANCE_PU,
+    Method,
 )
 from hushgrid_core.tree import Tree
 
@@ -159,6 +160,10 @@ class Layout:
         low_pu, high_pu = feeder.voltage_pu
         r_ohm, source = shared_r[node], feeder.source_pu * feeder.source_pu
         ohm = float(r_ohm[self.households > 0].max(initial=0) or r_ohm.max() or 1)
+        if self.case.solver.method is Method.ADMM:  # which is indifferent to a limit's scale
+            # A power of 2 from the loss prices, so that both can be rounded to the same integers.
+            per_ohm = self.loss_per_ohm or 1
+            ohm = math.ldexp(1, math.frexp(ohm * per_ohm / math.sqrt(2))[1]) / per_ohm
         kw_per_drop = 1 / (2 * feeder.per_ohm * ohm)  # of the squared voltage
         return Bound(
             limit=limit,

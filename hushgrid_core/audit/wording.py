@@ -10,7 +10,7 @@ from hushgrid_core.audit.findings import Audit, Group
 from hushgrid_core.audit.readings import Reading
 from hushgrid_core.limits import LimitKind
 from hushgrid_core.public import PublicCase
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.settings import Aggregation, Method
 
 FORMAT = 1
 _WIDTH = 100
@@ -103,8 +103,9 @@ def _learns(audit: Audit) -> dict[str, str]:
         else "no loss price, only the multipliers of limits that bind"
     )
     threshold = case.sharing.threshold
+    metered = any(limit.kind is LimitKind.METER for limit in audit.limits)
     return {
-        "agent": f"{price}; and feeder-wide progress figures. {_BY_DESIGN[case.aggregation]}",
+        "agent": f"{price}; and the step sizes. {_BY_DESIGN[case.aggregation]}",
         "keeper": (
             f"also the flow or voltage of each limit that it keeps. Limits kept: {kept.total()}, "
             f"by {len(kept)} of the {len(case.agents)} agents, at most {max(kept.values())} each."
@@ -112,13 +113,19 @@ def _learns(audit: Audit) -> dict[str, str]:
             else "nothing, since no line or voltage limit needs one."
         ),
         "coordinator": "who is online, the final flow at the feeder head, feeder-wide progress "
-        "figures, and which limits bind or fail and when.",
+        "figures, and which limits bind or fail and when."
+        + (" Of a household's connection limit, only in how many slots." if metered else ""),
         "cloud": "the step sizes and which limits are active. To read a report, "
         f"{threshold} of the {case.sharing.clouds} clouds must collude; they then read every one.",
     }
 
 
 def _remarks(audit: Audit) -> Iterator[str]:
+    if audit.case.solver.method is Method.PGM:
+        yield (
+            "The rounds of `pgm` can let one agent compute a neighbour's report, whatever the "
+            "converged values show. Use `solver.method: admm` for real households."
+        )
     if audit.spare_shares == 0:
         yield (
             "No share is spare: a cloud that returns wrong shares goes undetected, and one that is "

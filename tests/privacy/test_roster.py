@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hushgrid_core import shamir
+from hushgrid_core.field import unpack
+from hushgrid_core.figures import Figures, figure_words
 from hushgrid_core.party import Role
 from tests.support.recorded_fleet import RecordedFleet, agent, paper, with_homes
 
@@ -60,6 +63,22 @@ def test_next_to_a_stand_in_an_agent_keeps_their_line_itself():
     leave(fleet, "b3")
     assert fleet.plan().stand_ins == ("b3",)
     assert "line from b1 to b2" in kept_by(fleet, "b2")
+
+
+def test_the_feeder_wide_figures_do_lose_its_totals():
+    def squared_ratings():
+        sent = [sent for sent in fleet.sent("sums") if sent.message.sums.round == 2][-4:]
+        shares = np.array([unpack(each.message.sums.shares, prime) for each in sent])
+        points = tuple(int(each.sender.name[-1]) for each in sent)
+        opened = shamir.interpolate(shares, points, prime)
+        return Figures.decode(opened[: figure_words(prime)], prime).size
+
+    fleet, prime = RecordedFleet(paper(max_rounds=3)), paper().sharing.prime
+    fleet.plan()
+    before = squared_ratings()
+    leave(fleet, "b3")
+    fleet.plan()
+    assert before - squared_ratings() == pytest.approx(2 * (2.5 + 3) ** 2)
 
 
 def test_joining_does_show_and_the_clouds_say_so():

@@ -25,6 +25,10 @@ def test_json_names_observers_and_households(capsys, ieee13):
     assert len(found["groups"]) == 24
 
 
+def test_it_warns_of_the_papers_method(capsys, ieee13):
+    assert "The rounds of `pgm`" in audited(capsys, ieee13, "--method", "pgm")
+
+
 def test_flags_override_the_file(capsys, ieee13):
     flags = "--aggregation", "der", "--clouds", 5, "--threshold", 3
     found = json.loads(audited(capsys, ieee13, "--json", *flags))
