@@ -84,7 +84,8 @@ class Steering:
     @property
     def stance(self) -> Stance:
         return Stance(
-            self._stiffness.value, frozenset(self._layout.bounds[n].name for n in self._active)
+            self._stiffness.value if self._broken else self._stiffness.for_next_plan,
+            frozenset(self._layout.bounds[n].name for n in self._active),
         )
 
     def orders(self, round: int) -> Orders:

@@ -9,6 +9,7 @@ _BAND = 2  # ρ changes once prices and schedules move at rates this far apart
 _MOST_FACTOR = 4
 _URGENCY = 6  # while broken limits are all that keeps the plan from ending
 _CALM = 3  # while none is broken, and prices only drift among limits that do the same job
+_WARM = 2  # in cost units; after new forecasts, prices have further to go than schedules
 _PRICE_KW = 10  # to begin with, the highest tariff should move a household about this far
 
 
@@ -19,12 +20,14 @@ class Stiffness:
         self._unit = unit
         self._rising: bool | None = None
         self._turns = 0
+        self.for_next_plan = _WARM * unit  # where this one ends suits only its own last rounds
         self._set(value)
 
     def allow_for_tariff(self, price: float) -> None:
         """The cost unit is public, so it cannot know whether prices are in euros or in yen."""
         if price > _BAND * _PRICE_KW * self.value:
             self._set(price / _PRICE_KW)
+        self.for_next_plan = max(self.for_next_plan, price / _PRICE_KW)
 
     def adapt(self, figures: Figures, *, broken: bool, urgent: bool) -> None:
         if min(figures.moved, figures.repriced) <= 0:
