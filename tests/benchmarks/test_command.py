@@ -26,9 +26,9 @@ def test_rows_say_what_they_lack_and_go_into_the_page(tmp_path, capsys):
     main(["cold", "town", "--update", str(page)])
     heading, *rows = capsys.readouterr().out.splitlines()
     assert heading.startswith("What")
-    assert "ieee13" in rows[0]
-    assert not rows[0].endswith("met")  # nobody judged it
-    assert all("needs --cases" in row for row in rows[1:])
+    (measured,) = (row for row in rows if "needs --cases" not in row)
+    assert "ieee13" in measured
+    assert not measured.endswith("met")  # nobody judged it
 
     old, new = (path.read_text("utf-8").split("<!--") for path in (PAGE, page))
     assert (old[0], old[2]) == (new[0], new[2])
