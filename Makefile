@@ -13,7 +13,7 @@ test: lint  ## Lint, types and the quick tests
 	$(BIN)/pytest -m "not slow" --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/has-dev  ## Faults, loops, large cases and installation
-	$(BIN)/pytest -m slow --durations 15
+	$(BIN)/pytest -m slow --numprocesses 2 --dist worksteal --durations 15
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
