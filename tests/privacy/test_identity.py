@@ -52,6 +52,7 @@ async def test_a_cloud_takes_no_call_but_from_an_agent_of_its_feeder(loop):
 async def test_an_agent_opens_no_plan_speaks_for_no_other_and_hears_no_others_rows(loop, caplog):
     async with loop, asyncio.timeout(3 * PATIENCE_S):
         await loop.start()
+        await loop.linked()
         identity, heard = loop["agents/b8"].links.identity, Notebook()
         await loop.stop("agents/b8")
         await loop.linked()

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from tests.privacy import rounds
 from tests.privacy.rounds import TRIALS, Trial, reconstruct
 
 
@@ -30,6 +31,12 @@ def test_and_so_they_do_with(trial, most_gain):
 @pytest.mark.slow
 def test_batteries_are_no_substitute_for_it():
     assert reconstruct(Trial(batteries=True, random_start=False, runs=10)).gain > 0.25
+
+
+def test_the_command_prints_that_pgm_leaves_nothing(monkeypatch, capsys):
+    monkeypatch.setattr(rounds, "TRIALS", {"pgm": Trial("pgm", runs=6)})
+    rounds.main()
+    assert re.search(r"\| pgm \| \d\d % \| 0 % \|", capsys.readouterr().out)
 
 
 def test_the_threat_model_publishes_every_trial_and_names_real_tests(request):
