@@ -8,7 +8,7 @@ import json
 from dataclasses import asdict
 
 from cloud_node.holdings import Memory
-from hushgrid_core.audit.exposure import listed
+from hushgrid_core.prose import listed
 from hushgrid_core.public import PublicCase
 
 

@@ -10,7 +10,6 @@ from coordinator.outcome import Outcome, Status
 from coordinator.seating import Roster
 from coordinator.steering import Stance, Steering
 from hushgrid_core.arrays import Elements
-from hushgrid_core.audit.exposure import listed
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.field import WORD_BYTES
@@ -19,6 +18,7 @@ from hushgrid_core.keepers import place_keepers
 from hushgrid_core.layout import layout_of
 from hushgrid_core.limits import LimitKind
 from hushgrid_core.party import Peer, Role, Send
+from hushgrid_core.prose import listed
 from hushgrid_core.public import PublicCase
 from hushgrid_core.quorum import Quorum
 from hushgrid_core.settings import Points

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
-from hushgrid_core.audit.exposure import listed
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import round_axis, thinned, time_axis
@@ -22,6 +21,7 @@ from hushgrid_core.pages.content import (
     limits,
     series,
 )
+from hushgrid_core.prose import counted, listed
 
 PLANS_SHOWN = words.MOST_ROWS
 
@@ -83,7 +83,7 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
         why = f"Reason: {plan['reason']}. " if plan["reason"] else ""
         return Status(tone, headline, f"{why}The agents keep to the plan before it.")
     present, end = plan["agents"] - len(plan["absent"]), _horizon(plan, zone).time_of(plan["slots"])
-    detail = f"It went to {present:,} of {words.count(plan['agents'], 'agent')}."
+    detail = f"It went to {present:,} of {counted(plan['agents'], 'agent')}."
     if plan["absent"]:
         detail += " It counts on the others' devices to run by themselves."
     if end <= now:
@@ -103,7 +103,7 @@ def _tiles(status: Json, zone: tzinfo) -> Iterator[Tile]:
         yield Tile(f"{role.capitalize()} online", f"{online:,}", f"of {known:,}", detail, tone)
     if plan := status["last_plan"]:
         ended = _local(plan["ended"], zone)
-        detail = f"{words.day(ended)}, {words.count(plan['rounds'], 'round')}"
+        detail = f"{words.day(ended)}, {counted(plan['rounds'], 'round')}"
         yield Tile("Last plan", f"{ended:%H:%M}", "", detail, _RESULTS[plan["status"]][0])
     if status["next_plan"]:
         due = _local(status["next_plan"], zone)
@@ -141,7 +141,7 @@ def _plan(plan: Json, now: datetime, zone: tzinfo) -> Section:
         if plan.get(key)
     ]
     if short := plan["households_short"]:
-        what = f"{words.count(short, 'site')} cannot meet a wish or a connection limit."
+        what = f"{counted(short, 'site')} cannot meet a wish or a connection limit."
         remarks.append(Row(("Sites that fall short", what), Tone.WARN))
     rest = "The command “hushgrid status --json” lists all."
     tables = (

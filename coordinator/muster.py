@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coordinator.seating import Roster, choose_roster
-from hushgrid_core.audit.exposure import listed
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.party import Peer, Role
+from hushgrid_core.prose import listed
 from hushgrid_core.public import PublicCase
 from hushgrid_core.wire.plan_pb2 import Here
 

@@ -10,9 +10,9 @@ from coordinator.control import Summary
 from coordinator.outcome import Outcome, Status
 from coordinator.registry import Registry
 from coordinator.wording import describe_plan
-from hushgrid_core.audit.exposure import listed
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.head import head_limits_kw
+from hushgrid_core.prose import listed
 from hushgrid_core.public import PublicCase
 
 FORMAT = 1

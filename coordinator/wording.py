@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from hushgrid_core.audit.exposure import listed
+from hushgrid_core.prose import listed
 
 _MOST_NAMES = 12
 _MOST_LIMITS = 5

@@ -24,6 +24,7 @@ from hushgrid_core.pages.content import (
     series,
 )
 from hushgrid_core.party import Peer, Role
+from hushgrid_core.prose import counted
 from hushgrid_core.schedule import SitePlan
 
 _NEAR_EXPIRY = timedelta(days=3)
@@ -62,7 +63,7 @@ class Gateway:
 
 def gateway_page(gateway: Gateway) -> Page:
     now, plan = gateway.now, gateway.plan
-    whose = words.count(len(gateway.homes), "household")
+    whose = counted(len(gateway.homes), "household")
     sections = (
         _warnings(gateway),
         plan and _plan(gateway, plan),
@@ -86,7 +87,7 @@ def _status(gateway: Gateway) -> Status:
     by_themselves = "Devices run by themselves, as they would without this gateway."
     if ailing := [device for device in gateway.devices if device.health is not Health.OK]:
         detail = "; ".join(f"{device.name}: {device.health}" for device in ailing[:3])
-        return Status(Tone.WARN, f"Check {words.count(len(ailing), 'device')}", f"{detail}.")
+        return Status(Tone.WARN, f"Check {counted(len(ailing), 'device')}", f"{detail}.")
     if plan is None:
         return Status(Tone.PLAIN, "No plan yet", by_themselves)
     start, end = (plan.horizon.time_of(s).astimezone(zone) for s in (0, plan.horizon.slots))

@@ -55,7 +55,7 @@ def register(kinds: Commands) -> None:
 
 def _import_meter(options: argparse.Namespace) -> Exit:
     from hushgrid.importers.meter.formats import read_meter
-    from hushgrid_core.reading.findings import listed
+    from hushgrid_core.reading.findings import quoted
 
     out: Path = options.out
     profile = read_meter(options.file, _hints(options), options.step_minutes)
@@ -72,7 +72,7 @@ def _import_meter(options: argparse.Namespace) -> Exit:
     print(f"{out}: {profile.kind} in steps of {profile.step_minutes} min, {span}")
     for channel, sources in profile.sources.items():
         print(
-            f"  {channel + '_kw':9} {profile.energy_kwh(channel):12.3f} kWh from {listed(sources)}"
+            f"  {channel + '_kw':9} {profile.energy_kwh(channel):12.3f} kWh from {quoted(sources)}"
         )
     return Exit.DONE
 

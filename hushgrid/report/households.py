@@ -7,10 +7,10 @@ import numpy as np
 from hushgrid.assessment import Assessment
 from hushgrid.report.network import compared
 from hushgrid_core.arrays import Floats
-from hushgrid_core.audit.exposure import listed
 from hushgrid_core.pages import words
 from hushgrid_core.pages.axes import time_axis
 from hushgrid_core.pages.content import Chart, Pen, Row, Section, Shape, Table, series
+from hushgrid_core.prose import counted, listed
 
 
 def households_section(before: Assessment, after: Assessment) -> Section:
@@ -20,10 +20,10 @@ def households_section(before: Assessment, after: Assessment) -> Section:
         (sum(len(home.batteries) for home in homes), "battery"),
         (sum(len(home.cars) for home in homes), "car"),
     )
-    devices = listed([words.count(*each) for each in counts if each[0]]) or "no devices to control"
+    devices = listed([counted(*each) for each in counts if each[0]]) or "no devices to control"
     return Section(
         "Households",
-        f"Sums over {words.count(len(homes), 'household')}, with {devices}.",
+        f"Sums over {counted(len(homes), 'household')}, with {devices}.",
         charts=tuple(_charts(before, after)),
         tables=tuple(_bills(before, after)),
     )

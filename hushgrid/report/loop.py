@@ -31,6 +31,7 @@ from hushgrid_core.pages.content import (
     limits,
     series,
 )
+from hushgrid_core.prose import counted
 
 _CLOSEST_LINES = 2
 
@@ -44,7 +45,7 @@ def loop_page(outcome: Outcome) -> Page:
     return Page(
         kind="loop test · holds household data",
         title=scenario.name,
-        subtitle=f"{words.count(len(scenario.households), 'household')} · {summary['hours']:.3g} h "
+        subtitle=f"{counted(len(scenario.households), 'household')} · {summary['hours']:.3g} h "
         f"from {words.day(start)} {start:%Y, %H:%M} ({words.zone(start)})",
         status=Status(Tone.BAD, "The loop test failed", f"Missed: {'; '.join(missed)}.")
         if missed
@@ -93,7 +94,7 @@ class _Measurements:
             judged &= outcome.measured.solved & outcome.uncontrolled.solved
             if judged.any():
                 yield self._feeder(np.flatnonzero(judged))
-        text = f"Sums over {words.count(len(outcome.scenario.households), 'household')}."
+        text = f"Sums over {counted(len(outcome.scenario.households), 'household')}."
         yield Section("Households", text, charts=tuple(self._devices()))
 
     def _network(self) -> Iterator[Chart]:

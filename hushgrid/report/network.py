@@ -25,6 +25,7 @@ from hushgrid_core.pages.content import (
     limits,
     series,
 )
+from hushgrid_core.prose import counted
 
 _CLOSEST_LINES = 3
 _MOST_DRAWN_LINES = 16
@@ -161,9 +162,9 @@ def ac_section(check: Mapping[str, Any]) -> Section:
 
 def ac_verdict(check: Mapping[str, Any]) -> str:
     if unsolved := len(check["unsolved"]):
-        return f"An AC power flow has no solution in {words.count(unsolved, 'slot')}."
+        return f"An AC power flow has no solution in {counted(unsolved, 'slot')}."
     if broken := len(check["broken"]):
-        return f"An AC power flow breaks {words.count(broken, 'limit')}."
+        return f"An AC power flow breaks {counted(broken, 'limit')}."
     return "Every limit holds in an AC power flow."
 
 

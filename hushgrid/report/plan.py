@@ -23,6 +23,7 @@ from hushgrid_core.pages.content import (
     facts,
     series,
 )
+from hushgrid_core.prose import counted
 
 _TILES = {
     "peak_import_kw": ("Peak import", "kW"),
@@ -44,7 +45,7 @@ def plan_page(study: Study, summary: Mapping[str, Any]) -> Page:
     return Page(
         kind="report · holds household data",
         title=scenario.name,
-        subtitle=f"{words.count(len(scenario.households), 'household')} · "
+        subtitle=f"{counted(len(scenario.households), 'household')} · "
         + words.span(scenario.horizon),
         status=_status(summary),
         tiles=tuple(_tiles(summary["without_control"], summary["with_control"])),
@@ -54,18 +55,18 @@ def plan_page(study: Study, summary: Mapping[str, Any]) -> Page:
 
 
 def _status(summary: Mapping[str, Any]) -> Status:
-    rounds, check = words.count(summary["rounds"], "round"), summary.get("ac")
+    rounds, check = counted(summary["rounds"], "round"), summary.get("ac")
     under_ac = f" {network.ac_verdict(check)}" if check else ""
     if summary["status"] == "not_converged":
         detail = f"Do not apply it. It stopped after {rounds}; raise solver.max_rounds."
         return Status(Tone.BAD, "The plan did not converge", detail)
     if summary["status"] == "limits_unmet":
-        unmet = words.count(len({entry["what"] for entry in summary["unmet"]}), "limit")
+        unmet = counted(len({entry["what"] for entry in summary["unmet"]}), "limit")
         detail = f"They cannot all hold. This plan breaks {unmet}, by as little as it can."
         return Status(Tone.BAD, "Limits are not met", detail + under_ac)
-    detail = f"{words.count(summary['agents'], 'agent')} found the plan in {rounds}.{under_ac}"
+    detail = f"{counted(summary['agents'], 'agent')} found the plan in {rounds}.{under_ac}"
     if exposed := len(summary["exposures"]):
-        detail += f" The audit found {words.count(exposed, 'exposure')}: see Privacy, below."
+        detail += f" The audit found {counted(exposed, 'exposure')}: see Privacy, below."
     if check and not check["holds"]:
         return Status(Tone.WARN, "Optimal, but the AC check fails", detail)
     return Status(Tone.GOOD, "Optimal: every limit holds", detail)
@@ -121,7 +122,7 @@ def _convergence(study: Study, summary: Mapping[str, Any]) -> Section:
     run = {
         "Method": f"{summary['method']}, with an agent for each {_AGENTS[summary['aggregation']]}",
         "Transport": _TRANSPORTS[summary["transport"]],
-        "Effort": f"{words.count(summary['rounds'], 'round')} in {summary['seconds']:.1f} s",
+        "Effort": f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s",
         "Traffic": f"{words.number(summary['bytes_per_agent'] / 1000)} kB an agent, in and out",
         "Objective": f"{summary['objective']:,.7g}",
     }

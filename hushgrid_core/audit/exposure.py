@@ -1,6 +1,6 @@
 """What one party alone could learn and should not. A deployment must accept each by name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +12,7 @@ from hushgrid_core.keepers import place_keepers
 from hushgrid_core.keepers.sums import Part, Sums, sums_of
 from hushgrid_core.keepers.view import View
 from hushgrid_core.limits import Limit
+from hushgrid_core.prose import listed
 from hushgrid_core.public import PublicCase
 from hushgrid_core.settings import Points
 
@@ -83,13 +84,6 @@ def _verb(exact: bool) -> str:
 
 def _power_of(part: Part) -> str:
     return f"the net power of {listed(part.households)} at bus {part.bus}"
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """As a sentence would: `a, b and c`."""
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def _remedy(sums: Sums, owner: str, part: Part) -> str:

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
-from hushgrid_core.audit.exposure import listed
 from hushgrid_core.audit.findings import Audit, Group
 from hushgrid_core.audit.readings import Reading
 from hushgrid_core.limits import LimitKind
+from hushgrid_core.prose import listed
 from hushgrid_core.public import PublicCase
 from hushgrid_core.settings import Aggregation, Method
 

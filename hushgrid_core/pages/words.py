@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.pages.content import Row, Table
+from hushgrid_core.prose import counted
 
 MOST_ROWS = 12
 _MOST_SPELLS = 3
@@ -27,11 +28,6 @@ def amount(value: float, unit: str) -> str:
     return f"{number(value, decimals)} {unit}".strip()
 
 
-def count(many: int, thing: str) -> str:
-    plural = f"{thing[:-1]}ies" if thing.endswith("ry") else f"{thing}{'e' * (thing[-1] == 's')}s"
-    return f"{many:,} {thing if many == 1 else plural}"
-
-
 def day(moment: datetime) -> str:
     return f"{moment.day} {moment:%b}"
 
@@ -49,7 +45,7 @@ def zone(moment: datetime) -> str:
 
 def span(horizon: Horizon) -> str:
     start = horizon.start
-    steps = f"{count(horizon.slots, 'slot')} of {horizon.step_minutes} min"
+    steps = f"{counted(horizon.slots, 'slot')} of {horizon.step_minutes} min"
     return f"{steps} from {day(start)} {start:%Y, %H:%M} ({zone(start)})"
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hushgrid_core.feeder import Feeder, Line
-from hushgrid_core.reading.findings import listed, shown, suggestion
+from hushgrid_core.reading.findings import quoted, shown, suggestion
 from hushgrid_core.reading.keys import Section
 from hushgrid_core.reading.series import Series
 from hushgrid_core.settings import MAX_LINES
@@ -158,7 +158,7 @@ def _report_spare_lines(
             left, right = way_up(line.parent), way_up(line.bus)
             while len(left) > 1 and len(right) > 1 and left[-2] == right[-2]:
                 del left[-1], right[-1]
-            loop = listed(left + right[-2::-1], 20)
+            loop = quoted(left + right[-2::-1], 20)
             # Ties tend to be written last.
             last = max(index, *(line_into[bus] for bus in left[:-1] + right[:-1]))
             fix = "a feeder is a tree, so leave out the open line, or merge parallel ones"
@@ -166,5 +166,5 @@ def _report_spare_lines(
         else:
             island = [line.parent, *_walk(line.parent, lines)]
             adrift.update(island)
-            fix = f"add the line that joins {listed(island)} to {shown(root)}"
+            fix = f"add the line that joins {quoted(island)} to {shown(root)}"
             entry.error("", f"the {line.name} is cut off from the root; {fix}")

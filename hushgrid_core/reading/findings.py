@@ -6,6 +6,7 @@ from bisect import bisect
 from collections.abc import Iterable, Sequence
 
 from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.prose import abridged
 
 MAX_PROBLEMS = 200
 
@@ -53,9 +54,9 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 70 else f"{text[:67]}...")
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(shown, names[:most])) + rest
+def quoted(names: Sequence[str], most: int = 8) -> str:
+    """The first few of a user's names, each as `shown`."""
+    return abridged([*map(shown, names[:most]), *names[most:]], most)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
@@ -79,4 +80,4 @@ def suggestion(word: str, known: Sequence[str]) -> str:
     """The end of a message about a word that is not among the known ones."""
     if near := nearest(word, known):
         return f"did you mean {shown(near)}?"
-    return f"choose from {listed(known, 16)}" if known else "there are none"
+    return f"choose from {quoted(known, 16)}" if known else "there are none"

@@ -12,7 +12,7 @@ import numpy as np
 from hushgrid_core.arrays import Flags, Floats, Integers
 from hushgrid_core.errors import Problem
 from hushgrid_core.horizon import Horizon
-from hushgrid_core.reading.findings import Findings, listed, shown
+from hushgrid_core.reading.findings import Findings, quoted, shown
 from hushgrid_core.reading.headings import UNITS, Heading, name_key
 from hushgrid_core.reading.table import MAX_TABLE_BYTES, Table, read_table
 from hushgrid_core.reading.text import misspellings, read_text
@@ -88,7 +88,7 @@ class Profiles:
         """A column's mean in each slot, in kW or per kWh. None if `findings` got an error."""
         column, *others = self._find(name)
         if others:
-            alike = listed([each.heading.text for each in (column, *others)])
+            alike = quoted([each.heading.text for each in (column, *others)])
             message = f"{shown(name)} could be any of the columns {alike}; rename all but one"
             findings.error(Problem(self.file, "", message))
             return None

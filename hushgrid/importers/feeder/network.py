@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hushgrid_core.arrays import Floats
+from hushgrid_core.prose import abridged
 
 DAY_MINUTES = 24 * 60
 STEP_MINUTES = 15
@@ -122,9 +123,8 @@ class Network:
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - most} more" if len(unique) > most else ""
-    return ", ".join(unique[:most]) + more
+    """Each name once."""
+    return abridged(list(dict.fromkeys(names)), most)
 
 
 def one_day(values: Floats, ends_minute: Floats, start_minute: float) -> Floats:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from hushgrid.importers.feeder.network import Branch, Network, UnusableNetwork, listing
 from hushgrid_core.feeder import Feeder, Line
+from hushgrid_core.prose import counted
 from hushgrid_core.settings import MAX_LINES
 
 _NOTABLE_RATIO = 1e-3
@@ -82,7 +83,7 @@ def _tree(network: Network, root: str) -> dict[str, Branch]:
         loops = (listing((b.name for b in _loop(branch, into)), 30) for branch in closing[:5])
         raise UnusableNetwork(
             "",
-            f"the network is meshed, with {len(closing)} loop{'s' * (len(closing) > 1)}, and "
+            f"the network is meshed, with {counted(len(closing), 'loop')}, and "
             "hushgrid plans radial feeders; open one line in each loop:"
             + "".join(f"\n  {loop}" for loop in loops),
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hushgrid.importers.meter.names import channels_of, is_other, words
 from hushgrid.importers.meter.readings import Hints, one_meter
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import listed
+from hushgrid_core.reading.findings import quoted
 from hushgrid_core.reading.headings import UNITS, Heading, Unit, unit_in
 from hushgrid_core.reading.numbers import looks_numeric
 from hushgrid_core.reading.table import Table
@@ -106,7 +106,7 @@ def _stated_unit(table: Table) -> str:
     cells = table.cells(column)
     written = list({words(cell.lower()): cell for cell in dict.fromkeys(cells) if cell}.values())
     if len(written) > 1:
-        message = f"mixes the units {listed(written)}; keep the rows of one"
+        message = f"mixes the units {quoted(written)}; keep the rows of one"
         raise InputError(table.problem(cells.index(written[1]), column, message))
     return written[0] if written else ""
 

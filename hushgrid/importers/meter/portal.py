@@ -10,7 +10,7 @@ from hushgrid.importers.meter.names import are_parts, channels_of, is_other
 from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings
 from hushgrid.importers.meter.values import Values
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import Findings, listed, shown, suggestion
+from hushgrid_core.reading.findings import Findings, quoted, shown, suggestion
 from hushgrid_core.reading.headings import Heading, name_key
 from hushgrid_core.reading.numbers import looks_numeric
 from hushgrid_core.reading.table import Table, read_table
@@ -64,7 +64,7 @@ def _recognised(
         plain = [source for source in sources if is_plain_value(source)]
         plain = [source for source in plain if source.unit] or plain
         if len(plain) != 1:
-            names = f"it has {listed([source.name for source in sources])}"
+            names = f"it has {quoted([source.name for source in sources])}"
             message = f"no column is named as load, PV, import or export ({names}); add {_CHOOSE}"
             raise InputError(Problem(file, "", message))
         message = f"{shown(plain[0].name)} is taken to be import; if it is not, add {_CHOOSE}"
@@ -78,12 +78,12 @@ def _recognised(
             chosen = [(s, kind) for s, kind in chosen if kind is not channel or s in energy]
             rivals = energy
         if len(rivals) > 1 and not are_parts([Heading.of(source.name).stem for source in rivals]):
-            found = f"{listed([source.name for source in rivals])} could each be the {channel}"
+            found = f"{quoted([source.name for source in rivals])} could each be the {channel}"
             raise InputError(Problem(file, "", f"{found}; name those to read, each with {_CHOOSE}"))
     used = [source for source, _ in chosen]
     unread = [s.name for s in sources if s not in used and (s.unit or s.is_sensor)]
     if unread := [name for name in unread if not is_other(name)]:
-        message = f"{listed(unread)} left out; to choose what is read, use {_CHOOSE}"
+        message = f"{quoted(unread)} left out; to choose what is read, use {_CHOOSE}"
         findings.warn(Problem(file, "", message))
     return chosen
 

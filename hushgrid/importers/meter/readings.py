@@ -9,7 +9,7 @@ import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import listed, shown
+from hushgrid_core.reading.findings import quoted, shown
 from hushgrid_core.reading.headings import Unit
 from hushgrid_core.reading.times import DateOrder
 
@@ -77,4 +77,4 @@ def one_meter(meters: list[str], hints: Hints, file: str) -> str:
     if hints.meter in meters or (hints.meter is None and len(meters) == 1):
         return hints.meter or meters[0]
     found = f"has no meter {shown(hints.meter)}" if hints.meter else "holds several meters"
-    raise InputError(Problem(file, "", f"{found}; choose one of {listed(meters)} with --meter"))
+    raise InputError(Problem(file, "", f"{found}; choose one of {quoted(meters)} with --meter"))
