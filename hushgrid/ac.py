@@ -1,8 +1,7 @@
-"""A balanced AC power flow, and a check of a plan against it. Needs the extra `ac`."""
+"""A balanced AC power flow. Needs the extra `ac`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,10 @@ import numpy as np
 from hushgrid import extras
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.feeder import Feeder
-from hushgrid_core.scenario import Scenario
-
-LINE_TOLERANCE_KW = 0.05
-VOLTAGE_TOLERANCE_PU = 1e-4
 
 # On a 1 MVA base. Shorter lines make the solver's matrix singular in floating point, so they
 # are closed switches; at 1 MW this neglects 0.1 W.
 _SWITCH_PU = 1e-7
-_SHOWN_LIMITS = 5
 
 
 def require_ac() -> None:
@@ -153,155 +147,3 @@ def _table(dataset: Any, kind: Any, columns: Any) -> Any:
     for name, values in columns.items():
         table[name] = values
     return table
-
-
-@dataclass(frozen=True)
-class BrokenLimit:
-    """A limit that fails under AC in `slots` slots, shown at the worst of them."""
-
-    what: str
-    time: datetime
-    unit: str
-    limit: float
-    planned: float
-    ac: float
-    slots: int
-
-    @property
-    def excess(self) -> float:
-        return abs(self.ac - self.limit)
-
-    def __str__(self) -> str:
-        digits = 4 if self.unit == "pu" else 2
-        return (
-            f"{self.what}: {self.ac:.{digits}f} {self.unit} against a limit of {self.limit:g} "
-            f"(planned {self.planned:.{digits}f}) at {self.time:%Y-%m-%d %H:%M}; "
-            f"broken in {self.slots} slot{'s' * (self.slots > 1)}"
-        )
-
-
-@dataclass(frozen=True)
-class Figure:
-    """One quantity as the plan's linear model has it, and as AC has it."""
-
-    planned: float
-    ac: float
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class AcCheck:
-    """`figures` and `errors` cover the slots that have an AC solution, and are empty if none has.
-
-    `broken` holds lines and then buses, each worst first.
-    """
-
-    planned: FeederState
-    ac: FeederState
-    figures: Mapping[str, Figure]
-    errors: Mapping[str, float]
-    broken: tuple[BrokenLimit, ...]
-    unsolved: tuple[datetime, ...]
-
-    @property
-    def holds(self) -> bool:
-        return not self.broken and not self.unsolved
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "holds": self.holds,
-            **{name: vars(figure).copy() for name, figure in self.figures.items()},
-            **self.errors,
-            "broken": [
-                {**vars(limit), "time": limit.time.isoformat(), "excess": limit.excess}
-                for limit in self.broken
-            ],
-            "unsolved": [time.isoformat() for time in self.unsolved],
-        }
-
-    def lines(self) -> list[str]:
-        """For a terminal. The verdict comes first."""
-        verdicts = []
-        if self.unsolved:
-            verdicts.append(
-                f"no solution in {len(self.unsolved)} of {len(self.ac.solved)} slots, first at "
-                f"{self.unsolved[0]:%Y-%m-%d %H:%M}: the feeder cannot carry that power"
-            )
-        if self.broken:
-            verdicts.append(f"{len(self.broken)} limit{'s' * (len(self.broken) > 1)} broken")
-        text = [f"AC check: {'; '.join(verdicts) or 'every limit holds'}"]
-        if self.figures:
-            text.append(f"  {'':24}{'planned':>11}{'AC':>11}")
-        for name, figure in self.figures.items():
-            words, _, unit = name.rpartition("_")
-            label = f"{words.replace('_', ' ')} ({unit.replace('kw', 'kW')})"
-            digits = 4 if unit == "pu" else 2
-            text.append(f"  {label:24}{figure.planned:11.{digits}f}{figure.ac:11.{digits}f}")
-        for unit in ("kW", "pu"):
-            limits = [limit for limit in self.broken if limit.unit == unit]
-            text += [f"  {limit}" for limit in limits[:_SHOWN_LIMITS]]
-            if len(limits) > _SHOWN_LIMITS:
-                text.append(f"  and {len(limits) - _SHOWN_LIMITS} more of that kind")
-        return text
-
-
-def verify_ac(scenario: Scenario, net_kw: Mapping[str, Floats]) -> AcCheck:
-    """Put each household's planned net power, by its id, through an AC power flow."""
-    feeder, horizon = scenario.feeder, scenario.horizon
-    kw = {feeder.root: np.zeros(horizon.slots)}
-    kvar: dict[str, Floats] = {}
-    for home in scenario.households:
-        kw[home.bus] = kw.get(home.bus, 0.0) + net_kw[home.id]
-        kvar[home.bus] = kvar.get(home.bus, 0.0) + home.load_kvar
-    flows_kw, flows_kvar = feeder.flows(kw, horizon.slots), feeder.flows(kvar, horizon.slots)
-    planned = FeederState(
-        flows_kw, flows_kvar, feeder.losses_kw(flows_kw), feeder.voltages_pu(flows_kw, flows_kvar)
-    )
-    ac = AcPowerFlow(feeder).solve(kw, kvar)
-
-    figures: dict[str, Figure] = {}
-    errors: dict[str, float] = {}
-    if feeder.lines and ac.solved.any():
-        linear, true = (_figures(scenario, state, ac.solved) for state in (planned, ac))
-        figures = {name: Figure(linear[name], true[name]) for name in linear}
-        errors = {
-            "voltage_error_pu": float(np.nanmax(np.abs(ac.voltages_pu - planned.voltages_pu))),
-            "flow_error_kw": float(np.nanmax(np.abs(ac.flows_kw - planned.flows_kw))),
-        }
-    broken = sorted(_broken(scenario, planned, ac), key=lambda limit: (limit.unit, -limit.excess))
-    unsolved = tuple(horizon.time_of(int(slot)) for slot in np.flatnonzero(~ac.solved))
-    return AcCheck(planned, ac, figures, errors, tuple(broken), unsolved)
-
-
-def _figures(scenario: Scenario, state: FeederState, slots: Flags) -> dict[str, float]:
-    feeder = scenario.feeder
-    head_kw = state.flows_kw[[line.parent == feeder.root for line in feeder.lines]].sum(axis=0)
-    losses_kw = state.losses_kw.sum(axis=0)[slots]
-    return {
-        "lowest_voltage_pu": float(state.voltages_pu[:, slots].min()),
-        "highest_voltage_pu": float(state.voltages_pu[:, slots].max()),
-        "lowest_head_flow_kw": float(head_kw[slots].min()),
-        "highest_head_flow_kw": float(head_kw[slots].max()),
-        "peak_loss_kw": float(losses_kw.max()),
-        "loss_kwh": float(losses_kw.sum() * scenario.horizon.step_hours),
-    }
-
-
-def _broken(scenario: Scenario, planned: FeederState, ac: FeederState) -> Iterator[BrokenLimit]:
-    def check(
-        what: str, unit: str, low: Any, high: Any, linear: Floats, true: Floats
-    ) -> Iterator[BrokenLimit]:
-        allowed = np.clip(true, low, high)
-        excess = np.nan_to_num(np.abs(true - allowed))
-        slots = int(np.sum(excess > (VOLTAGE_TOLERANCE_PU if unit == "pu" else LINE_TOLERANCE_KW)))
-        if slots:
-            worst = int(excess.argmax())
-            limit, expected, found = (float(series[worst]) for series in (allowed, linear, true))
-            time = scenario.horizon.time_of(worst)
-            yield BrokenLimit(what, time, unit, limit, expected, found, slots)
-
-    for row, line in enumerate(scenario.feeder.lines):
-        flows = planned.flows_kw[row], ac.flows_kw[row]
-        yield from check(line.name, "kW", line.min_kw, line.max_kw, *flows)
-        if band := scenario.feeder.voltage_pu:
-            voltages = planned.voltages_pu[row], ac.voltages_pu[row]
-            yield from check(f"voltage at {line.bus}", "pu", *band, *voltages)

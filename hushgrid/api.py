@@ -61,7 +61,7 @@ def run(
         threshold=threshold,
     )
     if verify_ac:
-        from hushgrid import ac
+        from hushgrid import ac, ac_check
 
         ac.require_ac()
     if out is not None:
@@ -85,7 +85,7 @@ def run(
     summary = done.summary()
     lines = list(summary_lines(summary))
     if verify_ac:
-        check = ac.verify_ac(read, done.planned.net_kw)
+        check = ac_check.verify_ac(read, done.planned.net_kw)
         summary["ac"] = check.as_json()
         lines += check.lines()
     if out is not None:

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from hushgrid.ac import AcPowerFlow, require_ac, verify_ac
+from hushgrid.ac import AcPowerFlow, require_ac
+from hushgrid.ac_check import verify_ac
 from hushgrid_core.errors import InputError
 from hushgrid_core.feeder import Feeder, Line
 from hushgrid_core.horizon import Horizon

@@ -1,6 +1,6 @@
 """Small feeder files, and the AC state of what is imported from them."""
 
-from hushgrid.ac import verify_ac
+from hushgrid.ac_check import verify_ac
 
 MATPOWER = """\
 function mpc = village
