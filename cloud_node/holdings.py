@@ -17,6 +17,7 @@ from hushgrid_core.field import unpack
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.public import PublicCase
 from hushgrid_core.settings import Points, Sharing
+from hushgrid_core.units import DAY_MINUTES, DAY_S
 from hushgrid_core.wire.plan_pb2 import Here
 from hushgrid_core.wire.stored_pb2 import Holding
 from hushgrid_core.wire.stored_pb2 import Holdings as Stored
@@ -107,7 +108,7 @@ class Holdings:
             agent: held
             for agent, held in self._held.items()
             if start_s - held[-1].start_s
-            < 60 * held[-1].step_minutes * held[-1].slots + 86400 * _DAYS_HELD
+            < 60 * held[-1].step_minutes * held[-1].slots + DAY_S * _DAYS_HELD
         }
         self._save()
 
@@ -144,8 +145,8 @@ def _held_slots(start_s: float, step_minutes: int, count: int, horizon: Horizon)
     """For each slot, the held one at its middle, or at that time on the last day held, or −1."""
     minutes = horizon.step_minutes * (np.arange(horizon.slots) + 0.5)
     minutes += (horizon.start.timestamp() - start_s) / 60
-    days_back = np.clip((minutes - count * step_minutes) // 1440 + 1, 0, _DAYS_HELD)
-    slots = ((minutes - 1440 * days_back) // step_minutes).astype(np.int64)
+    days_back = np.clip((minutes - count * step_minutes) // DAY_MINUTES + 1, 0, _DAYS_HELD)
+    slots = ((minutes - DAY_MINUTES * days_back) // step_minutes).astype(np.int64)
     return np.where((slots >= 0) & (slots < count), slots, -1)
 
 

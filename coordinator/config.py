@@ -19,8 +19,9 @@ from hushgrid_core.public import Connection, PublicCase
 from hushgrid_core.reading.findings import shown
 from hushgrid_core.service.address import Address
 from hushgrid_core.service.config import ServiceConfig, open_config, read_address, read_listening
+from hushgrid_core.units import DAY_S
 
-_SECOND_IN_DAYS = 1 / 86_400
+_SECOND_IN_DAYS = 1 / DAY_S
 
 
 class Planning(StrEnum):
@@ -84,7 +85,7 @@ def load_coordinator_config(path: Path) -> CoordinatorConfig:
             late_s=timing.number("late_seconds", usual.late_s, low=0, high=600),
             attempts=timing.integer("attempts", usual.attempts, low=1, high=ATTEMPTS_A_PLAN),
         ),
-        lead_s=timing.number("lead_seconds", 120.0, low=0, high=86_400),
+        lead_s=timing.number("lead_seconds", 120.0, low=0, high=DAY_S),
         dashboard=read_dashboard(top, service),
     )
     top.finish()

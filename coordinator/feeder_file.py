@@ -14,7 +14,6 @@ from hushgrid_core.reading.keys import Section
 from hushgrid_core.reading.scenario import FORMAT
 from hushgrid_core.reading.series import Series
 from hushgrid_core.reading.settings import (
-    MAX_STEP_MINUTES,
     read_aggregation,
     read_horizon,
     read_sharing,
@@ -22,7 +21,7 @@ from hushgrid_core.reading.settings import (
     read_weights,
     read_zone,
 )
-from hushgrid_core.settings import MAX_SLOTS
+from hushgrid_core.settings import MAX_SLOTS, MAX_STEP_MINUTES
 from hushgrid_core.writing import (
     Columns,
     feeder_mapping,

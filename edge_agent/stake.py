@@ -69,7 +69,7 @@ class Stake:
         earlier = last.moved_to(horizon) if last and brief.rules.warm else State(horizon)
         self._earlier = earlier
         for home, row, controlled in listed:
-            self.failsafe_kw[row] += outturn.net_kw(home, outturn.failsafe_kw(home, horizon))
+            self.failsafe_kw[row] += outturn.failsafe_net_kw(home, horizon)
             self.kvar[row] += home.load_kvar
             if controlled:
                 self._controlled.append(self._control(home, row, offsets, earlier))

@@ -16,6 +16,7 @@ import numpy as np
 from hushgrid_core.arrays import Floats, Integers
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Household
+from hushgrid_core.units import DAY_MINUTES
 
 SPREAD = 1.0  # the first offset's standard deviation, as a share of the devices' ratings
 _SECOND = 0.2  # of the first
@@ -23,7 +24,6 @@ _SECOND = 0.2  # of the first
 # A warm start has only the change in the forecasts to hide, and that shows through the loss price.
 _WARM = 0.25  # of a cold start's offsets, times the coupling
 _WARM_RANGE = 0.02, 0.2
-_MINUTES_A_DAY = 1440
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,7 @@ class State:
         slots = old.position_of(horizon.start) + (np.arange(horizon.slots) + 0.5) * (
             horizon.step_minutes / old.step_minutes
         )
-        day = _MINUTES_A_DAY / old.step_minutes
+        day = DAY_MINUTES / old.step_minutes
         if old.slots >= day:
             slots = np.where(slots >= old.slots, old.slots - day + (slots - old.slots) % day, slots)
         return np.clip(slots.astype(np.int64), 0, old.slots - 1)
@@ -76,14 +76,14 @@ class Offsets:
         horizon = earlier.horizon
         first = int(horizon.start.timestamp() // 60)
         days, minutes = np.divmod(
-            first + horizon.step_minutes * np.arange(horizon.slots), _MINUTES_A_DAY
+            first + horizon.step_minutes * np.arange(horizon.slots), DAY_MINUTES
         )
         offsets = np.empty((2, horizon.slots))
         for day in range(days[0], days[-1] + 1):
             key = repr((self.seed, home.id, [d.id for d in home.devices], day, earlier.plans))
             source = np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest()))
             today = days == day
-            offsets[:, today] = source.standard_normal((2, _MINUTES_A_DAY))[:, minutes[today]]
+            offsets[:, today] = source.standard_normal((2, DAY_MINUTES))[:, minutes[today]]
         offsets[1] *= _SECOND
         least, most = _WARM_RANGE
         share = min(most, max(least, _WARM * coupling)) if earlier.plans else 1

@@ -45,6 +45,10 @@ def net_kw(home: Household, power_kw: Powers) -> Floats:
     return net
 
 
+def failsafe_net_kw(home: Household, horizon: Horizon) -> Floats:
+    return net_kw(home, failsafe_kw(home, horizon))
+
+
 def own_cost(home: Household, power_kw: Powers, horizon: Horizon, weights: Weights) -> float:
     """The household's part of the objective, which is all of it but the line losses."""
     cost = 0.0

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 MAX_CLOUDS = 16
+MAX_BASE = 2**16
 MAX_SLOTS = 2016
+MAX_STEP_MINUTES = 1440
 MAX_HOUSEHOLDS = 20_000
 MAX_LINES = 20_000
 MAX_REPORTS = 5_000  # in one plan: a cloud holds a weight for each pair

@@ -13,10 +13,12 @@ from hushgrid_core.feeder import Feeder, Line
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.public import Connection, PublicCase
 from hushgrid_core.settings import (
+    MAX_BASE,
     MAX_CLOUDS,
     MAX_HOUSEHOLDS,
     MAX_LINES,
     MAX_SLOTS,
+    MAX_STEP_MINUTES,
     Aggregation,
     Method,
     Points,
@@ -69,13 +71,16 @@ def terms_from_wire(terms: wire.Terms) -> Terms:
     except ValueError:
         raise ProtocolError("a start or a setting that this release does not know") from None
     require(start.tzinfo and 100 < start.year < 9000, "a start that is no moment in time")
-    require(0 < terms.slots <= MAX_SLOTS and 0 < terms.step_minutes <= 1440, "an odd horizon")
+    require(
+        0 < terms.slots <= MAX_SLOTS and 0 < terms.step_minutes <= MAX_STEP_MINUTES,
+        "an odd horizon",
+    )
     weights = Weights(terms.loss, terms.curtailment, terms.degradation, terms.bills)
     require(all(0 <= weight < _LARGEST for weight in asdict(weights).values()), "an odd weight")
     steps = terms.pv_step, terms.battery_step, terms.dual_step
     require(is_scale(*steps), "an odd step size")
     require(0 < terms.threshold <= terms.clouds <= MAX_CLOUDS, "an odd number of clouds")
-    require(2**20 < terms.prime < 2**61 and 2 <= terms.base <= 2**16, "an odd prime or base")
+    require(2**20 < terms.prime < 2**61 and 2 <= terms.base <= MAX_BASE, "an odd prime or base")
     digits = max(abs(terms.magnitude), abs(terms.resolution))
     require(digits * math.log2(terms.base) < 128, "too many digits")
     magnitude = terms.magnitude if terms.HasField("magnitude") else None

@@ -80,8 +80,8 @@ def _import_meter(options: argparse.Namespace) -> Exit:
 def _hints(options: argparse.Namespace) -> "Hints":
     from hushgrid.importers.meter.readings import Channel, Hints
     from hushgrid_core.reading.headings import UNITS
-    from hushgrid_core.reading.settings import MAX_STEP_MINUTES
     from hushgrid_core.reading.times import DateOrder, parse_zone
+    from hushgrid_core.settings import MAX_STEP_MINUTES
 
     problems, zone, columns = [], None, {}
     try:

@@ -14,8 +14,9 @@ from hushgrid.emulator.registers import (
     scale_for,
 )
 from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.units import MIB
 
-_LARGEST_DUMP_BYTES = 4 << 20
+_LARGEST_DUMP_BYTES = 4 * MIB
 
 
 class Unit(ABC):

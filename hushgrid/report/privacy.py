@@ -47,7 +47,7 @@ def _sample_charts(study: Study) -> Iterator[Chart]:
         return
     bus = next(report.bus for report in scenario.public().reports if report.agent == agent)
     homes = [home for home in homes_by_agent(scenario)[agent] if home.bus == bus]
-    true_kw = np.sum([outturn.net_kw(h, outturn.failsafe_kw(h, horizon)) for h in homes], axis=0)
+    true_kw = np.sum([outturn.failsafe_net_kw(h, horizon) for h in homes], axis=0)
     yield Chart(
         f"What agent {agent} knows",
         "Net consumption (kW)",

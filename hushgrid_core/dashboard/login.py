@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.files import write_whole
-from hushgrid_core.reading.text import MIB, read_text
+from hushgrid_core.reading.text import read_text
+from hushgrid_core.units import MIB
 
 FORMAT = 1
 # OWASP's figure for PBKDF2-HMAC-SHA256. scrypt and Argon2 need memory that a gateway lacks.

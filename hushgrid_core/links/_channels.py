@@ -13,10 +13,10 @@ import grpc
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.party import Peer
 from hushgrid_core.pki import Certificate, Identity, tls_name
+from hushgrid_core.units import MIB
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 
-MIB = 1 << 20
 MOST_FROM_DIALLER_BYTES = 4 * MIB
 MOST_FROM_LISTENER_BYTES = 64 * MIB  # a large feeder's opening message
 

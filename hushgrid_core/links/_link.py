@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 
 import grpc
 
-from hushgrid_core.links._channels import MIB
 from hushgrid_core.party import Peer
+from hushgrid_core.units import MIB
 
 MOST_QUEUED_BYTES = 8 * MIB  # behind the message that is being written
 _QUEUE_ENTRY_BYTES = 64  # so that empty messages fill the queue too

@@ -8,11 +8,11 @@ from datetime import datetime, timedelta
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.pages import words
 from hushgrid_core.pages.content import Axis, Chart, Pen, Series, Shape, Tick
+from hushgrid_core.units import DAY_MINUTES
 
 _MOST_TICKS = 6
 _MOST_POINTS = 400
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
-_DAY_MINUTES = 1440
 _REACH = 0.75  # of the data's range: a limit that holds by more than this would flatten them
 _MARGIN = 0.06
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -112,8 +112,8 @@ def _round_step(least: float) -> float:
 
 def _time_ticks(horizon: Horizon) -> Iterator[Tick]:
     least = horizon.slots * horizon.step_minutes / (_MOST_TICKS - 1)
-    days = math.ceil(least / _DAY_MINUTES)
-    step = next((minutes for minutes in _TICK_MINUTES if minutes >= least), days * _DAY_MINUTES)
+    days = math.ceil(least / DAY_MINUTES)
+    step = next((minutes for minutes in _TICK_MINUTES if minutes >= least), days * DAY_MINUTES)
     # Adding to a zoned time moves the wall clock, so ticks stay round when the clocks change.
     moment = horizon.start.replace(hour=0, minute=0, second=0, microsecond=0)
     while (at := horizon.position_of(moment)) <= horizon.slots:

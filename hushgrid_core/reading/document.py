@@ -14,7 +14,8 @@ import yaml
 
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.reading.findings import shown
-from hushgrid_core.reading.text import MIB, decode, guessed_line, read_bytes
+from hushgrid_core.reading.text import decode, guessed_line, read_bytes
+from hushgrid_core.units import MIB
 
 MAX_YAML_BYTES = 16 * MIB
 MAX_DEPTH = 20

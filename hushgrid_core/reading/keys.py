@@ -91,10 +91,11 @@ class Section:
         return self._printable(key, scalar) if scalar else default or ""
 
     def identifier(self, key: str, default: str | None = None) -> str:
-        return self._short(key, self.text(key, default))
-
-    def identifiers(self, key: str) -> tuple[str, ...]:
-        return tuple(self._short(key, text) for text in self.texts(key))
+        text = self.text(key, default)
+        if len(text) > MAX_NAME_LENGTH:
+            self.error(key, f"has {len(text)} characters; a name may have {MAX_NAME_LENGTH}")
+            return ""
+        return text
 
     def texts(self, key: str) -> tuple[str, ...]:
         """An optional list."""
@@ -232,12 +233,6 @@ class Section:
         if any(unicodedata.category(character) in _UNPRINTABLE for character in doubtful):
             fix = "remove it, and save the file as UTF-8"
             self.error(key, f"{shown(text)} holds a control character; {fix}")
-            return ""
-        return text
-
-    def _short(self, key: str, text: str) -> str:
-        if len(text) > MAX_NAME_LENGTH:
-            self.error(key, f"has {len(text)} characters; a name may have {MAX_NAME_LENGTH}")
             return ""
         return text
 

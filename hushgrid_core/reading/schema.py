@@ -8,13 +8,15 @@ from hushgrid_core.reading.feeder import BASE_KV_RANGE, PU_RANGE
 from hushgrid_core.reading.households import MAX_DEVICES
 from hushgrid_core.reading.keys import MAX_NAME_LENGTH
 from hushgrid_core.reading.scenario import FORMAT
-from hushgrid_core.reading.settings import MAX_BASE, MAX_DIGITS, MAX_STEP_MINUTES
+from hushgrid_core.reading.settings import MAX_DIGITS
 from hushgrid_core.settings import (
+    MAX_BASE,
     MAX_CLOUDS,
     MAX_HOUSEHOLDS,
     MAX_LINES,
     MAX_ROUNDS,
     MAX_SLOTS,
+    MAX_STEP_MINUTES,
     Aggregation,
     Sharing,
     Solver,

@@ -6,9 +6,11 @@ from hushgrid_core.horizon import Horizon
 from hushgrid_core.reading.keys import Section
 from hushgrid_core.reading.times import parse_moment, parse_zone
 from hushgrid_core.settings import (
+    MAX_BASE,
     MAX_CLOUDS,
     MAX_ROUNDS,
     MAX_SLOTS,
+    MAX_STEP_MINUTES,
     Aggregation,
     Method,
     Points,
@@ -17,8 +19,6 @@ from hushgrid_core.settings import (
     Weights,
 )
 
-MAX_STEP_MINUTES = 1440
-MAX_BASE = 2**16
 MAX_DIGITS = 64
 
 

@@ -14,8 +14,8 @@ from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.reading.findings import Findings, shown
 from hushgrid_core.reading.headings import UNITS, Heading, name_key, unit_in
 from hushgrid_core.reading.numbers import cell_numbers, decimal_mark, is_missing, looks_numeric
-from hushgrid_core.reading.text import MIB
 from hushgrid_core.reading.times import start_of
+from hushgrid_core.units import MIB
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_ROWS = 1_100_000  # two years of minutes

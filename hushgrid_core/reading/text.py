@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hushgrid_core.errors import InputError, Problem
-
-MIB = 2**20
+from hushgrid_core.units import MIB
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

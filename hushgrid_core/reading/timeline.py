@@ -13,8 +13,7 @@ from hushgrid_core.reading.findings import shown
 from hushgrid_core.reading.headings import name_key
 from hushgrid_core.reading.table import TIME_NAMES, Table
 from hushgrid_core.reading.times import DateOrder, Stamp, clock_of, not_a_time, stamp_of, start_of
-
-DAY_S = 86_400
+from hushgrid_core.units import DAY_S
 
 _END_WORDS = {"end", "ending", "ends", "to", "until", "enddate", "endtime"}
 _END_WORDS |= {"ende", "bis", "tot", "fin"}  # German, Dutch and French

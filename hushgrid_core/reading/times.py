@@ -8,6 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from hushgrid_core.reading.findings import nearest, shown
+from hushgrid_core.units import DAY_MINUTES
 
 _YEARS = range(1971, 2200)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -152,7 +153,7 @@ def _counted(text: str) -> datetime | None:
     count = float(text)
     if 30_000 < count < 80_000:
         # Spreadsheets show few decimals of a day, so seconds would be noise.
-        return _SPREADSHEET_EPOCH + timedelta(minutes=round(count * 1440))
+        return _SPREADSHEET_EPOCH + timedelta(minutes=round(count * DAY_MINUTES))
     for per_second in (1, 1000):
         if 5e8 < count / per_second < 5e9:
             return datetime.fromtimestamp(count / per_second, UTC)

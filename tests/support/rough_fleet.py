@@ -187,7 +187,7 @@ def _without(scenario, held):
     for agent, then in held.items():
         for part in homes_by_agent(then)[agent] if then else ():
             later = round(then.horizon.position_of(scenario.horizon.start))
-            net_kw = outturn.net_kw(part, outturn.failsafe_kw(part, then.horizon))
+            net_kw = outturn.failsafe_net_kw(part, then.horizon)
             load_kw, devices_kw = np.roll([part.load_kw, net_kw - part.load_kw], -later, axis=1)
             name = f"{part.id} of {agent}"
             homes.append(

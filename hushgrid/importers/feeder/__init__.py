@@ -11,7 +11,7 @@ import numpy as np
 from hushgrid.importers.feeder.households import households_of
 from hushgrid.importers.feeder.loading import loading_notes, with_limits_in_kw
 from hushgrid.importers.feeder.matpower import read_matpower
-from hushgrid.importers.feeder.network import DAY_MINUTES, STEP_MINUTES, Network, UnusableNetwork
+from hushgrid.importers.feeder.network import STEP_MINUTES, Network, UnusableNetwork
 from hushgrid.importers.feeder.opendss import read_opendss
 from hushgrid.importers.feeder.pandapower_net import read_pandapower
 from hushgrid.importers.feeder.radial import radial_feeder
@@ -19,9 +19,10 @@ from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.feeder import Feeder
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Household
-from hushgrid_core.reading.text import MIB, read_text
+from hushgrid_core.reading.text import read_text
 from hushgrid_core.scenario import Scenario
 from hushgrid_core.settings import Weights
+from hushgrid_core.units import DAY_MINUTES, MIB
 
 MAX_FILE_BYTES = 256 * MIB
 

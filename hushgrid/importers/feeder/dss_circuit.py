@@ -13,7 +13,6 @@ from dss import DSSException
 from hushgrid.importers.feeder.dss_files import ModelFiles
 from hushgrid.importers.feeder.dss_script import Script
 from hushgrid.importers.feeder.network import (
-    DAY_MINUTES,
     UNDATED,
     Branch,
     Capacitor,
@@ -25,6 +24,7 @@ from hushgrid.importers.feeder.network import (
     UnusableNetwork,
     one_day,
 )
+from hushgrid_core.units import DAY_MINUTES
 
 _DEFAULT_AMPS = 400.0
 _UNSUPPORTED = ("isource", "indmach012", "upfc", "vccs", "vsconverter")

@@ -14,6 +14,7 @@ import numpy as np
 
 from hushgrid.importers.feeder.network import UnusableNetwork
 from hushgrid_core.arrays import Floats
+from hushgrid_core.units import MIB
 
 COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -21,7 +22,7 @@ COLUMNS = {
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
 }
 
-MAX_CHARACTERS = 16 * 2**20
+MAX_CHARACTERS = 16 * MIB
 MAX_STATEMENTS = 5_000
 
 _MAX_EXPRESSION = 400
@@ -80,7 +81,7 @@ class _Variables(dict[str, Any]):
 def read_case(text: str) -> dict[str, Floats]:
     """`baseMVA` and the tables of `COLUMNS`, as far as the file has them."""
     if len(text) > MAX_CHARACTERS:
-        limit = f"{MAX_CHARACTERS // 2**20} MiB"
+        limit = f"{MAX_CHARACTERS // MIB} MiB"
         raise UnusableNetwork("", f"is larger than {limit}; import one feeder at a time")
     values = _Variables(pi=np.pi, Inf=np.inf)
     for names in COLUMNS.values():

@@ -10,8 +10,8 @@ import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.prose import abridged
+from hushgrid_core.units import DAY_MINUTES
 
-DAY_MINUTES = 24 * 60
 STEP_MINUTES = 15
 UNDATED = datetime(2026, 1, 1, tzinfo=UTC)  # for files without dates, so that an import repeats
 

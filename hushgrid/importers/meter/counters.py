@@ -3,8 +3,9 @@
 import numpy as np
 
 from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.units import DAY_S
 
-LONGEST_SILENCE_S = 24 * 3600  # Home Assistant records nothing while a value stays the same
+LONGEST_SILENCE_S = DAY_S  # Home Assistant records nothing while a value stays the same
 
 _RESET_BELOW = 0.9  # a smaller dip is noise
 

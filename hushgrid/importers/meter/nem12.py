@@ -17,6 +17,7 @@ from hushgrid_core.reading.findings import Findings, shown
 from hushgrid_core.reading.headings import UNITS
 from hushgrid_core.reading.numbers import cell_numbers, plain_number
 from hushgrid_core.reading.table import split_rows
+from hushgrid_core.units import DAY_MINUTES
 
 if TYPE_CHECKING:
     from nemreader.nem_objects import Reading
@@ -79,7 +80,7 @@ def _checked_records(text: str, file: str, findings: Findings) -> Iterator[list[
         try:
             if kind == 200:
                 stream = _stream(cells)
-                intervals, has_day = 1440 // int(stream[8]), False
+                intervals, has_day = DAY_MINUTES // int(stream[8]), False
                 yield stream
             elif kind == 250:
                 raise ValueError("NEM13 has no intervals; ask the retailer for NEM12")

@@ -12,6 +12,7 @@ from hushgrid_core.errors import ServiceError
 from hushgrid_core.links import Links, Target, _channels, _greeting, _link
 from hushgrid_core.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.pki import Authority, Identity
+from hushgrid_core.units import MIB
 from tests.support.links import FATAL, FORBIDDEN, PATIENCE_S, Notebook, eventually, message
 
 CLOUD = Peer(Role.CLOUD, "north")
@@ -268,7 +269,7 @@ async def test_a_flood_is_held_back_at_its_sender(bench):
         await call.write(data)
     taken = bench.cloud.traffic[AGENT].refused_messages
     assert taken <= 100 * (time.monotonic() - started + 2) + 1
-    assert (400 - taken) * len(data) < 3 * _channels.MIB
+    assert (400 - taken) * len(data) < 3 * MIB
 
 
 @on_bench
