@@ -17,3 +17,4 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     PLAN_UNMET = 3
     INTERRUPTED = 130
+    PIPE_CLOSED = 141

@@ -1,13 +1,16 @@
-"""Arguments that several of the deployment commands take."""
+"""Arguments that several commands take."""
 
 import argparse
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from hushgrid_core.service.address import Address
+
+_N = TypeVar("_N", int, float)
 
 
 def add_config(parser: argparse.ArgumentParser, whose: str = "the coordinator's") -> None:
@@ -17,7 +20,9 @@ def add_config(parser: argparse.ArgumentParser, whose: str = "the coordinator's"
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="new or empty")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="a new or empty folder"
+    )
 
 
 def coordinator_address(text: str) -> "Address":
@@ -56,18 +61,18 @@ def name(text: str, most: int = 256) -> str:
 
 
 def number(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= (value := float(text)) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}")
-        return value
-
-    return number
+    return _within(float, "a number", low, high)
 
 
 def whole(low: int, high: int) -> Callable[[str], int]:
-    def whole(text: str) -> int:
-        if not low <= (value := int(text)) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low} to {high}")
-        return value
+    return _within(int, "a whole number", low, high)
 
-    return whole
+
+def _within(kind: Callable[[str], _N], what: str, low: _N, high: _N) -> Callable[[str], _N]:
+    def read(text: str) -> _N:
+        with suppress(ValueError):
+            if low <= (value := kind(text)) <= high:
+                return value
+        raise argparse.ArgumentTypeError(f"must be {what} from {low:.10g} to {high:.10g}")
+
+    return read

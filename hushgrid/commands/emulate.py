@@ -22,19 +22,34 @@ def register(commands: Commands) -> None:
         "interrupted. The address goes to standard output once it is listening.",
     )
     add = parser.add_argument
-    add("kind", nargs="?", choices=["pv", "battery", "hybrid"])
+    add("kind", nargs="?", choices=["pv", "battery", "hybrid"], help="a hybrid has both")
     add("--dump", type=Path, metavar="FILE", help="replay recorded registers, in place of a kind")
-    add("--port", type=whole(0, 65535), default=5020, help="0 picks one (default 5020)")
-    add("--unit", type=whole(0, 255), default=1, help="default 1")
-    add("--family", choices=["1xx", "7xx"], default="1xx", help="of models (default 1xx)")
-    add("--base", type=int, choices=[40000, 0, 50000], default=40000, help="default 40000")
-    add("--rated-kw", type=number(0.1, 1000), default=5.0, help="default 5")
-    add("--sun-kw", type=number(0, 1000), help="constant sun (default: a clear day)")
-    add("--capacity-kwh", type=number(0.1, 10_000), default=10.0, help="default 10")
-    add("--soc-percent", type=number(0, 100), default=50.0, help="default 50")
-    add("--efficiency", type=number(0.1, 1), default=0.95, help="each way (default 0.95)")
-    add("--ramp-seconds", type=number(0.01, 3600), default=5.0, help="0 to rated power")
-    add("--speed", type=number(0.01, 10_000), default=1.0, help="of its clock (default 1)")
+    add(
+        "--port",
+        type=whole(0, 65535),
+        default=5020,
+        metavar="N",
+        help="0 picks a free one (default: 5020)",
+    )
+    add("--unit", type=whole(0, 255), default=1, metavar="N", help="its Modbus id (default: 1)")
+    add("--family", choices=["1xx", "7xx"], default="1xx", help="of SunSpec models (default: 1xx)")
+    add(
+        "--base",
+        type=int,
+        choices=[40000, 0, 50000],
+        default=40000,
+        help="the first register (default: 40000)",
+    )
+    for flag, kind, default, meaning in (
+        ("--rated-kw", number(0.1, 1000), 5.0, "of the panels, and of the battery"),
+        ("--capacity-kwh", number(0.1, 10_000), 10.0, "of the battery"),
+        ("--soc-percent", number(0, 100), 50.0, "the battery's charge at the start"),
+        ("--efficiency", number(0.1, 1), 0.95, "of the battery, each way"),
+        ("--ramp-seconds", number(0.01, 3600), 5.0, "from 0 to rated power"),
+        ("--speed", number(0.01, 10_000), 1.0, "of its clock"),
+    ):
+        add(flag, type=kind, default=default, metavar="N", help=f"{meaning} (default: {default:g})")
+    add("--sun-kw", type=number(0, 1000), metavar="N", help="constant sun (default: a clear day)")
     add(
         "--quirk",
         action="append",

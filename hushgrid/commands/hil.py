@@ -20,7 +20,9 @@ def register(commands: Commands) -> None:
         "Exits with 3 if a tolerance is missed.",
     )
     add_scenario_arguments(parser)
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the folder for the results"
+    )
 
     def group(title: str) -> Any:
         return parser.add_argument_group(title, argument_default=argparse.SUPPRESS).add_argument
@@ -28,7 +30,7 @@ def register(commands: Commands) -> None:
     add = group("what happens")
     add("--forecast-error", type=_share, metavar="SHARE", help="of sun and load: 0.2 or 20%%")
     add("--passing-clouds", type=_share, metavar="SHARE", help="of the time under a cloud")
-    add("--seed", type=whole(0, 2**63), metavar="N", help="fixes the weather (default 0)")
+    add("--seed", type=whole(0, 2**63), metavar="N", help="fixes the weather (default: 0)")
     add(
         "--fault",
         dest="faults",
@@ -53,15 +55,27 @@ def register(commands: Commands) -> None:
         help="COMMAND a real device in place of an emulated one; the run is then at real speed",
     )
     add = group("time")
-    add("--start", metavar="HH:MM", help="default: the scenario's start")
-    add("--minutes", type=number(0.01, 1e6), metavar="N", help="default: to the scenario's end")
-    add("--replan-minutes", type=whole(1, 10**6), metavar="N", help="default 120")
-    add("--period-seconds", type=whole(1, 60), metavar="N", help="default 60, or 5 with --real")
+    add("--start", metavar="HH:MM", help="when to begin (default: the scenario's start)")
+    add(
+        "--minutes",
+        type=number(0.01, 1e6),
+        metavar="N",
+        help="how long to run (default: to the scenario's end)",
+    )
+    add("--replan-minutes", type=whole(1, 10**6), metavar="N", help="between plans (default: 120)")
+    add(
+        "--period-seconds",
+        type=whole(1, 60),
+        metavar="N",
+        help="between control steps (default: 60, or 5 with --real)",
+    )
     add = group("tolerances")
-    add("--settle-seconds", type=number(0, 3600), metavar="N", help="after a setpoint (default 60)")
-    add("--tolerance-kw", type=number(0, 1e9), metavar="KW", help="of a line limit (default 0.2)")
-    add("--tolerance-pu", type=number(0, 1), metavar="PU", help="of the band (default 0.002)")
-    add("--tolerance-energy", type=_share, metavar="SHARE", help="of no control's (default 5%%)")
+    add(
+        "--settle-seconds", type=number(0, 3600), metavar="N", help="after a setpoint (default: 60)"
+    )
+    add("--tolerance-kw", type=number(0, 1e9), metavar="KW", help="of a line limit (default: 0.2)")
+    add("--tolerance-pu", type=number(0, 1), metavar="PU", help="of the band (default: 0.002)")
+    add("--tolerance-energy", type=_share, metavar="SHARE", help="of no control's (default: 5%%)")
     parser.set_defaults(handler=_hil)
 
 

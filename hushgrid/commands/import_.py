@@ -21,7 +21,9 @@ def register(commands: Commands) -> None:
         description="Write DIR/scenario.yaml, ready to run, and say what was simplified.",
     )
     feeder.add_argument("file", type=Path, metavar="FILE", help="a .m, .dss or .json file")
-    feeder.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    feeder.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the folder for the scenario"
+    )
     feeder.add_argument("--source", metavar="BUS", help="which source, if the file has several")
     feeder.add_argument("--day", type=_day, metavar="DATE", help="which day of the file's profiles")
     feeder.add_argument(

@@ -22,7 +22,7 @@ def register(commands: Commands) -> None:
         type=number(0, 3600),
         default=30.0,
         metavar="SECONDS",
-        help="for the coordinator to start (default: 30)",
+        help="how long to wait for the coordinator to start (default: 30)",
     )
     parser.set_defaults(handler=_plan)
 

@@ -4,6 +4,7 @@ import argparse
 import json
 
 from hushgrid.commands import Commands, Exit
+from hushgrid.commands._arguments import number, whole
 from hushgrid_core.errors import InputError, Problem
 
 
@@ -16,13 +17,33 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "address", metavar="HOST:PORT", help="the port defaults to 502; or a serial port's path"
     )
-    parser.add_argument("--unit", type=int, metavar="N", help="default: try the usual ones")
-    parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
-        "--timeout", type=float, default=2.0, metavar="SECONDS", help="for each request (default 2)"
+        "--unit",
+        type=whole(0, 255),
+        metavar="N",
+        help="its Modbus id (default: try the usual ones)",
     )
-    parser.add_argument("--baud", type=int, default=9600, help="of a serial port (default 9600)")
-    parser.add_argument("--parity", choices=["none", "even", "odd"], default="none")
+    parser.add_argument("--json", action="store_true", help="print everything, as JSON")
+    parser.add_argument(
+        "--timeout",
+        type=number(0.001, 60),
+        default=2.0,
+        metavar="SECONDS",
+        help="for each request (default: 2)",
+    )
+    parser.add_argument(
+        "--baud",
+        type=whole(300, 1_000_000),
+        default=9600,
+        metavar="N",
+        help="of a serial port (default: 9600)",
+    )
+    parser.add_argument(
+        "--parity",
+        choices=["none", "even", "odd"],
+        default="none",
+        help="of a serial port (default: none)",
+    )
     parser.set_defaults(handler=_probe)
 
 
@@ -33,12 +54,6 @@ def _probe(options: argparse.Namespace) -> Exit:
     from edge_agent.devices.address import HostPort, SerialPort, parse_address
     from edge_agent.devices.sunspec.probe import probe
 
-    if options.unit is not None and not 0 <= options.unit <= 255:
-        raise InputError(Problem("", "--unit", "must be from 0 to 255"))
-    if not 0 < options.timeout <= 60:
-        raise InputError(Problem("", "--timeout", "must be above 0 and at most 60 seconds"))
-    if not 300 <= options.baud <= 1_000_000:
-        raise InputError(Problem("", "--baud", "must be from 300 to 1000000"))
     address: HostPort | SerialPort
     if options.address.startswith("/"):
         address = SerialPort(options.address, options.baud, options.parity[0].upper())

@@ -26,7 +26,11 @@ def register(commands: Commands) -> None:
     )
     _add_member(parser)
     parser.add_argument(
-        "--hours", type=number(0.0001, 720), default=24.0, help="until it expires (default: 24)"
+        "--hours",
+        type=number(0.0001, 720),
+        default=24.0,
+        metavar="N",
+        help="until it expires (default: 24)",
     )
     parser.set_defaults(handler=_invite)
 
@@ -41,8 +45,10 @@ def register(commands: Commands) -> None:
 
 
 def _add_member(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("role", choices=["agent", "cloud"])
-    parser.add_argument("name", metavar="NAME", type=name)
+    parser.add_argument("role", choices=["agent", "cloud"], help="which kind of member")
+    parser.add_argument(
+        "name", metavar="NAME", type=name, help="an agent's is what `household add` printed"
+    )
     add_config(parser)
 
 
@@ -55,10 +61,16 @@ def _register_household(commands: Commands) -> None:
 
     parser = actions.add_parser("add", help="add a household, or replace its entry")
     add = parser.add_argument
-    add("id", metavar="ID", type=identifier)
-    add("--bus", type=identifier, required=True)
-    add("--cluster", type=identifier)
-    add("--connection-kw", type=number(0.001, 1e6), default=math.inf, metavar="KW")
+    add("id", metavar="ID", type=identifier, help="the household's")
+    add("--bus", type=identifier, required=True, help="where it is connected")
+    add("--cluster", type=identifier, help="whose agent it shares in `cluster` mode")
+    add(
+        "--connection-kw",
+        type=number(0.001, 1e6),
+        default=math.inf,
+        metavar="KW",
+        help="a public bound on its net power, both ways (default: none)",
+    )
     add(
         "--device",
         type=identifier,
@@ -71,7 +83,7 @@ def _register_household(commands: Commands) -> None:
     parser.set_defaults(handler=_add)
 
     parser = actions.add_parser("remove", help="remove one, and revoke any agent left with none")
-    parser.add_argument("id", metavar="ID", type=identifier)
+    parser.add_argument("id", metavar="ID", type=identifier, help="the household's")
     add_config(parser)
     parser.set_defaults(handler=_remove)
 

@@ -19,7 +19,13 @@ def register(commands: Commands) -> None:
         "and write schedule.csv, summary.json and report.html.",
     )
     add_scenario_arguments(parser)
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for the results; earlier ones in it are replaced",
+    )
     parser.add_argument(
         "--transport",
         choices=["grpc", "memory", "clear"],
@@ -28,7 +34,11 @@ def register(commands: Commands) -> None:
         "clear: the same arithmetic without shares, for comparison",
     )
     parser.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="fixes the random start, never the shares"
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="fixes the random start, never the shares (default: 0)",
     )
     parser.add_argument(
         "--verify-ac", action="store_true", help="put the schedule through an AC power flow"

@@ -1,0 +1,68 @@
+import argparse
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hushgrid.cli import build_parser, main
+
+COMMAND = [sys.executable, "-m", "hushgrid"]
+
+
+def subcommands(parser):
+    found = [each for each in parser._actions if isinstance(each, argparse._SubParsersAction)]
+    return found[0].choices if found else {}
+
+
+def leaves(parser):
+    below = subcommands(parser).values()
+    return [leaf for each in below for leaf in leaves(each)] or [parser]
+
+
+def test_the_help_lists_each_command_once_under_a_heading(capsys):
+    assert main([]) == 2
+    text = capsys.readouterr().err
+    assert sorted(re.findall(r"^  ([a-z]+)  ", text, re.M)) == sorted(subcommands(build_parser()))
+    assert text.index("study a feeder:") < text.index("  run ") < text.index("operate it:")
+    assert max(map(len, text.splitlines())) < 80
+
+
+def test_every_argument_is_explained():
+    for parser in leaves(build_parser()):
+        assert parser.format_help().startswith(f"usage: {parser.prog} ")
+        assert re.fullmatch(r"hushgrid( [a-z]+){1,2}", parser.prog)
+        assert [each.dest for each in parser._actions if not each.help] == [], parser.prog
+
+
+@pytest.mark.parametrize("port", ["http", "1.5", "-1", "65536"])
+def test_a_bad_number_is_met_with_its_range(port, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["emulate", "pv", "--port", port])
+    assert "--port: must be a whole number from 0 to 65535" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("typed", "offered"), [("au", "audit "), ("run --transport m", "memory ")])
+def test_the_shell_completes(typed, offered, tmp_path):
+    line = f"hushgrid {typed}"
+    asking = {"_ARGCOMPLETE": "1", "COMP_LINE": line, "COMP_POINT": str(len(line))}
+    asking["_ARGCOMPLETE_STDOUT_FILENAME"] = str(tmp_path / "offers")
+    subprocess.run(COMMAND, env=os.environ | asking, check=True)
+    assert (tmp_path / "offers").read_text() == offered
+
+
+def test_a_closed_pipe_ends_it_quietly(ieee13):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        done = subprocess.run([*COMMAND, "check", ieee13], stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_output_to_a_full_disk_is_a_failure_in_one_line():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*COMMAND, "schema"], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 1
+    assert done.stderr == b"hushgrid: [Errno 28] No space left on device\n"
