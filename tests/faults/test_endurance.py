@@ -1,10 +1,16 @@
 """Real services plan without a pause, on a clock so fast that each plan has other slots."""
 
+import gc
+import sys
 import time
+import tracemalloc
+from dataclasses import replace
 
 import pytest
 
+from hushgrid.local.memory import Fleet
 from tests.support.deployment import Rig, wait_until
+from tests.support.rough_fleet import small_case
 from tests.support.services import home, save, street
 from tests.support.watching import memory_kib, open_files
 
@@ -43,3 +49,26 @@ def test_500_plans_leave_memory_and_open_files_as_they_were(tmp_path):
     for party, (kib, files) in before.items():
         assert after[party][0] - kib < 768, party
         assert after[party][1] <= files, party
+
+
+@pytest.mark.slow
+def test_the_state_machines_keep_nothing_of_old_plans():
+    """Unlike resident memory, this count is exact enough to show one object a plan."""
+    case = small_case(1, clouds=1, threshold=1)
+    fleet = Fleet(case)
+
+    def bytes_after(days):
+        for day in days:
+            horizon = replace(case.horizon, start=case.horizon.time_of(day * case.horizon.slots))
+            assert fleet.plan(replace(case, horizon=horizon), warm=True).committed
+        gc.collect()
+        sys._clear_type_cache()  # which slowly fills with protobuf's field names
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before, after = bytes_after(range(30)), bytes_after(range(30, 130))
+    finally:
+        tracemalloc.stop()
+    print(f"\n{after - before} bytes more after 100 plans")
+    assert after - before < 100 * 50
