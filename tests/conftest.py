@@ -1,11 +1,10 @@
 import os
-from pathlib import Path
 
 import pytest
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from tests.support.project import PROJECT, missing
 
-PROJECT = Path(__file__).parent.parent
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
@@ -13,9 +12,7 @@ def shared():
     """Real cases, other people's sample files and the judge, which lie beside the checkout."""
     folder = PROJECT.parent / "shared"
     if not (folder / "tools" / "judge.py").exists():
-        if os.environ.get("HUSHGRID_REQUIRE_SHARED"):
-            pytest.fail(f"{folder} is missing")
-        pytest.skip("no shared folder beside the checkout")
+        missing(folder)
     return folder
 
 

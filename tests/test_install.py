@@ -6,11 +6,10 @@ import subprocess
 import sys
 import tomllib
 import venv
-from pathlib import Path
 
 import pytest
 
-PROJECT = Path(__file__).parent.parent
+from tests.support.project import PROJECT
 
 pytestmark = pytest.mark.slow
 

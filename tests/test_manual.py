@@ -2,19 +2,14 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import pytest
 
-from tests.support.judging import hushgrid
+from tests.support.commands import hushgrid_process
+from tests.support.project import PROJECT, blocks
 
-PROJECT = Path(__file__).parent.parent
 README = PROJECT / "README.md"
 PAGES = [README, *sorted((PROJECT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
 def anchors(page):
@@ -54,8 +49,8 @@ def test_every_make_target_in_the_manual_exists():
 
 @pytest.mark.slow
 def test_the_readmes_next_steps(tmp_path):
-    for line in blocks(README, "sh")[1].splitlines():
-        done = hushgrid(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
+    for line in blocks(README.read_text(), "sh")[1].splitlines():
+        done = hushgrid_process(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     assert (tmp_path / "street/out/report.html").exists()
     assert (tmp_path / "trial/coordinator/config.yaml").exists()
@@ -63,7 +58,7 @@ def test_the_readmes_next_steps(tmp_path):
 
 def test_the_api_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(blocks(PROJECT / "docs/api.md", "python")[0], {})
+    exec(blocks((PROJECT / "docs/api.md").read_text(), "python")[0], {})
     assert (
         capsys.readouterr().out.splitlines()[-1].startswith("optimal 2021-01-01 12:00:00-08:00 1.")
     )

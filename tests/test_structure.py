@@ -1,11 +1,11 @@
 """Imports run one way: hushgrid → the three roles → hushgrid_core."""
 
 import ast
-from pathlib import Path
 
 import pytest
 
-PROJECT = Path(__file__).parent.parent
+from tests.support.project import PROJECT
+
 ROLES = {"edge_agent", "cloud_node", "coordinator"}
 MAY_IMPORT = {"hushgrid_core": set(), "hushgrid": {*ROLES, "hushgrid_core"}}
 MAY_IMPORT |= {role: {"hushgrid_core"} for role in ROLES}

@@ -4,7 +4,7 @@ import pytest
 
 from coordinator.feeder_file import read_feeder_file
 from tests.support import scenario_files
-from tests.support.deployment import hushgrid
+from tests.support.commands import hushgrid
 from tests.support.services import save, street
 
 

@@ -19,7 +19,7 @@ from hushgrid_core.links.calls import ask, open_anonymous_channel, open_channel
 from hushgrid_core.party import COORDINATOR, Peer, Role
 from hushgrid_core.pki import Authority, Identity, Key
 from hushgrid_core.wire.fleet_pb2 import ControlReply, EnrolReply, EnrolRequest, PlanRequest
-from tests.support.deployment import hushgrid, succeed
+from tests.support.commands import hushgrid, succeed
 from tests.support.links import eventually
 from tests.support.services import HOMES, Loop, free_address, home, in_loop, save, street
 

@@ -11,7 +11,8 @@ from coordinator import plans
 from coordinator.planner import Planner
 from hushgrid_core.clock import FastClock
 from hushgrid_core.errors import ServiceError
-from tests.support.deployment import edit, succeed
+from tests.support.commands import succeed
+from tests.support.deployment import edit
 from tests.support.links import eventually
 from tests.support.services import Loop, home, in_loop, save, street
 

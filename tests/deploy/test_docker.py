@@ -7,17 +7,11 @@ import sys
 import pytest
 import yaml
 
-from tests.support.deploy import (
-    DEPLOY,
-    PROJECT,
-    call,
-    free_address,
-    moved,
-    program,
-    running,
-    succeeds,
-)
-from tests.support.deployment import Folders, succeed, wait_until
+from tests.support.commands import succeed
+from tests.support.deploy import DEPLOY, call, moved, running, succeeds
+from tests.support.deployment import Folders, wait_until
+from tests.support.project import PROJECT, program
+from tests.support.services import free_address
 
 SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 PARTIES = {name: service for name, service in SERVICES.items() if name != "init"}

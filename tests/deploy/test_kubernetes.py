@@ -6,8 +6,11 @@ import yaml
 from cloud_node.config import load_cloud_config
 from coordinator.config import load_coordinator_config
 from hushgrid_core.service.config import CLOUD_PORT, COORDINATOR_PORT
-from tests.support.deploy import DEPLOY, call, free_address, moved, program, running, succeeds
-from tests.support.deployment import succeed, wait_until
+from tests.support.commands import succeed
+from tests.support.deploy import DEPLOY, call, moved, running, succeeds
+from tests.support.deployment import wait_until
+from tests.support.project import program
+from tests.support.services import free_address
 
 OPERATORS = ("cloud-operator", "network-operator")
 FEEDERS = ("elm-street", "mill-lane")

@@ -2,13 +2,14 @@ import re
 import shlex
 
 from hushgrid.cli import build_parser
-from tests.support.deploy import DEPLOY, PROJECT
+from tests.support.deploy import DEPLOY
+from tests.support.project import PROJECT, blocks, page
 
-MANUAL = (PROJECT / "docs" / "deploy.md").read_text()
+MANUAL = page("deploy")
 
 
 def test_its_commands_parse_and_its_files_exist():
-    script = "".join(re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL))
+    script = "".join(blocks(MANUAL, "sh"))
     commands = re.findall(r" hushgrid ((?:join|plan|invite) [^<>\n]*)", script)
     assert [build_parser().parse_args(shlex.split(c)).handler is not None for c in commands] == [
         True

@@ -9,8 +9,9 @@ import tomllib
 
 import pytest
 
-from tests.support.deploy import DEPLOY, PROJECT, call, moved, program, running
+from tests.support.deploy import DEPLOY, call, moved, running
 from tests.support.deployment import PATIENCE_S, Folders
+from tests.support.project import PROJECT, program
 
 UNITS = {
     "agent": "hushgrid-agent.service",

@@ -16,14 +16,15 @@ import yaml
 from edge_agent.config import load_agent_config
 from hushgrid_core.clock import FastClock
 from hushgrid_core.errors import InputError
-from tests.support.browser import program
-from tests.support.deployment import edit, hushgrid, wait_until
+from tests.support.commands import hushgrid
+from tests.support.deployment import edit, wait_until
 from tests.support.emulating import emulate
 from tests.support.pages import MARKUP, ask, self_signed
+from tests.support.project import PROJECT, program
 from tests.support.services import Loop, in_loop, save, street
 
 AGENT = "agents/b1"
-MANUAL = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text()
+MANUAL = (PROJECT / "docs" / "dashboards.md").read_text()
 PASSWORD = "correct horse battery"
 
 

@@ -9,15 +9,15 @@ import pytest
 
 import hushgrid
 from hushgrid.cli import main
-from tests.support.deploy import PROJECT
+from tests.support.project import page
 
 pytest.importorskip("power_grid_model")
 
-MANUAL = (PROJECT / "docs" / "ac-check.md").read_text()
+MANUAL = page("ac-check")
 
 
-def run_commands(page):
-    commands = re.findall(r"^hushgrid (.*)", (PROJECT / "docs" / page).read_text(), re.MULTILINE)
+def run_commands(name):
+    commands = re.findall(r"^hushgrid (.*)", page(name), re.MULTILINE)
     assert [main(shlex.split(command)) for command in commands] == [0] * max(len(commands), 1)
 
 
@@ -38,7 +38,7 @@ def assert_row(case, ac):
 
 def test_the_check_of_the_papers_case(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_commands("ac-check.md")
+    run_commands("ac-check")
     ac = json.loads((tmp_path / "results/summary.json").read_text())["ac"]
     assert_row("ieee13", ac)
     assert [key for key in ac if f"`{key}`" not in MANUAL] == []
@@ -47,7 +47,7 @@ def test_the_check_of_the_papers_case(tmp_path, monkeypatch):
 def test_the_import_of_case33bw(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(shared / "samples/feeders/matpower/case33bw.m", tmp_path)
-    run_commands("feeders.md")
+    run_commands("feeders")
     assert_row("case33bw", checked("case33bw/scenario.yaml"))
 
 

@@ -3,11 +3,11 @@
 import base64
 import contextlib
 import os
-import shutil
 from unittest.mock import patch
 
-import pytest
 from selenium import webdriver
+
+from tests.support.project import program
 
 DESKTOP, PHONE = 1200, 360
 
@@ -81,12 +81,6 @@ class Browser:
         whole = {"captureBeyondViewport": True, "clip": size | {"scale": 1}}
         shot = self.driver.execute_cdp_cmd("Page.captureScreenshot", whole)
         path.write_bytes(base64.b64decode(shot["data"]))
-
-
-def program(name):
-    if not (path := shutil.which(name)):
-        (pytest.fail if os.environ.get("HUSHGRID_REQUIRE_SHARED") else pytest.skip)(f"no {name}")
-    return path
 
 
 def chromium_flags():

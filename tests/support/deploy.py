@@ -3,27 +3,12 @@
 import contextlib
 import os
 import re
-import shutil
-import socket
 import subprocess
-import sys
-from pathlib import Path
-
-import pytest
 
 from tests.support.deployment import PATIENCE_S
+from tests.support.project import PATH, PROJECT
 
-PROJECT = Path(__file__).parent.parent.parent
 DEPLOY = PROJECT / "deploy"
-PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-
-
-def program(name):
-    if found := shutil.which(name, path=PATH):
-        return found
-    if os.environ.get("HUSHGRID_REQUIRE_SHARED"):
-        pytest.fail(f"{name} is missing")
-    pytest.skip(f"{name} is not installed")
 
 
 def call(*command, env=None, **options):
@@ -40,15 +25,6 @@ def moved(words, places):
     """A container's command, with its paths and addresses replaced by ones on this machine."""
     inside = re.compile("|".join(map(re.escape, places)))
     return [inside.sub(lambda found: str(places[found[0]]), word) for word in words]
-
-
-def free_address():
-    """On loopback, with the next port free too."""
-    while True:
-        with socket.socket() as one, socket.socket() as other, contextlib.suppress(OSError):
-            one.bind(("127.0.0.1", 0))
-            other.bind(("127.0.0.1", one.getsockname()[1] % 65535 + 1))
-            return f"127.0.0.1:{one.getsockname()[1]}"
 
 
 @contextlib.contextmanager

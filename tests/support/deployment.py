@@ -10,14 +10,11 @@
 A party goes by its folder: `coordinator`, `clouds/NAME` or `agents/NAME`.
 """
 
-import contextlib
 import csv
-import io
 import json
 import os
 import signal
 import subprocess
-import sys
 import time
 import urllib.request
 from pathlib import Path
@@ -25,31 +22,12 @@ from pathlib import Path
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from hushgrid.cli import main
 from hushgrid_core.writing import yaml_text
+from tests.support.commands import HUSHGRID, hushgrid, succeed
 
 PATIENCE_S = 180
-HUSHGRID = (sys.executable, "-m", "hushgrid")
 
 _COMMANDS = {"coordinator": "coordinator", "clouds": "cloud", "agents": "agent"}
-
-
-def hushgrid(*arguments):
-    """Run a command in this process, which saves starting one. Returns a CompletedProcess."""
-    arguments, out, err = list(map(str, arguments)), io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-        try:
-            code = main(arguments)
-        except SystemExit as usage:
-            code = usage.code
-    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
-
-
-def succeed(*arguments):
-    """The output of a command that must exit with 0."""
-    done = hushgrid(*arguments)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def edit(path, **keys):

@@ -8,7 +8,8 @@ import threading
 import tty
 
 from hushgrid.emulator.server import answer
-from tests.support.deployment import HUSHGRID, PATIENCE_S
+from tests.support.commands import HUSHGRID
+from tests.support.deployment import PATIENCE_S
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""The independent judge, and the command line as a user meets it."""
+"""Judging a plan: by the independent judge, or in the clear."""
 
 import json
 import subprocess
@@ -6,11 +6,6 @@ import sys
 from dataclasses import replace
 
 from hushgrid.assessment import Assessment
-
-
-def hushgrid(*arguments, **options):
-    command = [sys.executable, "-m", "hushgrid", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=1200, **options)
 
 
 def judge(shared, scenario, schedule, *flags):

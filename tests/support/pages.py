@@ -6,8 +6,8 @@ import http.client
 import subprocess
 from typing import NamedTuple
 
-from tests.support.browser import program
 from tests.support.deployment import PATIENCE_S
+from tests.support.project import program
 
 MARKUP = "<img src=x onerror=alert(1)>$\\b{x$&amp;'\""
 

@@ -10,7 +10,7 @@ import numpy as np
 from cloud_node.node import CloudNode, Policy
 from coordinator.planner import Planner
 from edge_agent.agent import Agent
-from hushgrid.commands._overrides import PAPER_CASE
+from hushgrid.cases import PAPER_CASE
 from hushgrid.local.parties import Notepad, StudySite, cloud_names, homes_by_agent
 from hushgrid_core import shamir
 from hushgrid_core.encoding import Encoding

@@ -14,7 +14,8 @@ from edge_agent.config import load_agent_config
 from edge_agent.service import AgentService
 from hushgrid.deployment.trial import free_ports
 from hushgrid_core.writing import yaml_text
-from tests.support.deployment import Folders, hushgrid, succeed
+from tests.support.commands import hushgrid, succeed
+from tests.support.deployment import Folders
 from tests.support.links import eventually
 
 _KINDS = {

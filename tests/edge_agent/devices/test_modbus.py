@@ -7,7 +7,7 @@ from pytest import approx
 from edge_agent.devices.address import HostPort
 from edge_agent.devices.driver import DeviceError
 from edge_agent.devices.modbus import Link
-from tests.support.deployment import succeed
+from tests.support.commands import succeed
 from tests.support.emulating import serial_line
 from tests.support.site_bench import Bench, in_loop
 

@@ -24,8 +24,9 @@ from hushgrid_core.horizon import Horizon
 from hushgrid_core.party import Peer, Role
 from hushgrid_core.pki import Authority
 from hushgrid_core.schedule import SitePlan
-from tests.support.deploy import call, program
+from tests.support.deploy import call
 from tests.support.deployment import wait_until
+from tests.support.project import program
 from tests.support.site_bench import NOON, Bench, in_loop, load_site
 
 BATTERY = {"id": "d", "capacity_kwh": 10, "initial_kwh": 5, "charge_kw": 3, "discharge_kw": 3}

@@ -1,6 +1,5 @@
 """The driver that docs/devices.md shows, installed by entry point as another package would."""
 
-import re
 import sys
 import tomllib
 
@@ -8,16 +7,13 @@ import pytest
 
 from edge_agent.control.snapshot import Health
 from hushgrid_core.errors import InputError
-from tests.conftest import PROJECT
+from tests.support.project import blocks, page
 from tests.support.site_bench import Bench, in_loop
 
 
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
-    guide = (PROJECT / "docs" / "devices.md").read_text()
-    code, project = (
-        re.search(f"```{kind}\n(.*?)```", guide, re.S)[1] for kind in ("python", "toml")
-    )
+    code, project = (blocks(page("devices"), kind)[0] for kind in ("python", "toml"))
     ((group, entries),) = tomllib.loads(project)["project"]["entry-points"].items()
     lines = [
         f"{name} = {target}" for name, target in (entries | {"broken": "no_such:thing"}).items()

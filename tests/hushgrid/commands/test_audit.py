@@ -5,6 +5,7 @@ import shlex
 import pytest
 
 from hushgrid.cli import main
+from tests.support.project import PROJECT, page
 
 
 def audited(capsys, *arguments):
@@ -41,9 +42,9 @@ def test_a_coalition_that_cannot_be_tried_is_bad_input(capsys, ieee13, size):
     assert capsys.readouterr().err.startswith("coalition: ")
 
 
-def test_the_manual(capsys, request, monkeypatch):
-    monkeypatch.chdir(request.config.rootpath)
-    manual = (request.config.rootpath / "docs" / "audit.md").read_text(encoding="utf-8")
+def test_the_manual(capsys, monkeypatch):
+    monkeypatch.chdir(PROJECT)
+    manual = page("audit")
     sessions = re.findall(r"```console\n\$ hushgrid audit (.*)\n([^`]*)```", manual)
     assert sessions
     for arguments, shown in sessions:

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from tests.support.deployment import hushgrid, succeed
+from tests.support.commands import hushgrid, succeed
 from tests.support.emulating import emulate
 
 CONTRACT = ("manufacturer", "model", "power_kw", "rated_kw", "soc_percent")

@@ -13,7 +13,8 @@ import pytest
 import hushgrid as api
 from hushgrid.assessment import Assessment
 from hushgrid_core.reading.scenario import read_scenario
-from tests.support.judging import hushgrid, judge
+from tests.support.commands import HUSHGRID, hushgrid_process
+from tests.support.judging import judge
 
 slow = pytest.mark.slow
 
@@ -21,7 +22,7 @@ slow = pytest.mark.slow
 @pytest.fixture(scope="module")
 def papers_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("run")
-    return hushgrid("run", "--out", out), out
+    return hushgrid_process("run", "--out", out), out
 
 
 def test_it_ends_with_what_a_person_wants(papers_run):
@@ -55,7 +56,7 @@ def test_the_papers_findings_show(papers_run, ieee13):
 def test_sharing_costs_no_accuracy(method, tmp_path):
     for transport in ("grpc", "memory", "clear"):
         flags = "--method", method, "--transport", transport, "--threshold", 3
-        assert hushgrid("run", "--out", tmp_path / transport, *flags).returncode == 0
+        assert hushgrid_process("run", "--out", tmp_path / transport, *flags).returncode == 0
     assert len({path.read_bytes() for path in tmp_path.glob("*/schedule.csv")}) == 1
 
 
@@ -78,7 +79,7 @@ def test_sharing_costs_no_accuracy(method, tmp_path):
 )
 def test_the_judge_passes_the_plan_over_grpc(shared, case, flags, most_rounds, tmp_path):
     scenario = shared / "cases" / case / "scenario.yaml"
-    done = hushgrid("run", scenario, "--out", tmp_path, *flags)
+    done = hushgrid_process("run", scenario, "--out", tmp_path, *flags)
     assert done.returncode == 0, done.stderr
     gap = ["--gap", "0.005"] if case == "european-lv" else []  # its optimum is a lower bound
     verdict = judge(shared, scenario, tmp_path / "schedule.csv", *gap)
@@ -90,7 +91,7 @@ def test_the_judge_passes_the_plan_over_grpc(shared, case, flags, most_rounds, t
 
 def test_an_overloaded_feeder_names_its_line_and_the_night(shared, tmp_path):
     scenario = shared / "cases" / "ieee13-overloaded" / "scenario.yaml"
-    done = hushgrid("run", scenario, "--out", tmp_path, "--transport", "memory")
+    done = hushgrid_process("run", scenario, "--out", tmp_path, "--transport", "memory")
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert done.returncode == 3
     assert done.stdout.startswith("limits_unmet")
@@ -125,14 +126,14 @@ def test_the_api_does_the_same_job(papers_run, tmp_path):
 def test_running_out_of_rounds_is_never_optimal(ieee13, tmp_path):
     (tmp_path / "profiles.csv").write_bytes((ieee13.parent / "profiles.csv").read_bytes())
     (tmp_path / "scenario.yaml").write_text(ieee13.read_text() + "solver: {max_rounds: 5}\n")
-    done = hushgrid("run", tmp_path, "--out", tmp_path / "out", "--transport", "memory")
+    done = hushgrid_process("run", tmp_path, "--out", tmp_path / "out", "--transport", "memory")
     assert done.returncode == 3
     assert json.loads((tmp_path / "out/summary.json").read_text())["status"] == "not_converged"
 
 
 def test_a_folder_that_cannot_be_written_is_refused_before_planning(tmp_path):
     (tmp_path / "file").touch()
-    done = hushgrid("run", "--out", tmp_path / "file")
+    done = hushgrid_process("run", "--out", tmp_path / "file")
     assert done.returncode == 2
     assert done.stderr.startswith(f"{tmp_path / 'file'}: cannot hold the results")
 
@@ -150,7 +151,7 @@ def is_running(pid):
     [("run", signal.SIGINT, 130), ("run", signal.SIGKILL, -9), ("worker", signal.SIGKILL, 1)],
 )
 def test_no_process_is_left_behind(victim, how, code, tmp_path):
-    command = [sys.executable, "-m", "hushgrid", "run", "--method", "pgm", "--out", tmp_path]
+    command = [*HUSHGRID, "run", "--method", "pgm", "--out", tmp_path]
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,

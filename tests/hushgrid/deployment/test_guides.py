@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import ANY
@@ -12,23 +11,15 @@ import yaml
 from cloud_node.config import load_cloud_config
 from coordinator.config import load_coordinator_config
 from edge_agent.config import load_agent_config
-from tests.support.deployment import edit, hushgrid
+from tests.support.commands import hushgrid
+from tests.support.deployment import edit
+from tests.support.project import blocks, commands, page
 from tests.support.services import Loop, free_address, in_loop, save, street
-
-DOCS = Path(__file__).parents[3] / "docs"
-
-
-def blocks(guide, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / f"{guide}.md").read_text(), re.S)
-
-
-def commands(guide):
-    return [shlex.split(line)[1:] for block in blocks(guide, "sh") for line in block.splitlines()]
 
 
 def test_the_configs_load(tmp_path):
     def load(guide, reader):
-        (tmp_path / "config.yaml").write_text(blocks(guide, "yaml")[-1])
+        (tmp_path / "config.yaml").write_text(blocks(page(guide), "yaml")[-1])
         return reader(tmp_path)
 
     assert load("cloud", load_cloud_config).threshold == 2
@@ -42,7 +33,7 @@ def test_the_configs_load(tmp_path):
 async def test_the_commands_lead_to_a_plan(tmp_path, monkeypatch):
     """A service's command starts it in this loop, and loopback stands in for each host."""
     monkeypatch.chdir(tmp_path)
-    Path("feeder.yaml").write_text(blocks("coordinator", "yaml")[0])
+    Path("feeder.yaml").write_text(blocks(page("coordinator"), "yaml")[0])
     loop, outputs = Loop(tmp_path / "running"), {}
     alone = ["the coordinator reads b1", "small roster"]
 
@@ -52,7 +43,7 @@ async def test_the_commands_lead_to_a_plan(tmp_path, monkeypatch):
         (loop.folder / party).symlink_to(tmp_path / folder)
         if role == "agent":
             loop.configure(
-                party, households=yaml.safe_load(*blocks("gateway", "yaml"))["households"]
+                party, households=yaml.safe_load(*blocks(page("gateway"), "yaml"))["households"]
             )
         else:
             loop.configure(party, accept_exposures=alone)
@@ -61,7 +52,7 @@ async def test_the_commands_lead_to_a_plan(tmp_path, monkeypatch):
         await loop.start(party)
 
     async def follow(guide, token="", cloud="cloud"):
-        for command, *rest in commands(guide):
+        for command, *rest in commands(page(guide)):
             rest = [free_address() if "example.org" in word else word for word in rest]
             if guide != "coordinator":
                 rest = [
@@ -89,5 +80,5 @@ async def test_the_metrics_are_those_that_the_guide_lists(tmp_path):
         await loop.start(*parties)
         pages = [await asyncio.to_thread(loop.metrics, party) for party in parties]
     served = {name.split()[0] for page in pages for name in page if name.startswith("hushgrid")}
-    listed = set(re.findall(r"`(hushgrid_\w+)`", (DOCS / "coordinator.md").read_text()))
+    listed = set(re.findall(r"`(hushgrid_\w+)`", page("coordinator")))
     assert listed == served - {"hushgrid_plans_created"}

@@ -14,7 +14,8 @@ from edge_agent.site import GatewaySite
 from hushgrid_core.clock import RealClock
 from hushgrid_core.reading.scenario import read_scenario
 from tests.support import scenario_files
-from tests.support.deployment import Folders, hushgrid
+from tests.support.commands import hushgrid
+from tests.support.deployment import Folders
 from tests.support.services import home, save, street
 
 MODES = ("bus", "der", "cluster")

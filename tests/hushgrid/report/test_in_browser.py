@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.deployment import hushgrid
+from tests.support.commands import hushgrid
 from tests.support.pages import MARKUP
 
 pytestmark = pytest.mark.slow

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from hushgrid.report.saved import load_page
-from tests.support.deployment import hushgrid
+from tests.support.commands import hushgrid
 from tests.support.pages import drawn, part
 from tests.support.services import save, street
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.browser import chromium_flags, program
-from tests.support.deployment import hushgrid, succeed
+from tests.support.browser import chromium_flags
+from tests.support.commands import hushgrid, succeed
+from tests.support.project import page, program
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "results.md").read_text()
+MANUAL = page("results")
 
 
 def test_it_names_every_flag_file_and_key(results):

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.deployment import HUSHGRID, hushgrid
+from tests.support.commands import HUSHGRID, hushgrid
 from tests.support.services import save, street
 
 

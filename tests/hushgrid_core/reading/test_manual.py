@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 from datetime import datetime
-from pathlib import Path
 
 import pytest
 
@@ -16,16 +15,11 @@ from hushgrid_core.horizon import Horizon
 from hushgrid_core.reading import document, findings, households, keys, table
 from hushgrid_core.reading.profiles import read_profiles
 from hushgrid_core.reading.scenario import read_scenario
-
-PROJECT = Path(__file__).parents[3]
-
-
-def page(name):
-    return (PROJECT / "docs" / f"{name}.md").read_text()
+from tests.support.project import PROJECT, blocks, page
 
 
 def block(name, language):
-    (text,) = re.findall(rf"```{language}\n(.*?)```", page(name), re.S)
+    (text,) = blocks(page(name), language)
     return text
 
 

@@ -3,7 +3,6 @@
 import copy
 import json
 import re
-from pathlib import Path
 
 import pytest
 import yaml
@@ -13,9 +12,9 @@ from hushgrid.cli import main
 from hushgrid_core.reading.keys import Section
 from hushgrid_core.reading.scenario import read_scenario
 from hushgrid_core.reading.schema import schema_text
+from tests.support.project import PROJECT
 from tests.support.scenario_files import SCENARIO, content, refusal, save
 
-PROJECT = Path(__file__).parents[3]
 SCHEMA = json.loads(schema_text())
 WHOLE = yaml.safe_load(SCENARIO) | {"solver": {"method": "admm"}}
 WHOLE["objective"]["bills"] = 0  # so that any price goes

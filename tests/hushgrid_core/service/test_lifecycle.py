@@ -7,7 +7,8 @@ import pytest
 
 from hushgrid_core.errors import InputError, ServiceError
 from hushgrid_core.service.address import Address
-from tests.support.deployment import PATIENCE_S, Rig, hushgrid
+from tests.support.commands import hushgrid
+from tests.support.deployment import PATIENCE_S, Rig
 from tests.support.services import Loop, in_loop, save, street
 
 PARTIES = ("coordinator", "clouds/cloud1", "agents/b1")
