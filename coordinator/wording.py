@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from hushgrid_core.prose import listed
+from hushgrid_core.prose import counted, listed
 
 _MOST_NAMES = 12
 _MOST_LIMITS = 5
@@ -12,12 +12,12 @@ _MOST_LIMITS = 5
 
 def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
     """The status leads."""
-    span = f"{plan['slots']} slots of {plan['step_minutes']} min from {plan['start']}"
+    span = f"{counted(plan['slots'], 'slot')} of {plan['step_minutes']} min from {plan['start']}"
     yield f"{plan['status']}: {plan['reason'] or span}"
     if plan["committed"]:
         present = plan["agents"] - len(plan["absent"])
-        effort = f"{plan['rounds']} rounds and {plan['seconds']:.1f} s"
-        yield f"committed to {present} of {plan['agents']} agents, after {effort}"
+        effort = f"{counted(plan['rounds'], 'round')} and {plan['seconds']:.1f} s"
+        yield f"committed to {present} of {counted(plan['agents'], 'agent')}, after {effort}"
         low_kw, high_kw = min(plan["head_flow_kw"]), max(plan["head_flow_kw"])
         yield f"flow at the feeder head from {low_kw:z.1f} to {high_kw:z.1f} kW"
     else:
@@ -75,6 +75,7 @@ def _limits(entries: Sequence[Mapping[str, str]], verb: str) -> Iterator[str]:
     for entry in entries:
         times.setdefault(entry["what"], []).append(entry["time"])
     for what, (first, *rest) in list(times.items())[:_MOST_LIMITS]:
-        yield f"{what} {verb} at {first}" + (f" and in {len(rest)} more slots" if rest else "")
+        more = f" and in {counted(len(rest), 'more slot')}" if rest else ""
+        yield f"{what} {verb} at {first}{more}"
     if len(times) > _MOST_LIMITS:
-        yield f"and so for {len(times) - _MOST_LIMITS} more limits, which --json lists"
+        yield f"and so for {counted(len(times) - _MOST_LIMITS, 'more limit')}, which --json lists"

@@ -11,6 +11,7 @@ from hushgrid.report.saved import load_page, page_as_json
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.files import write_whole
 from hushgrid_core.pages.content import Page
+from hushgrid_core.prose import counted
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
@@ -92,8 +93,9 @@ def _drawn(page: Page) -> str:
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"{summary['status']}: {_VERDICTS[summary['status']]}"
     yield (
-        f"{summary['scenario']}: {summary['agents']} agents, {summary['rounds']} rounds of "
-        f"{summary['method']} over {summary['transport']} in {summary['seconds']:.1f} s"
+        f"{summary['scenario']}: {counted(summary['agents'], 'agent')}, "
+        f"{counted(summary['rounds'], 'round')} of {summary['method']} "
+        f"over {summary['transport']} in {summary['seconds']:.1f} s"
     )
     before, after = summary["without_control"], summary["with_control"]
     yield f"{'':26}{'no control':>12}{'planned':>12}"
@@ -116,7 +118,7 @@ def _unmet_lines(unmet: list[dict[str, Any]]) -> Iterator[str]:
             amount = f"up to {amount}, in {len(entries)} slots {span}"
         yield f"unmet: {what}, by {amount}"
     if len(by_limit) > _MOST_UNMET_LINES:
-        yield f"unmet: {len(by_limit) - _MOST_UNMET_LINES} more limits, listed in summary.json"
+        yield f"unmet: {counted(len(by_limit) - _MOST_UNMET_LINES, 'more limit')}, listed in summary.json"
 
 
 def _minute(entry: Mapping[str, Any]) -> str:

@@ -4,6 +4,7 @@ import argparse
 
 from hushgrid.commands import Commands, Exit
 from hushgrid.commands._overrides import add_scenario_arguments, load_scenario
+from hushgrid_core.prose import counted
 
 
 def register(commands: Commands) -> None:
@@ -31,6 +32,7 @@ def _check(options: argparse.Namespace) -> Exit:
     pv_kwh = horizon.step_hours * sum(pv.forecast_kw.sum() for home in homes for pv in home.pv)
     print(f"{scenario.name}: no errors")
     print("  " + ", ".join(f"{name} {count}" for name, count in counts.items()))
-    print(f"  {horizon.slots} slots of {horizon.step_minutes} min from {horizon.start.isoformat()}")
+    slots = f"{counted(horizon.slots, 'slot')} of {horizon.step_minutes} min"
+    print(f"  {slots} from {horizon.start.isoformat()}")
     print(f"  load {load_kwh:.1f} kWh, PV forecast {pv_kwh:.1f} kWh")
     return Exit.DONE

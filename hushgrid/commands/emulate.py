@@ -9,6 +9,7 @@ from hushgrid.commands import Commands, Exit
 from hushgrid.commands._arguments import number, whole
 from hushgrid.emulator.quirks import Quirk
 from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.prose import counted
 
 if TYPE_CHECKING:
     from hushgrid.emulator.units import Unit
@@ -82,7 +83,10 @@ def _emulate(options: argparse.Namespace) -> Exit:
             await stop.wait()
 
     asyncio.run(serve())
-    print(f"Served {unit.reads} reads and {unit.writes} writes.", file=sys.stderr)
+    print(
+        f"Served {counted(unit.reads, 'read')} and {counted(unit.writes, 'write')}.",
+        file=sys.stderr,
+    )
     return Exit.DONE
 
 

@@ -8,6 +8,7 @@ import time
 from hushgrid.commands import Commands, Exit
 from hushgrid.commands._arguments import add_out, cloud_address, coordinator_address, number
 from hushgrid.commands._overrides import add_scenario_arguments, load_scenario
+from hushgrid_core.prose import counted
 
 
 def register(commands: Commands) -> None:
@@ -72,10 +73,13 @@ def _init(options: argparse.Namespace) -> Exit:
         )
     out = shlex.quote(str(options.out))
     print(
-        f"# {len(written.clouds)} clouds and {len(written.agents)} agents. To start and plan:\n"
+        f"# {len(written.clouds)} clouds and {counted(len(written.agents), 'agent')}. "
+        "To start them and plan:\n"
         f"hushgrid coordinator --config {out}/coordinator &\n"
         f'for folder in {out}/clouds/*; do hushgrid cloud --config "$folder" & done\n'
         f'for folder in {out}/agents/*; do hushgrid agent --config "$folder" & done\n'
-        f"hushgrid plan --config {out}/coordinator"
+        f"hushgrid plan --config {out}/coordinator\n"
+        "# The coordinator and each agent log the address of their dashboard.\n"
+        "# In a bash with no other jobs, this stops them all: kill $(jobs -p)"
     )
     return Exit.DONE

@@ -1,15 +1,14 @@
 import argparse
+import json
 import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from hushgrid.cli import build_parser, main
-
-COMMAND = [sys.executable, "-m", "hushgrid"]
+from tests.support.commands import HUSHGRID, succeed
 
 
 def subcommands(parser):
@@ -49,7 +48,7 @@ def test_the_shell_completes(typed, offered, tmp_path):
     line = f"hushgrid {typed}"
     asking = {"_ARGCOMPLETE": "1", "COMP_LINE": line, "COMP_POINT": str(len(line))}
     asking["_ARGCOMPLETE_STDOUT_FILENAME"] = str(tmp_path / "offers")
-    subprocess.run(COMMAND, env=os.environ | asking, check=True)
+    subprocess.run(HUSHGRID, env=os.environ | asking, check=True)
     assert (tmp_path / "offers").read_text() == offered
 
 
@@ -57,12 +56,27 @@ def test_a_closed_pipe_ends_it_quietly(ieee13):
     reader, writer = os.pipe()
     os.close(reader)
     with os.fdopen(writer) as pipe:
-        done = subprocess.run([*COMMAND, "check", ieee13], stdout=pipe, stderr=subprocess.PIPE)
+        done = subprocess.run([*HUSHGRID, "check", ieee13], stdout=pipe, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (141, b"")
 
 
 def test_output_to_a_full_disk_is_a_failure_in_one_line():
     with Path("/dev/full").open("w") as full:
-        done = subprocess.run([*COMMAND, "schema"], stdout=full, stderr=subprocess.PIPE)
+        done = subprocess.run([*HUSHGRID, "schema"], stdout=full, stderr=subprocess.PIPE)
     assert done.returncode == 1
     assert done.stderr == b"hushgrid: [Errno 28] No space left on device\n"
+
+
+def test_one_of_a_thing_is_no_plural(tmp_path):
+    line = {"from": "b0", "to": "b1", "r_ohm": 0.02}
+    scenario = {
+        "format": 1,
+        "horizon": {"start": "2026-06-16T08:00:00Z", "step_minutes": 30, "slots": 1},
+        "objective": {"loss": 1},
+        "feeder": {"root": "b0", "base_kv": 0.4, "lines": [line]},
+        "households": [{"id": "h1", "bus": "b1", "load": 1}],
+    }
+    (tmp_path / "scenario.yaml").write_text(json.dumps(scenario))
+    assert "1 slot of" in succeed("check", tmp_path)
+    assert "1 agent," in succeed("run", tmp_path, "--out", tmp_path, "--transport", "memory")
+    assert "1 agent." in succeed("init", tmp_path, "--out", tmp_path / "trial")
