@@ -171,7 +171,7 @@ def _check_names(homes: tuple[Household, ...], entries: list[Section]) -> None:
 
     def claim(entry: Section, role: str, name: str, owner: str) -> bool:
         if (role, name) in taken:
-            both = f"{shown(name)} would name the {role} of both {taken[role, name]} and {owner}"
+            both = f"{shown(name)} would name both {taken[role, name]} and {owner}"
             entry.error("id", f"{both}; rename one")
             return False
         taken[role, name] = owner

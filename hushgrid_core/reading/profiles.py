@@ -125,7 +125,7 @@ class Profiles:
         if slot_edges[0] < edges[0] or slot_edges[-1] > edges[-1]:
             has, needs = (_between(e[0], e[-1], horizon) for e in (edges, slot_edges))
             fix = "add rows, or change horizon.start or horizon.slots"
-            message = f"is too short: it covers {has}, but the horizon is {needs}; {fix}"
+            message = f"does not cover the horizon: it has {has}, and a plan needs {needs}; {fix}"
             findings.error(Problem(self.file, "", message))
             return None
         cuts = np.union1d(slot_edges, edges[(edges > slot_edges[0]) & (edges < slot_edges[-1])])
