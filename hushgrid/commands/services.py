@@ -28,9 +28,8 @@ def register(commands: Commands) -> None:
 
 
 def _coordinator(options: argparse.Namespace) -> Exit:
-    from coordinator.service import CoordinatorService
-
     from coordinator.config import load_coordinator_config
+    from coordinator.service import CoordinatorService
     from hushgrid_core.service.lifecycle import run_service
 
     run_service(CoordinatorService(load_coordinator_config(options.config)))
