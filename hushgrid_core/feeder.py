@@ -60,7 +60,8 @@ class Feeder:
 
     def losses_kw(self, flows_kw: Floats) -> Floats:
         """Line × slot."""
-        return self.per_ohm * np.array([line.r_ohm for line in self.lines])[:, None] * flows_kw**2
+        r_ohm: Floats = np.array([line.r_ohm for line in self.lines])[:, None]
+        return self.per_ohm * r_ohm * flows_kw**2
 
     def voltages_pu(self, flows_kw: Floats, flows_kvar: Floats) -> Floats:
         """Line × slot: the voltage of the bus that each line feeds."""

@@ -64,9 +64,10 @@ def total(rows: Elements, prime: int) -> Elements:
 
 def random_elements(count: int, prime: int) -> Elements:
     """From the operating system. Words past the prime are drawn again, so there is no bias."""
-    words = np.frombuffer(os.urandom(WORD_BYTES * count), np.uint64) >> (64 - prime.bit_length())
+    drawn = np.frombuffer(os.urandom(WORD_BYTES * count), np.uint64)
+    words = drawn >> np.uint64(64 - prime.bit_length())
     if _within(words, prime):
-        return words.view(np.uint64)
+        return words
     kept = words[words < prime]
     return np.concatenate((kept, random_elements(count - len(kept), prime)))
 

@@ -31,7 +31,8 @@ class Battery:
     def stored_kwh(self, power_kw: Floats, horizon: Horizon) -> Floats:
         """The energy in store at the end of each slot."""
         into_store = np.where(power_kw > 0, power_kw * self.efficiency, power_kw / self.efficiency)
-        return self.initial_kwh + horizon.step_hours * np.cumsum(into_store)
+        stored_kwh: Floats = self.initial_kwh + horizon.step_hours * np.cumsum(into_store)
+        return stored_kwh
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -32,7 +32,6 @@ class Program:
         self.home, self.horizon, self.weights = home, horizon, weights
         self.variables = Variables(*np.empty((2, 0), np.int64), *np.empty((3, 0)))
         self.powers = [self._add_device(device) for device in home.devices]
-        self.power_count = len(self.variables.slots)
         ends = self.variables.sign * self.variables.low, self.variables.sign * self.variables.high
         self._least_net_kw = home.load_kw + self._by_slot(np.minimum(*ends))
         self._most_net_kw = home.load_kw + self._by_slot(np.maximum(*ends))
@@ -63,9 +62,10 @@ class Program:
 
     def excess(self, rule: Rule, variables: Floats) -> Floats:
         """By how much each row lies above its bounds, or with a minus below them."""
-        sums = self._by_slot(rule.weights * variables)
-        sums = (np.cumsum(sums) if rule.running else sums)[rule.slots]
-        return sums - sums.clip(rule.low, rule.high)
+        by_slot = self._by_slot(rule.weights * variables)
+        sums: Floats = (np.cumsum(by_slot) if rule.running else by_slot)[rule.slots]
+        allowed: Floats = sums.clip(rule.low, rule.high)
+        return sums - allowed
 
     def own_cost(self) -> tuple[Curvature, Floats]:
         """Curtailment, degradation and the bill, with the gradient at 0."""

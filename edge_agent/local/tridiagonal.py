@@ -17,14 +17,15 @@ class BlockTridiagonal:
     """`to_next[n]` has the rows of block n and the columns of block n + 1."""
 
     def __init__(self, diagonal: Floats, to_next: Floats) -> None:
-        self._inverse = np.linalg.inv(diagonal[::2])
+        self._inverse = np.asarray(np.linalg.inv(diagonal[::2]), np.float64)
         self._rest: BlockTridiagonal | None = None
         if len(diagonal) == 1:
             return
         # Each odd block is tied to the even one before it, and each inner one to the next too.
         before, after = to_next[::2], to_next[1::2].swapaxes(1, 2)
         self._odd, self._inner = len(before), len(after)
-        self._before, self._after = self._inverse[: self._odd] @ before, self._inverse[1:] @ after
+        self._before: Floats = self._inverse[: self._odd] @ before
+        self._after: Floats = self._inverse[1:] @ after
         rest = diagonal[1::2] - before.swapaxes(1, 2) @ self._before
         rest[: self._inner] -= after.swapaxes(1, 2) @ self._after
         ties = after[: self._odd - 1].swapaxes(1, 2) @ self._before[1:]
