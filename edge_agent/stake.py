@@ -47,6 +47,8 @@ class _Controlled(NamedTuple):
 
 
 class Stake:
+    """Each round is an `offer`, and then a `hear`. Only an `Exchange` deals in shares."""
+
     def __init__(
         self,
         brief: Brief,
@@ -57,7 +59,7 @@ class Stake:
     ) -> None:
         self._terms, self._unit, self._coupling = terms, brief.rules.cost_unit, brief.coupling
         horizon, self._uses_held = terms.horizon, brief.rules.uses_held
-        listed = list(_listed(brief, homes))
+        listed = list(_with_reports(brief, homes))
         if terms.aggregation is Aggregation.DER:
             listed = [(outturn.device_alone(h) if own else h, row, own) for h, row, own in listed]
         self._homes = [home for home, _, _ in listed]
@@ -132,17 +134,8 @@ class Stake:
         solver = HouseholdSolver(home, horizon, weights)
         price = earlier.prices.get(home.id)
         if price is not None:
-            solver.resume(
-                {**earlier.power_kw}
-                | {
-                    home.column(pv): np.maximum(
-                        pv.forecast_kw - earlier.curtailed_kw[home.column(pv)], 0
-                    )
-                    for pv in home.pv
-                    if home.column(pv) in earlier.curtailed_kw
-                }
-            )
-        if price is None:
+            solver.resume(earlier.power_for(home))
+        else:
             price = np.zeros(horizon.slots)
         if settings.method is Method.PGM:
             return _Controlled(home, row, solver, Descent(solver, settings, price))
@@ -191,23 +184,27 @@ class Stake:
         self._objective = objective
         if round == 1:
             figures = self._with_first_figures(figures, power_kw, bool(metered))
-        state = State(
-            horizon,
-            power_kw,
-            {
-                h.column(pv): pv.forecast_kw - power_kw[h.column(pv)]
-                for h in self._homes
-                for pv in h.pv
-            },
-            {own.home.id: own.iterate.price for own in self._controlled},
-            {keeper.name: keeper.iterate.value for keeper in self._active if keeper.iterate},
-            {keeper.name: keeper.iterate.price for keeper in self._active if keeper.iterate},
-            {own.home.id: loss_prices[own.report] for own in self._controlled},
-            self._earlier.plans + 1,
-        )
+        state = self._state(power_kw, loss_prices)
         if round == 1:
             self._restart(loss_prices)
         return figures, Checked(SitePlan(horizon, power_kw, net_kw), state, verdicts)
+
+    def _state(self, power_kw: outturn.Powers, loss_prices: Floats) -> State:
+        limits = {keeper.name: keeper.iterate for keeper in self._active if keeper.iterate}
+        return State(
+            self._terms.horizon,
+            power_kw,
+            curtailed_kw={
+                home.column(pv): pv.forecast_kw - power_kw[home.column(pv)]
+                for home in self._homes
+                for pv in home.pv
+            },
+            prices={own.home.id: own.iterate.price for own in self._controlled},
+            flows_kw={name: limit.value for name, limit in limits.items()},
+            multipliers={name: limit.price for name, limit in limits.items()},
+            loss_prices={own.home.id: loss_prices[own.report] for own in self._controlled},
+            plans=self._earlier.plans + 1,
+        )
 
     def _losses(self, prices: Floats) -> float:
         """This agent's part of ½·xᵀQx, which stays as it was in round 1 while its own x does.
@@ -239,7 +236,9 @@ class Stake:
         )
 
 
-def _listed(brief: Brief, homes: Sequence[Household]) -> Iterator[tuple[Household, int, bool]]:
+def _with_reports(
+    brief: Brief, homes: Sequence[Household]
+) -> Iterator[tuple[Household, int, bool]]:
     """Each household with its report, and whether the plan counts on its devices."""
     own = {home.id: home for home in homes}
     listed = [

@@ -48,6 +48,14 @@ class State:
         }
         return replace(self, horizon=horizon, **tables)
 
+    def power_for(self, home: Household) -> dict[str, Floats]:
+        """The same powers, except that each PV gives up as much as before of its new forecast."""
+        return {**self.power_kw} | {
+            name: np.maximum(pv.forecast_kw - self.curtailed_kw[name], 0)
+            for pv in home.pv
+            if (name := home.column(pv)) in self.curtailed_kw
+        }
+
     def _slots_for(self, horizon: Horizon) -> Integers:
         """Past its end, a plan of a day or more repeats its last day; a shorter one stays put."""
         old = self.horizon
