@@ -118,7 +118,8 @@ def _unmet_lines(unmet: list[dict[str, Any]]) -> Iterator[str]:
             amount = f"up to {amount}, in {len(entries)} slots {span}"
         yield f"unmet: {what}, by {amount}"
     if len(by_limit) > _MOST_UNMET_LINES:
-        yield f"unmet: {counted(len(by_limit) - _MOST_UNMET_LINES, 'more limit')}, listed in summary.json"
+        more = counted(len(by_limit) - _MOST_UNMET_LINES, "more limit")
+        yield f"unmet: {more}, listed in summary.json"
 
 
 def _minute(entry: Mapping[str, Any]) -> str:
