@@ -40,6 +40,7 @@ class Trial:
     random_start: bool = True
     plans: int = 1
     sun_kw: float = 1.0
+    loss: float = 500.0
     runs: int = 20
 
 
@@ -58,7 +59,7 @@ class Left(NamedTuple):
 def reconstruct(trial):
     # With one cloud a share is the value, and the agents receive just what they would interpolate.
     scenario = replace(read_scenario(PAPER_CASE, method=trial.method), sharing=Sharing(1, 1))
-    script = {}
+    scenario, script = replace(scenario, weights=replace(scenario.weights, loss=trial.loss)), {}
     with mock.patch("coordinator.attempt.Steering", _scripted(script)):
         runs = [_run(scenario, trial, seed, script) for seed in range(trial.runs)]
     loads_kw = np.concatenate([loads_kw for loads_kw, _, _ in runs], axis=2)
@@ -166,6 +167,7 @@ TRIALS = {
     "Batteries, 6 plans": Trial(batteries=True, plans=6),
     "No batteries, limits bind": Trial(sun_kw=LOAD_KW),
     "`pgm`, no batteries": Trial("pgm"),
+    "`pgm`, no batteries, `loss: 400`": Trial("pgm", loss=400),
     "`pgm`, batteries": Trial("pgm", batteries=True),
 }
 

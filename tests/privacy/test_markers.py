@@ -74,7 +74,7 @@ def test_no_other_services_logs_metrics_files_or_output_hold_one(tmp_path):
         summaries = [rig.plan()]
         assert (summaries[0]["exit"], summaries[0]["absent"]) == (0, [])
 
-        # Errors quote what they could not read, so make one of a marker.
+        # An error might quote what it could not read, so make one of a marker.
         profiles = rig.folder / "agents/b1" / rig.read("agents/b1")["profiles"]
         profiles.write_text(profiles.read_text().replace(f"{LOAD}", f"{NAMES[0]} {LOAD}"))
         summaries.append(rig.plan())
@@ -86,4 +86,4 @@ def test_no_other_services_logs_metrics_files_or_output_hold_one(tmp_path):
         rig.stop()
         held = {party: files_of(rig, party) + rig.log(party).encode() for party in rig.parties}
         assert [party for party in held if markers_in(held[party])] == ["agents/b1"]
-        assert markers_in(rig.log("agents/b1").encode())
+        assert "profiles.csv cannot be used" in rig.log("agents/b1")

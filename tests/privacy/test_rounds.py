@@ -33,8 +33,8 @@ def test_batteries_are_no_substitute_for_it():
     assert reconstruct(Trial(batteries=True, random_start=False, runs=10)).gain > 0.25
 
 
-def test_the_command_prints_that_pgm_leaves_nothing(monkeypatch, capsys):
-    monkeypatch.setattr(rounds, "TRIALS", {"pgm": Trial("pgm", runs=6)})
+def test_the_command_prints_that_pgm_can_leave_nothing(monkeypatch, capsys):
+    monkeypatch.setattr(rounds, "TRIALS", {"pgm": Trial("pgm", loss=400, runs=6)})
     rounds.main()
     assert re.search(r"\| pgm \| \d\d % \| 0 % \|", capsys.readouterr().out)
 
