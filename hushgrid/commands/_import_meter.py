@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from hushgrid.commands import Commands, Exit
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
 
 if TYPE_CHECKING:
     from hushgrid.importers.meter.readings import Hints
@@ -54,20 +53,25 @@ def register(kinds: Commands) -> None:
 
 
 def _import_meter(options: argparse.Namespace) -> Exit:
+    from hushgrid.importers.earlier import write_keeping_earlier
     from hushgrid.importers.meter.formats import read_meter
     from hushgrid_core.reading.findings import quoted
 
     out: Path = options.out
     profile = read_meter(options.file, _hints(options), options.step_minutes)
     try:
+        if out.is_dir():
+            message = f"is a folder; give --out a file, such as {out / 'meter.csv'}"
+            raise InputError(Problem(str(out), "", message))
         if out.exists() and (not out.is_file() or out.samefile(options.file)):
             raise InputError(Problem(str(out), "", "must not be replaced; give --out a new file"))
-        out.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(out, profile.csv())
+        kept = write_keeping_earlier({out: profile.csv().encode()})
     except OSError as error:
         raise InputError(Problem(str(out), "", f"cannot be written: {error.strerror}")) from None
     for warning in profile.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    for path in kept:
+        print(f"note: an earlier file is kept as {path}", file=sys.stderr)
     span = f"from {profile.time_of(0)} to {profile.time_of(profile.slots)}"
     print(f"{out}: {profile.kind} in steps of {profile.step_minutes} min, {span}")
     for channel, sources in profile.sources.items():

@@ -1,36 +1,25 @@
 """Writes an imported scenario, but only once it is known to read back."""
 
-import itertools
 import textwrap
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from hushgrid.importers.earlier import write_keeping_earlier
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
 from hushgrid_core.reading.scenario import read_scenario
 from hushgrid_core.scenario import Scenario
 from hushgrid_core.writing import PROFILES_FILE, csv_text, write_scenario
 
 
 def save_import(scenario: Scenario, folder: Path) -> list[Path]:
-    """Returns where the files that were in the way are kept: people edit what they import."""
-    kept = []
+    """Returns where the files that were in the way are kept."""
     try:
         contents = _contents(scenario)
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in contents.items():
-            path = folder / name
-            if path.exists() and (old := path.read_bytes()) != content:
-                copies = (folder / f"{name}.{number}.bak" for number in itertools.count(1))
-                kept.append(next(copy for copy in copies if not copy.exists()))
-                write_whole(kept[-1], old)
-        for name, content in contents.items():
-            write_whole(folder / name, content)
+        return write_keeping_earlier({folder / name: data for name, data in contents.items()})
     except OSError as error:
         message = f"cannot be written: {error.strerror}; choose another folder with --out"
         raise InputError(Problem(str(folder), "", message)) from None
-    return kept
 
 
 def _contents(scenario: Scenario) -> dict[str, bytes]:

@@ -225,6 +225,19 @@ def test_what_cannot_be_known_is_asked_for(importer, text, flags, cause):
     assert cause in importer.refusal(text, *flags)
 
 
+def test_profiles_that_are_in_the_way_are_kept(tmp_path, capsys):
+    export, out = tmp_path / "export.csv", tmp_path / "profiles.csv"
+    export.write_text(PLAIN)
+    out.write_text("mine")
+    for _ in range(2):
+        assert main(["import", "meter", str(export), "--out", str(out)]) == 0
+    (copy,) = tmp_path.glob("*.bak")
+    assert copy.read_text() == "mine" and out.read_text().startswith("time,")
+    assert capsys.readouterr().err.count(f"kept as {copy}") == 1
+    assert main(["import", "meter", str(export), "--out", str(tmp_path)]) == 2
+    assert "is a folder" in capsys.readouterr().err
+
+
 def test_the_export_itself_is_never_replaced(tmp_path, capsys):
     path = tmp_path / "export.csv"
     path.write_text(PLAIN)
