@@ -1,14 +1,19 @@
 """Making a party's folder, so that a failure leaves nothing behind and nothing is overwritten."""
 
 import contextlib
+import re
 import shutil
+import sys
 from collections.abc import Iterator
+from hashlib import sha256
 from pathlib import Path
+from urllib.parse import quote
 
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.service.config import CONFIG_FILE
 
 _DRAFT = ".draft"
+_MOST_NAME_BYTES = 255
 
 
 @contextlib.contextmanager
@@ -37,10 +42,17 @@ def new_folder(out: Path) -> Iterator[Path]:
 
 
 def folder_name(name: str) -> str:
-    """A party's name, with whatever would make it a path written as in a URL."""
-    return "".join(
-        f"%{ord(character):02X}"
-        if character in "/\\%" or (character == "." and not place)
-        else character
-        for place, character in enumerate(name)
-    )
+    """A party's name, with whatever cannot stand in a folder's name written as in a URL.
+
+    One that is too long is cut, and ends in a digest that keeps it apart from others.
+    """
+    text = re.sub(r"^\.|[/\\%]", lambda found: f"%{ord(found[0]):02X}", name)
+    encoding = sys.getfilesystemencoding()
+    try:
+        data = text.encode(encoding)
+    except UnicodeEncodeError:
+        data = re.sub(r"[^ -~]", lambda found: quote(found[0]), text).encode()
+    if len(data) > _MOST_NAME_BYTES:
+        digest = b"~" + sha256(data).hexdigest()[:16].encode()
+        data = data[: _MOST_NAME_BYTES - len(digest)] + digest
+    return data.decode(encoding, errors="ignore")

@@ -1,5 +1,6 @@
 """`hushgrid init`."""
 
+import os
 import stat
 import subprocess
 
@@ -14,7 +15,7 @@ from edge_agent.site import GatewaySite
 from hushgrid_core.clock import RealClock
 from hushgrid_core.reading.scenario import read_scenario
 from tests.support import scenario_files
-from tests.support.commands import hushgrid
+from tests.support.commands import hushgrid, hushgrid_process
 from tests.support.deployment import Folders
 from tests.support.services import home, save, street
 
@@ -72,6 +73,20 @@ def test_names_stay_text_in_paths_and_in_the_printed_commands(tmp_path):
     script = f'hushgrid() {{ test -f "$3/config.yaml" && echo "$1"; }}\n{done.stdout}wait'
     started = subprocess.run(["sh", "-c", script], capture_output=True, text=True).stdout.split()
     assert sorted(started) == ["agent"] * 6 + ["cloud"] * 3 + ["coordinator", "plan"]
+
+
+@pytest.mark.parametrize("locale", ["C.UTF-8", "C"])
+def test_any_name_gets_a_folder_in_any_locale(tmp_path, locale):
+    names = ["Müller", "𠮷" * 64, "𠮷" * 63 + "𠮶"]
+    homes = [home(number) | {"id": name} for number, name in enumerate(names, 1)]
+    scenario, out = save(tmp_path, street(households=homes)), tmp_path / "out"
+    env = os.environ | {"LC_ALL": locale, "PYTHONUTF8": "0"}
+    done = hushgrid_process("init", scenario, "--out", out, "--aggregation", "cluster", env=env)
+
+    assert done.returncode == 0, done.stderr
+    configs = [load_agent_config(folder) for folder in (out / "agents").iterdir()]
+    assert sorted(config.service.identity().peer.name for config in configs) == sorted(names)
+    assert (out / "agents" / ("M%C3%BCller" if locale == "C" else "Müller")).is_dir()
 
 
 def test_nothing_is_overwritten(tmp_path):
