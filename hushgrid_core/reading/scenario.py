@@ -19,6 +19,7 @@ from hushgrid_core.reading.settings import (
     read_solver,
     read_weights,
 )
+from hushgrid_core.reading.text import file_meant
 from hushgrid_core.scenario import Scenario
 from hushgrid_core.settings import Aggregation, Method
 
@@ -39,8 +40,7 @@ def read_scenario(
 
     Raises `InputError` with every problem found.
     """
-    if (path / "scenario.yaml").exists():
-        path /= "scenario.yaml"
+    path = file_meant(path, "scenario.yaml")
     top = Section.load(path)
     top.format(FORMAT)
     name = top.text("name", path.absolute().parent.name)

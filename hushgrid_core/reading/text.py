@@ -33,6 +33,14 @@ _NOT_TEXT = {
 }
 
 
+def file_meant(path: Path, usual_name: str) -> Path:
+    """A folder stands for the file in it that has the usual name."""
+    with suppress(OSError):  # reading the file says what is wrong
+        if path.is_dir():
+            return path / usual_name
+    return path
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text, with plain newlines."""
     return decode(read_bytes(path, max_bytes), str(path))

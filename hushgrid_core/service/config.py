@@ -10,6 +10,7 @@ from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.party import Role
 from hushgrid_core.pki import Identity
 from hushgrid_core.reading.keys import Section
+from hushgrid_core.reading.text import file_meant
 from hushgrid_core.reading.times import parse_moment
 from hushgrid_core.service.address import Address
 from hushgrid_core.settings import MAX_CLOUDS
@@ -57,8 +58,7 @@ class CoordinatorAddresses:
 
 def open_config(path: Path, role: Role | None = None) -> tuple[Section, ServiceConfig]:
     """Read a config file, or a folder's, as far as all roles agree. The caller reads the rest."""
-    if path.is_dir():
-        path /= CONFIG_FILE
+    path = file_meant(path, CONFIG_FILE)
     top = Section.load(path)
     top.format(FORMAT)
     if not top.has("role"):

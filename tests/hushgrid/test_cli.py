@@ -80,3 +80,9 @@ def test_one_of_a_thing_is_no_plural(tmp_path):
     assert "1 slot of" in succeed("check", tmp_path)
     assert "1 agent," in succeed("run", tmp_path, "--out", tmp_path, "--transport", "memory")
     assert "1 agent." in succeed("init", tmp_path, "--out", tmp_path / "trial")
+
+
+@pytest.mark.parametrize("command", ["check", "status --config"])
+def test_a_path_that_cannot_be_looked_at_is_bad_input(command, capsys):
+    assert main([*command.split(), "x" * 300]) == 2
+    assert "cannot be read: File name too long" in capsys.readouterr().err

@@ -133,6 +133,8 @@ def test_check_sums_up_a_sound_scenario_and_warns_on_standard_error(tmp_path, ca
 def test_check_of_a_missing_file(tmp_path, capsys):
     assert main(["check", str(tmp_path / "none.yaml")]) == 2
     assert "none.yaml: no such file" in capsys.readouterr().err
+    assert main(["check", str(tmp_path)]) == 2
+    assert "scenario.yaml: no such file" in capsys.readouterr().err
 
 
 def test_overrides(tmp_path):
