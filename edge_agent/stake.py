@@ -1,5 +1,6 @@
 """An agent's stake in one plan, in kW and prices: its households, and the limits that it keeps."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -228,12 +229,17 @@ class Stake:
         judged = [] if metered else self._homes
         return figures._replace(
             short=sum(any(outturn.own_breaches(home, power_kw, horizon)) for home in judged),
-            size=sum(rating_kw(home) ** 2 for home in self._homes),
+            size=sum(_roughly(rating_kw(home)) ** 2 for home in self._homes),
             tariff=sum(
-                float(per_kw * np.abs([t.import_per_kwh, t.export_per_kwh]).max()) ** 2
+                _roughly(per_kw * np.abs([t.import_per_kwh, t.export_per_kwh]).max()) ** 2
                 for t in tariffs
             ),
         )
+
+
+def _roughly(size: float) -> float:
+    """The nearest power of 2. Steering needs no more, and sums over two rosters show no more."""
+    return 2.0 ** round(math.log2(size)) if size > 0 else 0.0
 
 
 def _with_reports(
