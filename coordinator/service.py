@@ -84,11 +84,11 @@ class CoordinatorService(Service):
                 "not_joined": [peer.name for peer in unjoined if peer.role is role],
             }
 
-        next_plan = self._rolling.next_plan
+        next_plan, zone = self._rolling.next_plan, self._feeder.case.horizon.start.tzinfo
         return {
             "format": STATUS_FORMAT,
             "feeder": self._feeder.name,
-            "time": self.clock.now().isoformat(timespec="seconds"),
+            "time": self.clock.now().astimezone(zone).isoformat(timespec="seconds"),
             "planning": self.config.planning,
             "threshold": self._feeder.case.sharing.threshold,
             "clouds": roll(Role.CLOUD),

@@ -42,6 +42,11 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
 
 
 def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
+    def local(moment: str) -> str:
+        """With the feeder's offset, as a plan's own times are."""
+        zone = datetime.fromisoformat(status["time"]).tzinfo
+        return datetime.fromisoformat(moment).astimezone(zone).isoformat()
+
     mode = "every slot" if status["planning"] == "rolling" else "on request"
     yield f"{status['feeder']}: plans {mode}, with any {status['threshold']} clouds"
     for role in ("clouds", "agents"):
@@ -55,15 +60,15 @@ def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
     if running := status["running"]:
         yield f"now {running['phase']}: try {running['tries']}, round {running['rounds']}"
     if status["next_plan"]:
-        yield f"next plan: {status['next_plan']}"
+        yield f"next plan: {local(status['next_plan'])}"
     plan = status["last_plan"]
-    yield f"last plan: {plan['ended'] if plan else 'none yet'}"
+    yield f"last plan: {local(plan['ended']) if plan else 'none yet'}"
     yield from (f"  {line}" for line in (describe_plan(plan) if plan else ()))
     yield "certificates overdue for renewal:" + ("" if status["expiring"] else " none")
     for held in status["expiring"]:
         expires = datetime.fromisoformat(held["expires"])
         tense = "expired" if expires < datetime.now(expires.tzinfo) else "expires"
-        yield f"  {held['role']} {held['name']}: {tense} {held['expires']}"
+        yield f"  {held['role']} {held['name']}: {tense} {local(held['expires'])}"
 
 
 def _names(names: Sequence[str]) -> str:

@@ -151,6 +151,7 @@ async def test_plans_roll_with_the_clock_and_resume_unaided(loop):
         await committed(0)
         await eventually(lambda: loop["coordinator"].snapshot()["next_plan"])
         due = datetime.fromisoformat(loop["coordinator"].snapshot()["next_plan"])
+        assert "next plan: 2026-06-16T11:28:00+01:00" in (await loop.run("status")).stdout
         clock.moment = due
         await committed(30)
 
