@@ -13,6 +13,7 @@ from hushgrid.hil.trial import Part, Script
 from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.outturn import by_bus
+from hushgrid_core.prose import counted
 from hushgrid_core.scenario import Scenario
 from hushgrid_core.settings import DEVICE_TOLERANCE_KW
 from hushgrid_core.writing import csv_text
@@ -65,7 +66,7 @@ class Outcome:
         return "\n".join(
             [
                 f"{summary['status']}: {summary['scenario']} in {summary['aggregation']} mode, "
-                f"{summary['hours']:.3g} h with {len(summary['plans'])} plans in "
+                f"{summary['hours']:.3g} h with {counted(len(summary['plans']), 'plan')} in "
                 f"{summary['seconds']:.0f} s",
                 *map(str, self.checks.values()),
             ]
