@@ -3,17 +3,18 @@
 import hashlib
 import secrets
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from cloud_node import briefs, maps
 from cloud_node.holdings import Holdings
-from hushgrid_core.arrays import Elements, Integers
+from cloud_node.products import Cut, Product, Products
+from hushgrid_core.arrays import Elements
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import WORD_BYTES, pack, total, unpack
 from hushgrid_core.figures import figure_words
 from hushgrid_core.layout import Layout, Member
+from hushgrid_core.parts import Parts
 from hushgrid_core.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.quorum import MOST_LAG
 from hushgrid_core.rules import check_orders
@@ -22,32 +23,6 @@ from hushgrid_core.spec import require
 from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
 
 _CHECKS_KEPT = 32  # the plan is one of the latest checks
-
-
-class _Sent(NamedTuple):
-    """The parts of a Shares message."""
-
-    standing: bytes
-    offers: bytes
-    checked: bytes
-    limits: bytes
-    figures: bytes
-    counts: bytes
-
-
-_NOTHING = _Sent(b"", b"", b"", b"", b"", b"")  # for a round in which nobody speaks
-
-
-class _Rows:
-    """A map's output, ready to be cut up among its recipients."""
-
-    def __init__(self, shares: Elements, exponents: Integers) -> None:
-        self._shares, self._exponents = pack(shares), exponents.astype("<i2").tobytes()
-        self._row_bytes = WORD_BYTES * shares.shape[1]
-
-    def cut(self, rows: range, offset: int = 0) -> tuple[bytes, bytes]:
-        first, last, size = rows.start + offset, rows.stop + offset, self._row_bytes
-        return self._shares[first * size : last * size], self._exponents[2 * first : 2 * last]
 
 
 class Rounds:
@@ -79,7 +54,7 @@ class Rounds:
 
         self._check = maps.check_map(layout)
         self._map, self._map_key, self._map_digest = self._check, object(), b""
-        self._inbox: dict[int, dict[str, _Sent]] = {}
+        self._inbox: dict[int, dict[str, Parts]] = {}
         self._speakers = self._present
         self._peers = {agent: Peer(Role.AGENT, agent) for agent in self._present}
         self._active = list(self._orders[1].active)
@@ -111,14 +86,7 @@ class Rounds:
             return []  # the others have gone on without this cloud
         inbox = self._inbox.get(round, {})
         require(agent not in inbox, "a second set of shares for one round")
-        sent = _Sent(
-            shares.standing,
-            shares.offers,
-            shares.checked,
-            shares.limits,
-            shares.figures,
-            shares.counts,
-        )
+        sent = Parts.of(shares)
         data = b"".join(sent)
         if round == self.round:
             require(self._fits(agent, sent), "shares of the wrong shape for this round")
@@ -150,7 +118,7 @@ class Rounds:
         require(all(bounds[n].reach for n in orders.active), "a limit that nobody can act on")
         self._orders[orders.round] = orders
 
-    def _fits(self, agent: str, sent: _Sent) -> bool:
+    def _fits(self, agent: str, sent: Parts) -> bool:
         member = self._speakers.get(agent)
         if member is None:
             return False
@@ -180,20 +148,23 @@ class Rounds:
             self._orders = {self.round: self._orders[self.round]}
         return sends
 
-    def _answer(self, inbox: dict[str, _Sent]) -> list[Send]:
-        layout, orders = self._layout, self._orders.pop(self.round)
-        in_order = [inbox[agent] for agent in self._speakers]
-        parts = _Sent(*map(b"".join, zip(_NOTHING, *in_order, strict=True)))
+    def _answer(self, inbox: dict[str, Parts]) -> list[Send]:
+        orders = self._orders.pop(self.round)
+        parts = Parts.joined(inbox[agent] for agent in self._speakers)
         if self.round == 1 or self._random:
             self._take_standing(inbox)
         elif self.round == 2:
             self._holdings.confirm(self.attempt)
         self._update_map(orders)
-        steps = _Rows(self._map(self._rows(parts.limits + parts.offers)), self._map.exponents)
+        steps = Product(self._map(self._rows(parts.limits + parts.offers)), self._map.exponents)
         checks = self._checks(parts.checked) if orders.check else None
         meters = self._meters(parts.checked) if orders.check and self._telling else {}
-        sends = [self._sums(parts)]
+        sums = self._sums(parts)  # at this round's point, before the next is drawn
+        return [sums, *self._send_home(Products(steps, checks, meters))]
 
+    def _send_home(self, products: Products) -> list[Send]:
+        """Answer everyone who has a part in the next round, and go on to it."""
+        layout, checked = self._layout, products.checks is not None
         next_orders, point = self._orders[self.round + 1], 0
         next_active = list(next_orders.active)
         if self._random:
@@ -204,33 +175,33 @@ class Rounds:
         self._speakers = {
             agent: member
             for agent, member in self._present.items()
-            if member.moving or everyone or agent in keepers or (checks and member.limits)
+            if member.moving or everyone or agent in keepers or (checked and member.limits)
         }
         common = Answer(
             round=self.round,
-            checked=orders.check,
+            checked=checked,
             digest=self._map_digest,
             orders=briefs.narrowed(next_orders, None),
             point=point,
         )
         blank = PlanMessage(attempt=self.attempt, answer=common).SerializeToString()
+        sends = []
         for agent, member in self._speakers.items():
             message = PlanMessage.FromString(blank)  # far quicker than setting each field
-            answer, cuts = message.answer, self._cuts(agent, member, steps, checks)
-            if agent in meters:
+            answer, cuts = message.answer, self._cuts(agent, member, products)
+            if agent in products.meters:
                 answer.metered = True
-                cuts.append(meters[agent])
+                cuts.append(products.meters[agent])
             if agent in next_rows:
                 answer.orders.CopyFrom(briefs.narrowed(next_orders, member))
             answer.shares, answer.exponents = map(b"".join, zip((b"", b""), *cuts, strict=True))
             sends.append(Send(self._peers[agent], message))
-        self.round, self._after_check = self.round + 1, orders.check
+        self.round, self._after_check = self.round + 1, checked
         self._active, self._active_rows = next_active, next_rows
         return sends
 
-    def _cuts(
-        self, agent: str, member: Member, steps: _Rows, checks: _Rows | None
-    ) -> list[tuple[bytes, bytes]]:
+    def _cuts(self, agent: str, member: Member, products: Products) -> list[Cut]:
+        steps, checks, _ = products
         cuts = [steps.cut(member.reports)] if member.moving else []
         if rows := self._active_rows.get(agent):
             cuts.append(steps.cut(rows, self._layout.moving_reports))
@@ -240,7 +211,7 @@ class Rounds:
             cuts.append(checks.cut(member.limits, 1))
         return cuts
 
-    def _take_standing(self, inbox: dict[str, _Sent]) -> None:
+    def _take_standing(self, inbox: dict[str, Parts]) -> None:
         case, held = self._layout.case, {}
         for agent, member in self._present.items():
             rows, data = member.reports, inbox[agent].standing
@@ -262,7 +233,7 @@ class Rounds:
             return
         self._map.hold(self._standing_rows())
 
-    def _checks(self, checked: bytes) -> _Rows:
+    def _checks(self, checked: bytes) -> Product:
         layout = self._layout
         # An agent without devices needs its loss price once, for its part of the objective.
         priced = len(layout.reports) if self.round == 1 else layout.moving_reports
@@ -276,9 +247,9 @@ class Rounds:
         )
         if len(self._head_flows) > _CHECKS_KEPT:
             del self._head_flows[min(self._head_flows)]
-        return _Rows(shares, self._check.exponents[rows])
+        return Product(shares, self._check.exponents[rows])
 
-    def _meters(self, checked: bytes) -> dict[str, tuple[bytes, bytes]]:
+    def _meters(self, checked: bytes) -> dict[str, Cut]:
         """For a device's agent, the sum of its household's reports, with an exponent of 0."""
         layout, rows_of = self._layout, {home: list[int]() for home in self._telling}
         for row, report in enumerate(layout.reports):
@@ -291,7 +262,7 @@ class Rounds:
             if row < layout.moving_reports
         }
 
-    def _sums(self, parts: _Sent) -> Send:
+    def _sums(self, parts: Parts) -> Send:
         prime = self._encoding.prime
         figures = total(unpack(parts.figures, prime).reshape(-1, self._figure_words), prime)
         shares = pack(figures) + parts.counts

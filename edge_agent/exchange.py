@@ -10,6 +10,7 @@ from hushgrid_core import shamir
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import WORD_BYTES, pack
 from hushgrid_core.figures import Figures
+from hushgrid_core.parts import Parts
 from hushgrid_core.party import Peer, Role, Send
 from hushgrid_core.quorum import Quorum
 from hushgrid_core.rules import check_orders
@@ -17,7 +18,6 @@ from hushgrid_core.settings import Points
 from hushgrid_core.spec import Terms, require
 from hushgrid_core.wire.plan_pb2 import Answer, Brief, Orders, PlanMessage
 
-_PARTS = ("standing", "offers", "checked", "limits", "figures", "counts")  # of a Shares message
 _NO_WORDS = np.empty(0, np.uint64)
 _CHECKS_KEPT = 3  # the plan is the latest check that the coordinator has heard of
 
@@ -119,7 +119,8 @@ class Exchange:
 
     def _messages(self, round: int, data: bytes, part_words: Iterable[int]) -> list[Send]:
         """`data` has one cloud's parts after another's."""
-        parts = [(name, WORD_BYTES * n) for name, n in zip(_PARTS, part_words, strict=True) if n]
+        sizes = zip(Parts._fields, part_words, strict=True)
+        parts = [(name, WORD_BYTES * n) for name, n in sizes if n]
         sends, first = [], 0
         for cloud in self._clouds:
             message = PlanMessage(attempt=self.attempt)
