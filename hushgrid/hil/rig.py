@@ -27,7 +27,7 @@ from hushgrid.results import prepare_folder, write_results
 from hushgrid_core.arrays import Floats
 from hushgrid_core.clock import Clock, FastClock
 from hushgrid_core.scenario import Scenario
-from hushgrid_core.service.lifecycle import allow_many_sockets
+from hushgrid_core.sockets import allow_many_sockets
 
 LOG_FILE = "services.log"
 

@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import pickle
-import resource
 import sys
 import threading
 from collections.abc import Mapping, Sequence
@@ -23,6 +22,7 @@ from hushgrid_core.links import Links, Target
 from hushgrid_core.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.pki import Identity
 from hushgrid_core.public import PublicCase
+from hushgrid_core.sockets import allow_many_sockets
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 _LOOPBACK = "127.0.0.1"
@@ -139,10 +139,7 @@ Job = CoordinatorJob | CloudJob | AgentsJob
 def main() -> None:
     logging.disable(logging.WARNING)  # links that end with the run are no news
     gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    wanted = 2**16 if most_files == resource.RLIM_INFINITY else most_files  # five for each agent
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most_files))
+    allow_many_sockets(sys.maxsize)  # each of its agents has one to every cloud
     parent = Parent()
     with suppress(EOFError, BrokenPipeError):
         asyncio.run(parent.hear().run(parent))

@@ -5,7 +5,6 @@ import contextlib
 import fcntl
 import logging
 import os
-import resource
 import signal
 import socket
 import time
@@ -21,12 +20,12 @@ from hushgrid_core.errors import ServiceError
 from hushgrid_core.links import Links
 from hushgrid_core.service.config import ServiceConfig
 from hushgrid_core.service.metrics import serve_metrics
+from hushgrid_core.sockets import allow_many_sockets
 
 Duty: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 
 log = logging.getLogger("hushgrid.service")
 
-_MOST_OPEN_FILES = 65_536
 _JOURNAL_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
 
 
@@ -133,13 +132,6 @@ def _sole_use_of(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-def allow_many_sockets() -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
-    with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 class _Lines(logging.Formatter):
