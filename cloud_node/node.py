@@ -13,8 +13,6 @@ from hushgrid_core.rules import check_rules
 from hushgrid_core.spec import case_from_wire, require, terms_from_wire
 from hushgrid_core.wire.plan_pb2 import Complaint, Here, Open, PlanMessage, RollCall
 
-__all__ = ["CloudNode", "Memory", "Policy"]
-
 
 class CloudNode:
     """`on_refusal` hears why a plan was refused, as the coordinator does.

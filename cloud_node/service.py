@@ -6,7 +6,8 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from cloud_node.config import CloudConfig
-from cloud_node.node import CloudNode, Policy
+from cloud_node.node import CloudNode
+from cloud_node.policy import Policy
 from cloud_node.storage import DiskMemory
 from hushgrid_core.clock import Clock
 from hushgrid_core.enrolment.membership import Membership

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cloud_node.node import Policy
+from cloud_node.policy import Policy
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Battery, Car, Household, Pv
 from hushgrid_core.outturn import device_alone

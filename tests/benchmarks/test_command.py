@@ -17,8 +17,7 @@ from benchmarks.table import Row, at_most
 from hushgrid.assessment import Assessment
 from hushgrid.cases import PAPER_CASE
 from hushgrid_core.reading.scenario import read_scenario
-
-PROJECT = Path(__file__).parents[2]
+from tests.support.project import PROJECT
 
 
 def test_rows_say_what_they_lack_and_go_into_the_page(tmp_path, capsys):

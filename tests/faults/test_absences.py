@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from cloud_node.node import Policy
+from cloud_node.policy import Policy
 from hushgrid_core.reading.scenario import read_scenario
 from tests.support.rough_fleet import RoughFleet
 

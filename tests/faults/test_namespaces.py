@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.deployment import HUSHGRID, PATIENCE_S, Rig, wait_until
+from tests.support.commands import HUSHGRID
+from tests.support.deployment import PATIENCE_S, Rig, wait_until
 from tests.support.far_hosts import FarHosts
 from tests.support.watching import judge_deployment
 

@@ -11,7 +11,8 @@ import time
 import pytest
 
 from coordinator.planner import Timing
-from tests.support.deployment import Rig, succeed, wait_until
+from tests.support.commands import succeed
+from tests.support.deployment import Rig, wait_until
 from tests.support.services import free_address, save, street
 from tests.support.watching import judge_deployment, memory_kib
 

@@ -21,7 +21,7 @@ import numpy as np
 from coordinator.outcome import Status
 from coordinator.steering import Steering
 from edge_agent.start import SPREAD
-from hushgrid.commands._overrides import PAPER_CASE
+from hushgrid.cases import PAPER_CASE
 from hushgrid.local.memory import Fleet
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import unpack

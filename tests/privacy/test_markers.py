@@ -8,7 +8,8 @@ import pytest
 
 from hushgrid_core import shamir
 from hushgrid_core.reading.scenario import read_scenario
-from tests.support.deployment import Rig, hushgrid
+from tests.support.commands import hushgrid
+from tests.support.deployment import Rig
 from tests.support.recorded_fleet import RecordedFleet
 from tests.support.services import home, save, street
 

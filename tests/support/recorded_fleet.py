@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloud_node.node import CloudNode, Policy
+from cloud_node.node import CloudNode
+from cloud_node.policy import Policy
 from coordinator.planner import Planner
 from edge_agent.agent import Agent
 from hushgrid.cases import PAPER_CASE

@@ -1,7 +1,6 @@
 """What a plan is made from: the config, a file that may be replaced, and the site's history."""
 
 import json
-import re
 from datetime import timedelta
 
 import numpy as np
@@ -16,7 +15,7 @@ from hushgrid_core.errors import InputError
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.schedule import SitePlan
 from hushgrid_core.settings import Aggregation
-from tests.conftest import PROJECT
+from tests.support.project import blocks, page
 from tests.support.site_bench import NOON, Bench, in_loop, load_site
 
 METER = {"address": "127.0.0.1:1"}  # for configs that are only read
@@ -163,10 +162,10 @@ def test_a_der_meters_agent_is_told_that_it_needs_a_load_forecast(tmp_path):
         )
 
 
-@pytest.mark.parametrize("page", ["devices.md", "hil.md"])
-def test_the_configs_in_the_docs_load(tmp_path, page):
-    blocks = re.findall("```yaml\n(.*?)```", (PROJECT / "docs" / page).read_text(), re.S)
+@pytest.mark.parametrize("name", ["devices", "hil"])
+def test_the_configs_in_the_docs_load(tmp_path, name):
+    configs = blocks(page(name), "yaml")
     (tmp_path / "mqtt-password").write_text("x")
-    assert blocks
-    for block in blocks:
-        assert load_site(tmp_path, yaml.safe_load(block)).hookups
+    assert configs
+    for config in configs:
+        assert load_site(tmp_path, yaml.safe_load(config)).hookups

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.support.deployment import Rig, succeed, wait_until
+from tests.support.commands import succeed
+from tests.support.deployment import Rig, wait_until
 from tests.support.emulating import emulate
 from tests.support.services import HOMES, home, save, street
 

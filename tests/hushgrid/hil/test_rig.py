@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hushgrid.hil.fixture import hil  # noqa: F401
-from tests.support.deployment import hushgrid
+from tests.support.commands import hushgrid
 from tests.support.emulating import emulate
 from tests.support.services import save, street
 
