@@ -1,6 +1,7 @@
 """`hushgrid init`."""
 
 import os
+import resource
 import stat
 import subprocess
 
@@ -101,12 +102,17 @@ def test_nothing_is_overwritten(tmp_path):
 
 
 def test_a_failure_half_way_leaves_nothing(tmp_path):
-    too_long = {"id": "𝔥" * 64}  # 256 bytes, one more than a file's name may have
-    scenario = save(tmp_path, street(households=[home(1), home(2) | too_long]))
+    def room_for_a_key_but_no_certificate():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300))
 
-    done = hushgrid("init", scenario, "--out", tmp_path / "out", "--aggregation", "cluster")
+    done = hushgrid_process(
+        *("init", save(tmp_path, street()), "--out", tmp_path / "out"),
+        preexec_fn=room_for_a_key_but_no_certificate,
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
+    )
 
-    assert done.returncode == 2
+    assert done.returncode == 2, done.stderr
+    assert "cannot be written" in done.stderr
     assert not (tmp_path / "out").exists()
 
 
