@@ -132,7 +132,7 @@ async def test_a_browser_logs_in_and_follows_a_real_inverter(browser, loop, monk
     certificate, key = map(str, self_signed(loop.folder))
     set_password(monkeypatch, "correct-horse", "--config", loop.config(AGENT))
     async with loop:
-        with emulate("pv") as inverter:
+        with emulate("pv", "--sun-kw", 4) as inverter:  # more than is planned, at any hour
             homes = loop.read(AGENT)["households"]
             homes[0]["pv"][0]["control"] = {"address": inverter.address}
             loop.configure(
