@@ -11,6 +11,7 @@ from hushgrid_core.arrays import Elements, Floats, Integers
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.layout import Layout
 from hushgrid_core.scenario import Scenario
+from hushgrid_core.tight import FREE_LIMIT_STIFFNESS
 
 
 class Sums(NamedTuple):
@@ -28,6 +29,6 @@ class Sums(NamedTuple):
         layout, encoding = Layout(scenario.public()), Encoding.of(scenario.sharing)
         net_kw = Assessment.without_control(scenario).net_kw
         values_kw = np.array([sum(net_kw[h] for h in r.households) for r in layout.reports])
-        matrix = admm_matrix(layout, [], layout.cost_unit)
+        matrix = admm_matrix(layout, [], layout.cost_unit, FREE_LIMIT_STIFFNESS)
         weights = ShareMap(matrix, encoding, len(values_kw)).integers.astype(np.int64)
         return cls(values_kw, matrix, encoding.encode(values_kw), weights, encoding.prime)

@@ -30,6 +30,7 @@ def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief
                 high_kw=bound.high_kw.tolist(),
                 tolerance_kw=bound.tolerance_kw,
                 reach=bound.reach,
+                votes=bool(bound.reach) and layout.is_shared(bound),
             )
             for bound in layout.bounds[member.limits.start : member.limits.stop]
         ),

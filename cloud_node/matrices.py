@@ -7,7 +7,7 @@ A round's matrix has the columns: active limits, reports, and kvar if a voltage 
 Its rows are a price for each moving report, then one for each active limit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from cloud_node.share_map import on_one_grid
 from hushgrid_core.arrays import Floats
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.layout import Bound, Layout
-from hushgrid_core.settings import LIMIT_STIFFNESS
 from hushgrid_core.tree import Tree
 
 
@@ -50,11 +49,14 @@ def pgm_matrix(layout: Layout, active: Sequence[Bound], cost_unit: float) -> Flo
     return _with_kvar(matrix, active, moving, reports)
 
 
-def admm_matrix(layout: Layout, active: Sequence[Bound], stiffness: float) -> Floats:
+def admm_matrix(
+    layout: Layout, active: Sequence[Bound], stiffness: float, limit_stiffness: float
+) -> Floats:
     """The network's step: w = argmin losses + ρ/2·‖w − u‖² + Σ S/2·(K·w − v)².
 
     Each row is what to take off its recipient's own offer: u − w for a household, which is its
-    price over ρ, and v − K·w for a limit. Costs are divided by ρ throughout.
+    price over ρ, and v − K·w for a limit. Costs are divided by ρ throughout, and S is
+    `limit_stiffness`·ρ over the limit's reach.
     """
     tree, reports, moving = layout.tree, len(layout.reports), layout.moving_reports
     voltages = [n for n, bound in enumerate(active) if bound.kvar_weights is not None]
@@ -64,8 +66,8 @@ def admm_matrix(layout: Layout, active: Sequence[Bound], stiffness: float) -> Fl
     pull = np.zeros((len(edge_cost), len(active) + reports))
     for column, bound in enumerate(active):
         if bound.kvar_weights is None:
-            pull[bound.node, column] = LIMIT_STIFFNESS / bound.reach
-            edge_cost[bound.node] += LIMIT_STIFFNESS / bound.reach
+            pull[bound.node, column] = limit_stiffness / bound.reach
+            edge_cost[bound.node] += limit_stiffness / bound.reach
         else:
             path = tree.path(bound.node)
             pull[path, column] = -tree.r_ohm[path] / bound.ohm
@@ -80,7 +82,8 @@ def admm_matrix(layout: Layout, active: Sequence[Bound], stiffness: float) -> Fl
     matrix = np.vstack((prices[layout.nodes[:moving]], sums))
     matrix = _with_kvar(matrix, active, moving, reports)
     if voltages:
-        _eliminate_prices(matrix, [active[n] for n in voltages], voltages, moving)
+        gives = {n: active[n].reach / limit_stiffness for n in voltages}
+        _eliminate_prices(matrix, gives, moving)
     matrix[moving:] *= -1
     matrix[moving:, : len(active)] += np.eye(len(active))
     return matrix
@@ -109,11 +112,14 @@ def _balance(
     return flows, prices
 
 
-def _eliminate_prices(matrix: Floats, bounds: list[Bound], columns: list[int], moving: int) -> None:
-    """Turn each voltage's column from its price y into its keeper's offer v, by y = S·(K·w − v)."""
-    for bound, column in zip(bounds, columns, strict=True):
+def _eliminate_prices(matrix: Floats, gives: Mapping[int, float], moving: int) -> None:
+    """Turn each voltage's column from its price y into its keeper's offer v, by y = S·(K·w − v).
+
+    `gives` has 1/S for each of those columns.
+    """
+    for column, give in gives.items():
         price = matrix[moving + column].copy()
-        pivot = bound.reach / LIMIT_STIFFNESS - price[column]
+        pivot = give - price[column]
         price[column] = -1
         response = matrix[:, column] / pivot
         matrix[:, column] = 0

@@ -6,19 +6,24 @@ from typing import NamedTuple
 from hushgrid_core.arrays import Elements, Integers
 from hushgrid_core.field import WORD_BYTES, pack
 
-Cut = tuple[bytes, bytes]  # the shares and the exponents of some rows, as in an Answer message
+# The shares, exponents and tight exponents of some rows, as in an Answer message.
+Cut = tuple[bytes, bytes, bytes]
 
 
 class Product:
     """A map's output, packed once for all its recipients."""
 
-    def __init__(self, shares: Elements, exponents: Integers) -> None:
+    def __init__(
+        self, shares: Elements, exponents: Integers, tight: Integers | None = None
+    ) -> None:
         self._shares, self._exponents = pack(shares), exponents.astype("<i2").tobytes()
+        self._tight = b"" if tight is None else tight.astype("<i2").tobytes()
         self._row_bytes = WORD_BYTES * shares.shape[1]
 
     def cut(self, rows: range, offset: int = 0) -> Cut:
         first, last, size = rows.start + offset, rows.stop + offset, self._row_bytes
-        return self._shares[first * size : last * size], self._exponents[2 * first : 2 * last]
+        pairs = slice(2 * first, 2 * last)
+        return self._shares[first * size : last * size], self._exponents[pairs], self._tight[pairs]
 
 
 class Products(NamedTuple):

@@ -20,6 +20,7 @@ from hushgrid_core.quorum import MOST_LAG
 from hushgrid_core.rules import check_orders
 from hushgrid_core.settings import Aggregation, Points
 from hushgrid_core.spec import require
+from hushgrid_core.tight import vote_words
 from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
 
 _CHECKS_KEPT = 32  # the plan is one of the latest checks
@@ -35,7 +36,7 @@ class Rounds:
         self._opening, self._layout, self._holdings = opening, layout, holdings
         case = layout.case
         self._encoding, self._slots = Encoding.of(case.sharing), case.horizon.slots
-        self._figure_words = figure_words(case.sharing.prime)
+        self._vote_words = vote_words(self._slots, case.sharing.prime)
         self._random = case.sharing.points is Points.RANDOM
         self._point = self._draw_point() if self._random else point
         self._present = {n: m for n, m in layout.members.items() if n not in layout.absent}
@@ -53,13 +54,12 @@ class Rounds:
             self._standing[:, rows.start : rows.stop] = shares
 
         self._check = maps.check_map(layout)
-        self._map, self._map_key, self._map_digest = self._check, object(), b""
+        self._map = maps.RoundMap(layout, self._orders[1])
         self._inbox: dict[int, dict[str, Parts]] = {}
         self._speakers = self._present
         self._peers = {agent: Peer(Role.AGENT, agent) for agent in self._present}
-        self._active = list(self._orders[1].active)
-        self._active_rows = layout.rows_by_keeper(self._active)
-        self._after_check = False
+        self._active_rows = layout.rows_by_keeper(self._orders[1].active)
+        self._after_check, self._figure_words = False, 0
         self._telling: set[str] = set()  # households whose devices may learn their meter's plan
         self._head_flows: dict[int, Sums] = {}
         self._last_round: int | None = None
@@ -92,7 +92,8 @@ class Rounds:
             require(self._fits(agent, sent), "shares of the wrong shape for this round")
         else:  # this cloud is behind, and does not know that round's shape yet
             most = (4 * len(member.reports) + 3 * len(member.limits)) * self._slots
-            require(len(data) <= WORD_BYTES * (most + self._figure_words), "too many shares")
+            most += figure_words(self._encoding.prime) + self._vote_words
+            require(len(data) <= WORD_BYTES * most, "too many shares")
         unpack(data, self._encoding.prime)
         inbox[agent], self._inbox[round] = sent, inbox
         if round == 1 and shares.tell_devices and self._layout.case.aggregation is Aggregation.DER:
@@ -114,7 +115,7 @@ class Rounds:
 
     def _take_orders(self, orders: Orders) -> None:
         bounds = self._layout.bounds
-        check_orders(orders, self._opening.rules, len(bounds))
+        check_orders(orders, self._opening.rules, len(bounds), self._slots)
         require(all(bounds[n].reach for n in orders.active), "a limit that nobody can act on")
         self._orders[orders.round] = orders
 
@@ -129,7 +130,8 @@ class Rounds:
             reports * member.moving,
             reports * (member.moving and self._orders[self.round].check),
             row_bytes * len(self._active_rows.get(agent, ())),
-            WORD_BYTES * self._figure_words * (self.round > 1),
+            WORD_BYTES * self._figure_words,
+            WORD_BYTES * self._vote_words * bool(member.limits) * self._after_check,
             WORD_BYTES * 2 * len(member.limits) * self._after_check,
         )
 
@@ -156,7 +158,7 @@ class Rounds:
         elif self.round == 2:
             self._holdings.confirm(self.attempt)
         self._update_map(orders)
-        steps = Product(self._map(self._rows(parts.limits + parts.offers)), self._map.exponents)
+        steps = self._map(self._rows(parts.limits + parts.offers))
         checks = self._checks(parts.checked) if orders.check else None
         meters = self._meters(parts.checked) if orders.check and self._telling else {}
         sums = self._sums(parts)  # at this round's point, before the next is drawn
@@ -166,10 +168,9 @@ class Rounds:
         """Answer everyone who has a part in the next round, and go on to it."""
         layout, checked = self._layout, products.checks is not None
         next_orders, point = self._orders[self.round + 1], 0
-        next_active = list(next_orders.active)
         if self._random:
             self._point = point = self._draw_point()
-        next_rows = layout.rows_by_keeper(next_active)
+        next_rows = layout.rows_by_keeper(next_orders.active)
         keepers = self._active_rows.keys() | next_rows.keys()
         everyone = self.round == 1 or self._random
         self._speakers = {
@@ -180,7 +181,7 @@ class Rounds:
         common = Answer(
             round=self.round,
             checked=checked,
-            digest=self._map_digest,
+            digest=self._map.digest,
             orders=briefs.narrowed(next_orders, None),
             point=point,
         )
@@ -194,10 +195,13 @@ class Rounds:
                 cuts.append(products.meters[agent])
             if agent in next_rows:
                 answer.orders.CopyFrom(briefs.narrowed(next_orders, member))
-            answer.shares, answer.exponents = map(b"".join, zip((b"", b""), *cuts, strict=True))
+            if cuts:
+                joined = map(b"".join, zip(*cuts, strict=True))
+                answer.shares, answer.exponents, answer.tight_exponents = joined
             sends.append(Send(self._peers[agent], message))
+        self._figure_words = figure_words(self._encoding.prime, self.round, checked)
         self.round, self._after_check = self.round + 1, checked
-        self._active, self._active_rows = next_active, next_rows
+        self._active_rows = next_rows
         return sends
 
     def _cuts(self, agent: str, member: Member, products: Products) -> list[Cut]:
@@ -225,11 +229,9 @@ class Rounds:
         return self._standing.reshape(-1, self._slots)[self._layout.moving_reports :]
 
     def _update_map(self, orders: Orders) -> None:
-        key = tuple(self._active), orders.stiffness
-        if key != self._map_key:
-            self._map, self._map_digest = maps.round_map(self._layout, *key)
-            self._map_key = key
-        elif not self._random:
+        if not self._map.suits(orders):
+            self._map = maps.RoundMap(self._layout, orders)
+        elif self.round > 1 and not self._random:
             return
         self._map.hold(self._standing_rows())
 
@@ -254,19 +256,24 @@ class Rounds:
         layout, rows_of = self._layout, {home: list[int]() for home in self._telling}
         for row, report in enumerate(layout.reports):
             rows_of.get(report.households[0], []).append(row)
+        prime = self._encoding.prime
         reports = np.concatenate((self._rows(checked), self._standing[0, layout.moving_reports :]))
         return {
-            layout.reports[row].agent: (pack(total(reports[rows], self._encoding.prime)), bytes(2))
+            layout.reports[row].agent: (pack(total(reports[rows], prime)), bytes(2), b"")
             for rows in rows_of.values()
             for row in rows
             if row < layout.moving_reports
         }
 
     def _sums(self, parts: Parts) -> Send:
-        prime = self._encoding.prime
-        figures = total(unpack(parts.figures, prime).reshape(-1, self._figure_words), prime)
-        shares = pack(figures) + parts.counts
-        sums = Sums(round=self.round, shares=shares, digest=self._map_digest, point=self._point)
+        prime, shares = self._encoding.prime, b""
+        for data, words in (
+            (parts.figures, self._figure_words),
+            (parts.votes, self._vote_words * self._after_check),
+        ):
+            shares += pack(total(unpack(data, prime).reshape(-1, words), prime)) if words else b""
+        shares += parts.counts
+        sums = Sums(round=self.round, shares=shares, digest=self._map.digest, point=self._point)
         return Send(COORDINATOR, PlanMessage(attempt=self.attempt, sums=sums))
 
     def _rows(self, data: bytes) -> Elements:

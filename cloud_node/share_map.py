@@ -30,7 +30,7 @@ class ShareMap:
 
         limb_bits = _EXACT_BITS - _MOST_ROW_BITS
         shifts = range(0, prime.bit_length(), limb_bits)
-        self._shifts = np.array(shifts)[:, None, None]
+        self._shifts = np.array(shifts)[:, None]
         self._mask = 2**limb_bits - 1
         self._join = Combination([[2**shift for shift in shifts]], prime)
 
@@ -49,9 +49,11 @@ class ShareMap:
 
     def _limb_sums(self, weights: Floats, shares: Elements) -> Integers:
         """Limb × row × slot."""
-        limbs = (shares.view(np.int64) >> self._shifts) & self._mask
-        sums: Integers = (weights @ limbs.astype(np.float64)).astype(np.int64)
-        return sums
+        (columns, slots), count = shares.shape, len(self._shifts)
+        limbs = (shares.view(np.int64)[:, None] >> self._shifts) & self._mask
+        sums = weights @ limbs.astype(np.float64).reshape(columns, count * slots)  # one product
+        by_limb: Floats = sums.reshape(len(weights), count, slots).swapaxes(0, 1)
+        return by_limb.astype(np.int64, order="C")
 
     def _joined(self, sums: Integers) -> Elements:
         return self._join(sums.reshape(len(sums), -1)).reshape(sums.shape[1:])

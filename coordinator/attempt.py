@@ -23,6 +23,7 @@ from hushgrid_core.public import PublicCase
 from hushgrid_core.quorum import Quorum
 from hushgrid_core.settings import Points
 from hushgrid_core.spec import case_to_wire, require
+from hushgrid_core.tight import decode_votes, vote_words
 from hushgrid_core.wire.plan_pb2 import Close, Open, PlanMessage, Prepare, Ready, Rules, Sums
 
 
@@ -117,9 +118,7 @@ class Attempt:
     def take_sums(self, cloud: str, sums: Sums) -> list[Send]:
         """Raises WrongShares if they contradict others, and ServiceError if nothing can agree."""
         case, round = self._layout.case, sums.round
-        words = max(
-            case.horizon.slots, figure_words(case.sharing.prime) + 2 * len(self._layout.bounds)
-        )
+        words = max(case.horizon.slots, sum(self._words(1, checked=True)))
         require(0 < round <= self.quorum.opened + 1, "sums for a round that has not begun")
         require(len(sums.shares) <= WORD_BYTES * words and len(sums.digest) <= 64, "misshapen sums")
         point = sums.point if self._random else self._points.get(cloud, 0)
@@ -160,18 +159,29 @@ class Attempt:
                 elif limit.kind is LimitKind.VOLTAGE:
                     yield f"voltage at bus {bus}"
 
-    def _steer(self, round: int, values: Elements) -> list[Send]:
-        prime, told_of = self._layout.case.sharing.prime, round - 1
-        figures, counts = np.split(values, [figure_words(prime)])
-        due = figure_words(prime) + 2 * len(self._layout.bounds) * self.steering.was_checked(
-            told_of
+    def _words(self, told_of: int, *, checked: bool) -> tuple[int, int, int]:
+        """Of the figures, the votes and the counts that tell of a round."""
+        case = self._layout.case
+        return (
+            figure_words(case.sharing.prime, told_of, checked),
+            vote_words(case.horizon.slots, case.sharing.prime) * checked,
+            2 * len(self._layout.bounds) * checked,
         )
-        if len(values) != due:
+
+    def _steer(self, round: int, values: Elements) -> list[Send]:
+        case, told_of = self._layout.case, round - 1
+        words = self._words(told_of, checked=self.steering.was_checked(told_of))
+        if len(values) != sum(words):
             raise ServiceError("the clouds sent sums of the wrong shape; do they run this release?")
         self.rounds = round
         if told_of:
-            by_limit = counts.astype(np.int64).reshape(-1, 2)
-            self.status = self.steering.hear(told_of, Figures.decode(figures, prime), by_limit)
+            figures, votes, counts = np.split(values, np.cumsum(words[:-1]))
+            self.status = self.steering.hear(
+                told_of,
+                Figures.decode(figures, case.sharing.prime),
+                decode_votes(votes, case.horizon.slots, case.sharing.prime),
+                counts.astype(np.int64).reshape(-1, 2),
+            )
         if self.status is None:
             return self._to_clouds(
                 PlanMessage(attempt=self.number, orders=self.steering.orders(round + 2))

@@ -156,7 +156,7 @@ class Agent:
         if terms.sharing.points is Points.RANDOM:
             points = {cloud: announced[cloud] for cloud in points}
             shamir.check_points(points.values(), terms.sharing.prime)
-        check_orders(brief.orders, brief.rules, len(brief.limits))
+        check_orders(brief.orders, brief.rules, len(brief.limits), terms.horizon.slots)
         require(brief.orders.round == 1, "orders for another round")
         try:
             homes = self._site.households(terms.horizon)

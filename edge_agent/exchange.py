@@ -7,15 +7,16 @@ import numpy as np
 
 from edge_agent.stake import Checked, Stake
 from hushgrid_core import shamir
+from hushgrid_core.arrays import Elements, Flags, Floats
 from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import WORD_BYTES, pack
-from hushgrid_core.figures import Figures
 from hushgrid_core.parts import Parts
 from hushgrid_core.party import Peer, Role, Send
 from hushgrid_core.quorum import Quorum
 from hushgrid_core.rules import check_orders
 from hushgrid_core.settings import Points
 from hushgrid_core.spec import Terms, require
+from hushgrid_core.tight import by_slot, encode_votes
 from hushgrid_core.wire.plan_pb2 import Answer, Brief, Orders, PlanMessage
 
 _NO_WORDS = np.empty(0, np.uint64)
@@ -36,6 +37,7 @@ class Exchange:
         self.checked: dict[int, Checked] = {}
         self.stopped = False  # late answers are still checked
         self._brief, self._tell_devices = brief, tell_devices
+        self._given = brief.orders  # for the round that awaits its answer
         self._slots, self._threshold = terms.horizon.slots, terms.sharing.threshold
         self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1
         self._encoding = Encoding.of(terms.sharing)
@@ -50,7 +52,7 @@ class Exchange:
         )
 
     def begin(self) -> list[Send]:
-        return self._share(self._brief.orders, None, None)
+        return self._share(self._brief.orders, _NO_WORDS, None)
 
     def take_answer(self, cloud: str, answer: Answer) -> list[Send]:
         """Raises WrongShares if it contradicts others, and ServiceError if the agent is stuck."""
@@ -64,6 +66,7 @@ class Exchange:
             shamir.check_points([answer.point], self._encoding.prime)
         heading = (
             answer.exponents,
+            answer.tight_exponents,
             answer.checked,
             answer.metered,
             answer.digest,
@@ -80,16 +83,16 @@ class Exchange:
         self.stopped = True
         require(orders.round == round + 1, "orders for another round")
         require(answer.checked or not answer.metered, "a meter's plan outside a check")
+        given, (steps, checks) = self._given, self.stake.rows_due(round)
         require(
-            2 * (self.stake.rows_due(round, answer.checked) + answer.metered)
-            == len(answer.exponents),
+            len(answer.exponents) == 2 * (steps + checks * answer.checked + answer.metered)
+            and len(answer.tight_exponents) == 2 * steps * bool(given.tight),
             "the wrong rows",
         )
-        check_orders(orders, self._brief.rules, len(self._brief.limits))
+        check_orders(orders, self._brief.rules, len(self._brief.limits), self._slots)
         if self._random:
             self._points = {cloud: self._next_points[cloud] for cloud in self._points}
-        exponents = np.frombuffer(answer.exponents, "<i2")
-        decoded = self._encoding.decode(values.reshape(rows, self._slots), exponents)
+        decoded = decode_answer(answer, values, by_slot(given, self._slots).tight, self._encoding)
         figures, checked = self.stake.hear(round, decoded[: rows - answer.metered])
         if checked:
             if answer.metered:
@@ -98,21 +101,24 @@ class Exchange:
             self.checked[round] = checked
             if len(self.checked) > _CHECKS_KEPT:
                 del self.checked[min(self.checked)]
-        sends = self._share(orders, figures, checked)
+        words = figures.encode(self._encoding.prime, round, answer.checked)
+        sends = self._share(orders, words, checked)
         self.stopped = False
         return sends
 
-    def _share(
-        self, orders: Orders, figures: Figures | None, checked: Checked | None
-    ) -> list[Send]:
-        stake, prime = self.stake, self._encoding.prime
+    def _share(self, orders: Orders, figures: Elements, checked: Checked | None) -> list[Send]:
+        stake, prime, self._given = self.stake, self._encoding.prime, orders
         standing = stake.failsafe_kw[:0]
         if orders.round == 1 or self._random:
             standing = np.vstack([stake.failsafe_kw, stake.kvar][: 1 + self._brief.wants_kvar])
         powers = [rows.ravel() for rows in (standing, *stake.offer(orders))]
         verdicts = checked.verdicts if checked else ()
         counts = [np.count_nonzero(flags) for v in verdicts for flags in (v.broken, v.binding)]
-        words = figures.encode(prime) if figures else _NO_WORDS, np.array(counts, np.uint64)
+        words = (
+            figures,
+            encode_votes(checked.votes, prime) if checked and verdicts else _NO_WORDS,
+            np.array(counts, np.uint64),
+        )
         secrets = np.concatenate((self._encoding.encode(np.concatenate(powers)), *words))
         shares = shamir.split(secrets, tuple(self._points.values()), self._threshold, prime)
         return self._messages(orders.round, pack(shares), map(len, (*powers, *words)))
@@ -133,3 +139,14 @@ class Exchange:
                 first += size
             sends.append(Send(cloud, message))
         return sends
+
+
+def decode_answer(answer: Answer, values: Elements, tight: Flags, encoding: Encoding) -> Floats:
+    """Row × slot, from the values that the answer's shares opened to."""
+    exponents = np.frombuffer(answer.exponents, "<i2")
+    rows = encoding.decode(values.reshape(len(exponents), len(tight)), exponents)
+    if answer.tight_exponents:
+        own = np.frombuffer(answer.tight_exponents, "<i2").astype(np.int32)
+        steps = rows[: len(own)]
+        np.ldexp(steps, (exponents[: len(own)] - own)[:, None], out=steps, where=tight)
+    return rows

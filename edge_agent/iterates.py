@@ -1,6 +1,7 @@
 """The two methods, as seen by one household or one limit: make an offer, then hear the answer."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -10,10 +11,11 @@ from hushgrid_core.arrays import Floats
 from hushgrid_core.outturn import squared
 from hushgrid_core.settings import Solver
 
-_RELAXATION = 1.7
+_RELAXATION = 1.62
+_WINDOW = 2  # rounds that `moves` looks back; over an even number, overshoots cancel
 
-Prox = Callable[[Floats, float], Floats]
-"""Given a target and a stiffness: argmin own cost + stiffness/2·‖value − target‖²."""
+Prox = Callable[[Floats, Floats], Floats]
+"""Given a target and a stiffness: argmin own cost + Σ stiffness/2·(value − target)²."""
 
 
 class Iterate(ABC):
@@ -24,53 +26,56 @@ class Iterate(ABC):
     stride = 0.0  # how far the value went in the last offer, as a cost
 
     @abstractmethod
-    def offer(self, stiffness: float) -> Floats: ...
+    def offer(self, stiffness: Floats) -> Floats: ...
 
     @abstractmethod
     def hear(self, row: Floats) -> float:
         """Take this round's answer, and return the residual."""
 
-    def moves(self) -> tuple[float, float]:
-        """How far the value and the price have gone since the last call, both as costs."""
-        return 0.0, 0.0
+    def moves(self) -> Floats:
+        """Value or price × slot: how far each has lately gone, as a cost."""
+        return np.zeros((2, len(self.value)))
 
 
 class Reflection(Iterate):
     """`admm`: Douglas–Rachford splitting. Households and keepers differ only in their `prox`."""
 
-    def __init__(self, prox: Prox, value: Floats, price: Floats, weight: float = 1.0) -> None:
-        self.value, self.price = value, price
-        self._prox, self._weight = prox, weight
-        self._stiffness = 1.0
-        self._step = np.zeros_like(value)
-        self._anchor: tuple[Floats, Floats] | None = None
-
-    def offer(self, stiffness: float) -> Floats:
-        # Holding the price rather than the target lets the stiffness change between rounds.
-        stiffness *= self._weight
-        target = self.value + self.price / stiffness + self._step * (self._stiffness / stiffness)
-        before, self.value = self.value, self._prox(target, stiffness)
-        self.stride = stiffness * squared(self.value - before)
-        self._stretch = target - self.value
-        self.price, self._stiffness = stiffness * self._stretch, stiffness
-        self._anchor = self._anchor or (self.value, self.price)
-        return self.value - self._stretch
-
-    def hear(self, row: Floats) -> float:
-        gap = -self._stretch - row  # from the value to the network's wish, which is offer − row
-        self._step = _RELAXATION * gap
-        return self._stiffness * squared(gap)
+    def __init__(self, prox: Prox, value: Floats, price: Floats) -> None:
+        self._prox = prox
+        self.restart(value, price)
 
     def restart(self, value: Floats, price: Floats) -> None:
         """Go on from here, whatever was last heard."""
         self.value, self.price = value, price
-        self._step, self._anchor = np.zeros_like(value), None
+        self._step: Floats | None = None
+        self._past = deque[tuple[Floats, Floats]](maxlen=_WINDOW + 1)
 
-    def moves(self) -> tuple[float, float]:
-        value, price = self._anchor or (self.value, self.price)
-        self._anchor = self.value, self.price
+    def offer(self, stiffness: Floats) -> Floats:
+        # Holding the price rather than the target lets the stiffness change between rounds. The
+        # last step was part price and part value, so a change may shorten it but never lengthen it.
+        target = self.value + self.price / stiffness
+        if self._step is not None:
+            same = stiffness is self._stiffness
+            target += self._step if same else self._step * (self._stiffness / stiffness).clip(max=1)
+        before, self.value = self.value, self._prox(target, stiffness)
+        self._stretch = target - self.value
+        self._stiffness: Floats = stiffness
+        self.price, step = stiffness * self._stretch, self.value - before
+        self.stride = float((stiffness * step).dot(step))
+        self._past.append((self.value, self.price))
+        return self.value - self._stretch
+
+    def hear(self, row: Floats) -> float:
+        overshoot = self._stretch + row  # of the value, past the network's wish: offer − row
+        self._step = -_RELAXATION * overshoot
+        return float((self._stiffness * overshoot).dot(overshoot))
+
+    def moves(self) -> Floats:
+        value, price = self._past[0]
         stiffness = self._stiffness
-        return stiffness * squared(self.value - value), squared(self.price - price) / stiffness
+        return np.array(
+            (stiffness * np.square(self.value - value), np.square(self.price - price) / stiffness)
+        )
 
 
 class Descent(Iterate):
@@ -80,7 +85,7 @@ class Descent(Iterate):
         self._solver, self._steps = solver, steps
         self.price, self._residual = price, 0.0
 
-    def offer(self, stiffness: float) -> Floats:
+    def offer(self, stiffness: Floats) -> Floats:
         self._residual = self._solver.descend(-self.price, self._steps)
         self.value = self._solver.net_kw
         return self.value
@@ -97,11 +102,11 @@ class Ascent(Iterate):
         self.value, self.price = value, price
         self._prox, self._step = prox, step
 
-    def offer(self, stiffness: float) -> Floats:
-        return self.price / stiffness  # which in `pgm` stays at the cost unit
+    def offer(self, stiffness: Floats) -> Floats:
+        return self.price / stiffness  # which in `pgm` is the cost unit
 
     def hear(self, row: Floats) -> float:
         target = row + self.price / self._step
-        self.value = self._prox(target, self._step)
+        self.value = self._prox(target, np.full(len(row), self._step))
         self.price = self._step * (target - self.value)
         return self._step * squared(row - self.value)

@@ -8,8 +8,9 @@ import numpy as np
 from edge_agent.iterates import Ascent, Iterate, Reflection
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.household import Household
-from hushgrid_core.settings import LIMIT_STIFFNESS, Method
+from hushgrid_core.settings import Method
 from hushgrid_core.spec import Terms, check_bounds, is_scale, require
+from hushgrid_core.tight import BySlot
 from hushgrid_core.wire.plan_pb2 import Brief
 
 
@@ -28,6 +29,7 @@ class Keeper:
         check_bounds(kept.low_kw, kept.high_kw, slots)
         require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an odd limit")
         self.name, self.is_meter = kept.name, kept.meter
+        self.votes = kept.votes and not kept.meter
         self._low, self._high = np.array(kept.low_kw), np.array(kept.high_kw)
         if kept.meter:  # with ratings of its choice, a coordinator could search for a home's power
             self._low, self._high = np.array([[-home.connection_kw], [home.connection_kw]])
@@ -44,16 +46,18 @@ class Keeper:
     def start(self, value: Floats, price: Floats) -> None:
         require(self._reach, "a limit that nobody can act on")
         if self._solver.method is Method.ADMM:
-            self.iterate = Reflection(self._prox, value, price, LIMIT_STIFFNESS / self._reach)
+            self.iterate = Reflection(self._prox, value, price)
         else:
             self.iterate = Ascent(self._prox, value, price, self._solver.dual_step)
 
-    def offer(self, stiffness: float, cap: float) -> Floats:
+    def offer(self, steps: BySlot, cap: float) -> Floats:
         if self.iterate is None:
             self.start(self.flow_kw, np.zeros_like(self.flow_kw))
         assert self.iterate is not None
         self._cap = cap * (1 + self._reach**-0.5) or math.inf
-        return self.iterate.offer(stiffness)
+        if self._solver.method is Method.PGM:
+            return self.iterate.offer(steps.stiffness)
+        return self.iterate.offer(steps.limit_stiffness / self._reach)
 
     def judge(self, flow_kw: Floats) -> Verdict:
         self.flow_kw = flow_kw
@@ -65,10 +69,10 @@ class Keeper:
         binding = (wanted <= self._low) | (wanted >= self._high)
         # A slot that stays broken although its flow is where the keeper wants it has met the cap.
         settled = not (np.abs(wanted - flow_kw)[broken] > 0.8 * self._tolerance_kw).any()
-        slackness = float(np.add.reduce(self.iterate.price * (wanted - flow_kw)))
+        slackness = float(self.iterate.price.dot(wanted - flow_kw))
         return Verdict(broken, binding, slackness, settled)
 
-    def _prox(self, target: Floats, stiffness: float) -> Floats:
+    def _prox(self, target: Floats, stiffness: Floats) -> Floats:
         """The bounds hold as long as that takes a multiplier within the cap."""
         within = self._billed(target, stiffness).clip(self._low, self._high)
         if self._cap == math.inf:
@@ -77,7 +81,7 @@ class Keeper:
         least, most = (self._billed(target + kw, stiffness) for kw in (-reach_kw, reach_kw))
         return within.clip(least, most)
 
-    def _billed(self, target: Floats, stiffness: float) -> Floats:
+    def _billed(self, target: Floats, stiffness: Floats) -> Floats:
         if self._prices is None:
             return target
         buy, sell = self._prices

@@ -12,13 +12,14 @@ from edge_agent.keeper import Keeper, Verdict
 from edge_agent.local.solver import HouseholdSolver
 from edge_agent.start import Offsets, State, rating_kw
 from hushgrid_core import outturn
-from hushgrid_core.arrays import Floats
+from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.figures import WINDOW, Figures
+from hushgrid_core.figures import Figures
 from hushgrid_core.household import Household
 from hushgrid_core.schedule import SitePlan
 from hushgrid_core.settings import Aggregation, Method
 from hushgrid_core.spec import Terms
+from hushgrid_core.tight import by_slot
 from hushgrid_core.wire.plan_pb2 import Brief, Orders
 
 
@@ -37,6 +38,7 @@ class Checked:
     plan: SitePlan
     state: State
     verdicts: tuple[Verdict, ...]
+    votes: Flags  # the slots in which one of its shared limits binds or is broken
 
 
 class _Controlled(NamedTuple):
@@ -84,6 +86,7 @@ class Stake:
 
         self.moving = bool(self._controlled)
         self._active: list[Keeper] = []
+        self._tight = by_slot(brief.orders, horizon.slots).tight
         self._first_check: tuple[Floats, Floats] | None = None
         self._objective = 0.0
 
@@ -91,25 +94,28 @@ class Stake:
         if orders.adopt:
             for controlled in self._controlled:
                 controlled.solver.adopt_directions()
+        steps = by_slot(orders, self._terms.horizon.slots)
+        self._tight = steps.tight
         nothing = self._fixed_kw[:0]
         offers = self._fixed_kw.copy() if self.moving else nothing
         for controlled in self._controlled:
-            offers[controlled.report] += controlled.iterate.offer(orders.stiffness)
+            offers[controlled.report] += controlled.iterate.offer(steps.stiffness)
 
         active = [self.keepers[index] for index in orders.active]
         for keeper in self._active:
             if keeper not in active:
                 keeper.iterate = None
         self._active = active
-        limits = np.array([keeper.offer(orders.stiffness, orders.cap) for keeper in active])
+        limits = np.array([keeper.offer(steps, orders.cap) for keeper in active])
         return Offer(
             offers, self._reports_kw() if orders.check and self.moving else nothing, limits
         )
 
-    def rows_due(self, round: int, checked: bool) -> int:
+    def rows_due(self, round: int) -> tuple[int, int]:
+        """For the step, and for a check if there is one."""
         reports = len(self._fixed_kw)
         check_rows = reports * (self.moving or round == 1) + len(self.keepers)
-        return reports * self.moving + len(self._active) + check_rows * checked
+        return reports * self.moving + len(self._active), check_rows
 
     def hear(self, round: int, rows: Floats) -> tuple[Figures, Checked | None]:
         """Take a round's answer, whose rows are as in an Answer message."""
@@ -118,17 +124,14 @@ class Stake:
         residual = sum(own.iterate.hear(rows[own.report]) for own in self._controlled)
         residual += sum(limit.hear(row) for limit, row in zip(limits, rows[reports:], strict=False))
         iterates = (*(own.iterate for own in self._controlled), *limits)
-        stride, moved, repriced = sum(iterate.stride for iterate in iterates), 0.0, 0.0
-        if round % WINDOW == 0:
-            for iterate in iterates:
-                value_move, price_move = iterate.moves()
-                moved, repriced = moved + value_move, repriced + price_move
+        stride = sum(iterate.stride for iterate in iterates)
         multipliers = sum(outturn.squared(limit.price) for limit in limits) / self._unit
-        costs = residual, multipliers, stride, moved, repriced
-        figures = Figures(*(cost / self._unit for cost in costs))
+        figures = Figures(residual / self._unit, multipliers / self._unit, stride / self._unit)
         if len(rows) == reports + len(limits):
             return figures, None
-        return self._check(round, rows[reports + len(limits) :], figures)
+        return self._check(
+            round, rows[reports + len(limits) :], self._with_moves(figures, iterates)
+        )
 
     def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
         horizon, weights, _, _, settings = self._terms
@@ -188,7 +191,16 @@ class Stake:
         state = self._state(power_kw, loss_prices)
         if round == 1:
             self._restart(loss_prices)
-        return figures, Checked(SitePlan(horizon, power_kw, net_kw), state, verdicts)
+        plan = SitePlan(horizon, power_kw, net_kw)
+        return figures, Checked(plan, state, verdicts, self._votes(round, verdicts))
+
+    def _votes(self, round: int, verdicts: Sequence[Verdict]) -> Flags:
+        """None in round 1, whose flows are mostly offset."""
+        votes = np.zeros(self._terms.horizon.slots, np.bool_)
+        for keeper, verdict in zip(self.keepers, verdicts, strict=True):
+            if keeper.votes and round > 1:
+                votes |= verdict.broken | verdict.binding
+        return votes
 
     def _state(self, power_kw: outturn.Powers, loss_prices: Floats) -> State:
         limits = {keeper.name: keeper.iterate for keeper in self._active if keeper.iterate}
@@ -219,6 +231,15 @@ class Stake:
         first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
         since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
         return float((first_reports * first_prices + since).sum()) / 2
+
+    def _with_moves(self, figures: Figures, iterates: Sequence[Iterate]) -> Figures:
+        if not iterates:
+            return figures
+        moves = np.add.reduce([iterate.moves() for iterate in iterates]) / self._unit
+        free, tight = moves.dot(~self._tight).tolist(), moves.dot(self._tight).tolist()
+        return figures._replace(
+            moved_free=free[0], moved_tight=tight[0], repriced_free=free[1], repriced_tight=tight[1]
+        )
 
     def _with_first_figures(
         self, figures: Figures, power_kw: outturn.Powers, metered: bool

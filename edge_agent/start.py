@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hushgrid_core.arrays import Floats, Integers
+from hushgrid_core.arrays import Floats
 from hushgrid_core.horizon import Horizon
 from hushgrid_core.household import Household
 from hushgrid_core.units import DAY_MINUTES
@@ -40,7 +40,7 @@ class State:
     plans: int = 0  # in a row, each started from the one before
 
     def moved_to(self, horizon: Horizon) -> "State":
-        slots = self._slots_for(horizon)
+        slots = self.horizon.slots_like(horizon)
         tables: dict[str, Any] = {
             name: {key: series[slots] for key, series in table.items()}
             for name, table in vars(self).items()
@@ -55,17 +55,6 @@ class State:
             for pv in home.pv
             if (name := home.column(pv)) in self.curtailed_kw
         }
-
-    def _slots_for(self, horizon: Horizon) -> Integers:
-        """Past its end, a plan of a day or more repeats its last day; a shorter one stays put."""
-        old = self.horizon
-        slots = old.position_of(horizon.start) + (np.arange(horizon.slots) + 0.5) * (
-            horizon.step_minutes / old.step_minutes
-        )
-        day = DAY_MINUTES / old.step_minutes
-        if old.slots >= day:
-            slots = np.where(slots >= old.slots, old.slots - day + (slots - old.slots) % day, slots)
-        return np.clip(slots.astype(np.int64), 0, old.slots - 1)
 
 
 @dataclass(frozen=True, repr=False)

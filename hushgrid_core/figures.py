@@ -12,8 +12,6 @@ from hushgrid_core.errors import ServiceError
 from hushgrid_core.field import to_signed
 from hushgrid_core.settings import MAX_REPORTS
 
-WINDOW = 4  # rounds over which `moved` and `repriced` are measured
-
 # Figures span a far wider range than powers, so each takes several words.
 _BITS = 92
 _FRACTION_BITS = 44
@@ -27,32 +25,32 @@ class Figures(NamedTuple):
     multipliers: float = 0.0  # the keepers' sum of squares
     stride: float = 0.0  # how far schedules and keepers' flows went in this round
 
-    # Once a window:
-    moved: float = 0.0  # by schedules
-    repriced: float = 0.0  # by prices
-
     # After a check:
     objective: float = 0.0  # the change since the check before
     slackness: float = 0.0  # what the gap between flows and their limits is worth
     unsettled: float = 0.0  # limits whose flow is not yet where their keeper wants it
+    moved_free: float = 0.0  # by schedules in free slots, over the last few rounds
+    moved_tight: float = 0.0
+    repriced_free: float = 0.0  # by prices, likewise
+    repriced_tight: float = 0.0
 
     # After round 1:
     short: float = 0.0  # households that cannot meet their own limits
     size: float = 0.0  # the sum of squared device ratings
     tariff: float = 0.0  # the sum of squared highest prices
 
-    def encode(self, prime: int) -> Elements:
+    def encode(self, prime: int, round: int, checked: bool) -> Elements:
+        """Only those that this round has."""
         bits, shifts = _limbs(prime)
-        words, mask = [0] * (len(self) * len(shifts)), 2**bits - 1
-        for place, figure in enumerate(self):
-            if not figure:  # as most are, in most rounds
-                continue
+        words, mask = [], 2**bits - 1
+        for figure in self[: _count(round, checked)]:
             if not abs(figure) < _TOO_LARGE:
                 raise ServiceError(OUT_OF_RANGE)
-            integer, first = round(math.ldexp(figure, _FRACTION_BITS)), place * len(shifts)
-            for word in range(first, first + len(shifts) - 1):
-                words[word], integer = integer & mask, integer >> bits
-            words[first + len(shifts) - 1] = integer % prime
+            integer = int(math.ldexp(figure, _FRACTION_BITS))
+            for _ in shifts[1:]:
+                words.append(integer & mask)
+                integer >>= bits
+            words.append(integer % prime)
         return np.array(words, dtype=np.uint64)
 
     @classmethod
@@ -65,8 +63,15 @@ class Figures(NamedTuple):
         return cls(*(math.ldexp(integer, -_FRACTION_BITS) for integer in integers))
 
 
-def figure_words(prime: int) -> int:
-    return len(Figures._fields) * len(_limbs(prime)[1])
+def figure_words(prime: int, round: int = 1, checked: bool = True) -> int:
+    """For the figures that tell of this round. Round 1 has the most."""
+    return _count(round, checked) * len(_limbs(prime)[1])
+
+
+def _count(round: int, checked: bool) -> int:
+    if round <= 1:
+        return len(Figures._fields) * round
+    return Figures._fields.index("short" if checked else "objective")
 
 
 @lru_cache(maxsize=4)

@@ -101,7 +101,7 @@ class Layout:
 
     @property
     def cost_unit(self) -> float:
-        """A typical household's curvature, per kW². It is where the stiffness starts."""
+        """A typical household's curvature, per kW². Step sizes and figures are measured in it."""
         weights, own_prices = self.case.weights, self.loss_prices.diagonal()[self.households > 0]
         unit = (
             0.4 * math.sqrt(weights.curtailment * weights.degradation)
@@ -109,6 +109,21 @@ class Layout:
             + 0.03 * weights.bills * self.case.horizon.step_hours
         )
         return max(unit, 0.05 * max(weights.curtailment, weights.degradation)) or 1.0
+
+    @property
+    def shared_loss(self) -> float:
+        """How much a typical household's loss price rises when all that have devices take 1 kW."""
+        rises = (self.loss_prices[: self.moving_reports] * self.households).sum(axis=1)
+        return math.fsum(rises) / max(self.moving_reports, 1)
+
+    def is_shared(self, bound: Bound) -> bool:
+        """If not, the slots in which it binds give away one agent's or one household's power."""
+        summed = (self.reports[row] for row in np.flatnonzero(bound.weights))
+        present = [report for report in summed if report.agent not in self.absent]
+        return any(
+            report.agent != present[0].agent and report.households != present[0].households
+            for report in present
+        )
 
     def rows_by_keeper(self, active: Iterable[int]) -> dict[str, range]:
         """Where each agent's limits lie among these, for the agents that keep any of them."""

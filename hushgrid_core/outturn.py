@@ -63,7 +63,7 @@ def own_cost(home: Household, power_kw: Powers, horizon: Horizon, weights: Weigh
 
 
 def squared(values: Floats) -> float:
-    return float(np.add.reduce(values * values))
+    return float(values.dot(values))
 
 
 def own_breaches(home: Household, power_kw: Powers, horizon: Horizon) -> Iterator[Breach]:

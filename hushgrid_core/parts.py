@@ -14,6 +14,7 @@ class Parts(NamedTuple):
     checked: bytes = b""
     limits: bytes = b""
     figures: bytes = b""
+    votes: bytes = b""
     counts: bytes = b""
 
     @classmethod
@@ -24,6 +25,7 @@ class Parts(NamedTuple):
             shares.checked,
             shares.limits,
             shares.figures,
+            shares.votes,
             shares.counts,
         )
 

@@ -23,10 +23,13 @@ def check_rules(rules: Rules, sharing: Sharing, least_threshold: int) -> dict[st
     return points
 
 
-def check_orders(orders: Orders, rules: Rules, limits: int) -> None:
-    least, most = (rules.cost_unit * end for end in STIFFNESS_RANGE)
+def check_orders(orders: Orders, rules: Rules, limits: int, slots: int) -> None:
+    least, most = rules.cost_unit * STIFFNESS_RANGE[0], rules.cost_unit * STIFFNESS_RANGE[1]
     require(least <= orders.stiffness <= most and is_scale(orders.cap or 1), "an odd step size")
-    active = list(orders.active)
-    require(active == sorted(set(active)), "limits out of order")
-    require(not active or active[-1] < limits, "a limit that does not follow from the feeder")
+    if tight := orders.tight:
+        require(least <= orders.tight_stiffness <= most, "an odd step size")
+        require(int.from_bytes(tight, "little") < 1 << slots and tight[-1], "odd tight slots")
+    if active := orders.active[:]:
+        require(active == sorted(set(active)), "limits out of order")
+        require(active[-1] < limits, "a limit that does not follow from the feeder")
     require(orders.check or orders.round > 1, "a first round without a check")

@@ -17,9 +17,6 @@ LINE_TOLERANCE_KW = 0.05
 VOLTAGE_TOLERANCE_PU = 1e-4
 DEVICE_TOLERANCE_KW = 0.002  # or kWh
 
-# In `admm` a limit is this stiff, relative to the households that act on it together.
-LIMIT_STIFFNESS = 1.5
-
 
 class Aggregation(StrEnum):
     BUS = "bus"

@@ -84,7 +84,7 @@ class _System:
         sums = {rule.weights.tobytes(): rule.weights for rule in rules if rule.running}
         state = {key: lanes + place for place, key in enumerate(sums)}
         width = lanes + 2 * len(sums)
-        scale = curvature.diagonal.max() + curvature.on_net + any(rule.soft for rule in rules)
+        scale = (curvature.diagonal + curvature.on_net).max() + any(rule.soft for rule in rules)
         self.unit_kw = np.maximum(-variables.low, variables.high)[variables.sign != 0].max(
             initial=1
         )
@@ -99,7 +99,7 @@ class _System:
         sign, identity = by_slot(variables.sign), np.eye(width)
         self._gradient = by_slot(gradient / scale / self.unit_kw)
         self._within = by_slot(curvature.diagonal / scale, 1)[:, :, None] * identity
-        self._within += curvature.on_net / scale * sign[:, :, None] * sign[:, None, :]
+        self._within += (by_slot(curvature.on_net / scale) * sign)[:, :, None] * sign[:, None, :]
         self._to_next = by_slot(curvature.to_next / scale)[:-1, :, None] * identity
         for key, weights in sums.items():  # this slot's part + the last state − this state = 0
             tie, balance = state[key] + len(sums), by_slot(weights) - identity[state[key]]

@@ -5,12 +5,13 @@ the number of variables, and memory is quadratic.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import daqp
 import numpy as np
 
 from edge_agent.local.quadratic import Curvature, Rule, Variables
-from hushgrid_core.arrays import Floats
+from hushgrid_core.arrays import Floats, Integers
 
 _UNBOUNDED = 1e30  # daqp's infinity
 
@@ -68,12 +69,15 @@ class Dense:
         self._model = model if status >= 1 and not len(soft) else None
         return answer[:count], status
 
+    @cached_property
+    def _in_one_slot(self) -> tuple[Integers, ...]:
+        return np.nonzero(self._variables.slots[:, None] == self._variables.slots)
+
     def _hessian(self, curvature: Curvature) -> Floats:
-        slots, sign = self._variables.slots, self._variables.sign
-        hessian = np.zeros((len(slots),) * 2)
-        rows, columns = np.nonzero(slots[:, None] == slots)
-        hessian[rows, columns] = curvature.on_net * sign[rows] * sign[columns]
-        each = np.arange(len(slots))
+        sign, (rows, columns) = self._variables.sign, self._in_one_slot
+        hessian = np.zeros((len(sign),) * 2)
+        hessian[rows, columns] = (curvature.on_net * sign)[rows] * sign[columns]
+        each = np.arange(len(sign))
         hessian[each, each] += curvature.diagonal
         hessian[each[:-1], each[1:]] += curvature.to_next[:-1]
         hessian[each[1:], each[:-1]] += curvature.to_next[:-1]

@@ -85,7 +85,7 @@ class Program:
             buy, sell = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
             gradient += self.spread(np.where(self._least_net_kw >= 0, buy, sell))
             gradient[self._imports] = (buy - sell)[self._import_slots]
-        return Curvature(diagonal, to_next), gradient
+        return Curvature(diagonal, to_next, np.zeros_like(diagonal)), gradient
 
     def rules(self, discharging: Floats) -> list[Rule]:
         """`discharging` is positive for each power that is assumed to be negative."""

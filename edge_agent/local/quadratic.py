@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from hushgrid_core.arrays import Floats, Integers
 
 
@@ -46,14 +48,20 @@ class Rule:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curvature:
-    """A Hessian: a tridiagonal one, plus that of `on_net/2·‖net consumption‖²`.
+    """A Hessian: a tridiagonal one, plus that of `Σ on_net/2·(a slot's net consumption)²`.
 
     `to_next` ties each variable to the one after it, which is then in its lane's next slot.
+    `on_net` is given for each variable, and is the same for all those of one slot.
     """
 
     diagonal: Floats
     to_next: Floats
-    on_net: float = 0.0
+    on_net: Floats
+
+    @classmethod
+    def of_pull(cls, pull: Floats) -> "Curvature":
+        """For a pull on each variable by itself."""
+        return cls(pull, np.zeros_like(pull), np.zeros_like(pull))
 
 
 class Minimiser(Protocol):

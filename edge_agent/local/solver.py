@@ -48,6 +48,7 @@ class HouseholdSolver:
             self._kinds.reverse()
         self._minimiser = self._kinds[0](program.variables)
         self._curvature: Curvature | None = None
+        self._stiffness: Floats | None = None  # that it was made for
         # A lone PV has nothing that ties its slots together, so each is solved by itself.
         ruled = any(len(rule.slots) for rule in self._rules)
         self._separable = not len(sign) or (not ruled and list(map(type, home.devices)) == [Pv])
@@ -68,13 +69,18 @@ class HouseholdSolver:
                 self._variables[powers.columns] = earlier[powers.slots]
         self.adopt_directions()
 
-    def approach(self, target_kw: Floats, stiffness: float) -> Floats:
-        """Minimise own cost + stiffness/2·‖net − target‖², and return the net: a step of `admm`."""
-        program, pull = self._program, stiffness * self._faint_pull
-        if self._curvature is None or self._curvature.on_net != stiffness:
-            self._curvature = Curvature(self._own.diagonal + pull, self._own.to_next, stiffness)
+    def approach(self, target_kw: Floats, stiffness: Floats) -> Floats:
+        """Minimise own cost + Σ stiffness/2·(net − target)², and return the net: a step of `admm`.
+
+        It is far quicker while the stiffness stays the very same array.
+        """
+        program = self._program
+        if self._curvature is None or stiffness is not self._stiffness:
+            self._stiffness, on_net = stiffness, stiffness[program.variables.slots]
+            self._pull = on_net * self._faint_pull
+            self._curvature = Curvature(self._own.diagonal + self._pull, self._own.to_next, on_net)
         towards_target = program.spread(stiffness * (program.home.load_kw - target_kw))
-        gradient = self._own_gradient + towards_target - pull * self._variables
+        gradient = self._own_gradient + towards_target - self._pull * self._variables
         self._minimise(self._curvature, gradient)
         return self.net_kw
 
@@ -87,7 +93,7 @@ class HouseholdSolver:
         pull = np.where(self._is_power, 1.0, _PULL_ON_POSITIVE_PARTS) / steps.battery_step
         pull[program.variables.sign < 0] = 1 / steps.pv_step
         if self._curvature is None or not np.array_equal(self._curvature.diagonal, pull):
-            self._curvature = Curvature(pull, np.zeros_like(pull))
+            self._curvature = Curvature.of_pull(pull)
         own = self._own.diagonal * before + self._own_gradient
         own[:-1] += self._own.to_next[:-1] * before[1:]
         own[1:] += self._own.to_next[:-1] * before[:-1]
@@ -140,7 +146,7 @@ class HouseholdSolver:
         """One proximal step towards the least squared excess of this rank's rules."""
         rules = [replace(rule, soft=rule.rank == rank) for rule in self._rules if rule.rank <= rank]
         pull = np.full(len(self._variables), _PULL_ON_POWERS * self._program.horizon.step_hours**2)
-        curvature = Curvature(pull, np.zeros_like(pull))
+        curvature = Curvature.of_pull(pull)
         for kind in self._kinds:
             minimiser = kind(self._program.variables)
             answer = minimiser.minimise(rules, curvature, -pull * self._variables)

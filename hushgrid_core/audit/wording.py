@@ -21,6 +21,7 @@ _BY_DESIGN = {
     Aggregation.CLUSTER: "A cluster's agent sees every household in its cluster.",
     Aggregation.DER: "The agents of one household's meter and devices may see one another.",
 }
+_TIGHT = "which show in which slots some limit on several agents binds"
 _AGAINST_COALITIONS = (
     "Neighbours who pool their prices and flows can solve for the bus between or beyond them. "
     "Give such agents to different operators. Without a loss price (`objective.loss: 0`), or with "
@@ -105,7 +106,7 @@ def _learns(audit: Audit) -> dict[str, str]:
     threshold = case.sharing.threshold
     metered = any(limit.kind is LimitKind.METER for limit in audit.limits)
     return {
-        "agent": f"{price}; and the step sizes. {_BY_DESIGN[case.aggregation]}",
+        "agent": f"{price}; and the step sizes, {_TIGHT}. {_BY_DESIGN[case.aggregation]}",
         "keeper": (
             f"also the flow or voltage of each limit that it keeps. Limits kept: {kept.total()}, "
             f"by {len(kept)} of the {len(case.agents)} agents, at most {max(kept.values())} each."
@@ -115,7 +116,7 @@ def _learns(audit: Audit) -> dict[str, str]:
         "coordinator": "who is online, the final flow at the feeder head, feeder-wide progress "
         "figures, and which limits bind or fail and when."
         + (" Of a household's connection limit, only in how many slots." if metered else ""),
-        "cloud": "the step sizes and which limits are active. To read a report, "
+        "cloud": f"which limits are active; and the step sizes, {_TIGHT}. To read a report, "
         f"{threshold} of the {case.sharing.clouds} clouds must collude; they then read every one.",
     }
 

@@ -11,7 +11,7 @@ from hushgrid_core.links._channels import Context, Target
 from hushgrid_core.party import Role
 from hushgrid_core.pki import Certificate, Identity
 
-PROTOCOL = "1"
+PROTOCOL = "2"
 MOST_SKEW_S = 120
 
 _VERSION_KEY = "hushgrid-protocol"

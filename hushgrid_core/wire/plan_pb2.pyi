@@ -124,20 +124,22 @@ class Brief(_message.Message):
         controllable: _containers.RepeatedScalarFieldContainer[bool]
         def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ...) -> None: ...
     class Kept(_message.Message):
-        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach")
+        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach", "votes")
         NAME_FIELD_NUMBER: _ClassVar[int]
         METER_FIELD_NUMBER: _ClassVar[int]
         LOW_KW_FIELD_NUMBER: _ClassVar[int]
         HIGH_KW_FIELD_NUMBER: _ClassVar[int]
         TOLERANCE_KW_FIELD_NUMBER: _ClassVar[int]
         REACH_FIELD_NUMBER: _ClassVar[int]
+        VOTES_FIELD_NUMBER: _ClassVar[int]
         name: str
         meter: bool
         low_kw: _containers.RepeatedScalarFieldContainer[float]
         high_kw: _containers.RepeatedScalarFieldContainer[float]
         tolerance_kw: float
         reach: float
-        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ...) -> None: ...
+        votes: bool
+        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ..., votes: bool = ...) -> None: ...
     TERMS_FIELD_NUMBER: _ClassVar[int]
     RULES_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
@@ -159,23 +161,27 @@ class Brief(_message.Message):
     def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ...) -> None: ...
 
 class Orders(_message.Message):
-    __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active")
+    __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active", "tight", "tight_stiffness")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STIFFNESS_FIELD_NUMBER: _ClassVar[int]
     CAP_FIELD_NUMBER: _ClassVar[int]
     CHECK_FIELD_NUMBER: _ClassVar[int]
     ADOPT_FIELD_NUMBER: _ClassVar[int]
     ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    TIGHT_FIELD_NUMBER: _ClassVar[int]
+    TIGHT_STIFFNESS_FIELD_NUMBER: _ClassVar[int]
     round: int
     stiffness: float
     cap: float
     check: bool
     adopt: bool
     active: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ...) -> None: ...
+    tight: bytes
+    tight_stiffness: float
+    def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ...) -> None: ...
 
 class Shares(_message.Message):
-    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest")
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     OFFERS_FIELD_NUMBER: _ClassVar[int]
@@ -185,6 +191,7 @@ class Shares(_message.Message):
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     TELL_DEVICES_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
+    VOTES_FIELD_NUMBER: _ClassVar[int]
     round: int
     standing: bytes
     offers: bytes
@@ -194,10 +201,11 @@ class Shares(_message.Message):
     counts: bytes
     tell_devices: bool
     digest: bytes
-    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ...) -> None: ...
+    votes: bytes
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered")
+    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
     EXPONENTS_FIELD_NUMBER: _ClassVar[int]
@@ -206,6 +214,7 @@ class Answer(_message.Message):
     ORDERS_FIELD_NUMBER: _ClassVar[int]
     POINT_FIELD_NUMBER: _ClassVar[int]
     METERED_FIELD_NUMBER: _ClassVar[int]
+    TIGHT_EXPONENTS_FIELD_NUMBER: _ClassVar[int]
     round: int
     shares: bytes
     exponents: bytes
@@ -214,7 +223,8 @@ class Answer(_message.Message):
     orders: Orders
     point: int
     metered: bool
-    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ...) -> None: ...
+    tight_exponents: bytes
+    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ..., tight_exponents: _Optional[bytes] = ...) -> None: ...
 
 class Sums(_message.Message):
     __slots__ = ("round", "shares", "digest", "point", "exponent")

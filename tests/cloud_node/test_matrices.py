@@ -8,7 +8,7 @@ import pytest
 from cloud_node.matrices import admm_matrix
 from hushgrid_core.layout import Layout
 from hushgrid_core.limits import LimitKind
-from hushgrid_core.settings import LIMIT_STIFFNESS, Aggregation
+from hushgrid_core.settings import Aggregation
 from tests.support.random_cases import random_scenario
 
 
@@ -58,11 +58,11 @@ def test_the_networks_step_equals_a_dense_solution(seed):
 
     k = np.array([bound.weights for bound in active]).reshape(-1, count)
     fixed = np.array([0 if b.kvar_weights is None else b.kvar_weights @ kvar for b in active])
-    s = np.array([LIMIT_STIFFNESS * stiffness / bound.reach for bound in active])
+    s = np.array([2.5 * stiffness / bound.reach for bound in active])
     curvature, pull = layout.loss_prices + k.T * s @ k, k.T @ (s * (v - fixed))
     give = layout.households / stiffness
     w = np.linalg.solve(np.eye(count) + give[:, None] * curvature, u + give * pull)
     expected = [*((curvature @ w - pull) / stiffness)[:moving], *(v - k @ w - fixed)]
 
-    matrix = admm_matrix(layout, active, stiffness)
+    matrix = admm_matrix(layout, active, stiffness, 2.5)
     assert matrix @ np.concatenate((v, u, kvar))[: matrix.shape[1]] == pytest.approx(expected)

@@ -268,7 +268,7 @@ async def test_members_that_were_off_past_expiry_come_back_unless_revoked(loop, 
 
 @pytest.mark.parametrize(
     ("version", "ahead_s", "advice"),
-    [("2", 0, "upgrade hushgrid"), ("1", 600, "s ahead of the listener's")],
+    [("99", 0, "upgrade hushgrid"), (_greeting.PROTOCOL, 600, "s ahead of the listener's")],
 )
 @in_loop
 async def test_join_explains_another_version_or_a_wrong_clock(

@@ -53,6 +53,6 @@ def test_a_bad_prime_is_refused(ieee13, prime, fault):
 def test_figures_of_any_size_add_up_over_the_largest_roster(prime):
     rng, count = np.random.default_rng(2), len(Figures._fields)
     each = rng.uniform(-1, 1, (8, count)) * np.logspace(-8, 13, count)
-    words = np.tile([Figures(*row).encode(prime) for row in each], (MAX_REPORTS // 8, 1))
+    words = np.tile([Figures(*row).encode(prime, 1, True) for row in each], (MAX_REPORTS // 8, 1))
     summed = Figures.decode(field.total(words, prime), prime)
     assert summed == pytest.approx(each.sum(axis=0) * (MAX_REPORTS // 8), rel=1e-12, abs=1e-9)

@@ -20,6 +20,7 @@ import numpy as np
 
 from coordinator.outcome import Status
 from coordinator.steering import Steering
+from edge_agent.exchange import decode_answer
 from edge_agent.start import SPREAD
 from hushgrid.cases import PAPER_CASE
 from hushgrid.local.memory import Fleet
@@ -27,6 +28,7 @@ from hushgrid_core.encoding import Encoding
 from hushgrid_core.field import unpack
 from hushgrid_core.reading.scenario import read_scenario
 from hushgrid_core.settings import Sharing
+from hushgrid_core.tight import by_slot
 
 LOAD_KW, LOAD_SPREAD_KW = 3.0, 0.5  # of each household, in every slot
 
@@ -86,8 +88,8 @@ def _scripted(script):
             self._given[round] = self._played.setdefault(round, super().orders(round))
             return self._given[round]
 
-        def hear(self, round, figures, counts):
-            status = super().hear(round, figures, counts)
+        def hear(self, round, *sums):
+            status = super().hear(round, *sums)
             return self._played.setdefault(("status", round), status)
 
     return Scripted
@@ -97,15 +99,16 @@ def _run(scenario, trial, seed, script):
     """Forecast × bus × slot, then by agent the rows of each plan's last check, and all its rows."""
     random, slots = np.random.default_rng(seed), scenario.horizon.slots
     encoding = Encoding.of(scenario.sharing)
-    converged, rounds, last_check = defaultdict(list), defaultdict(list), {}
+    converged, rounds, last_check, orders = defaultdict(list), defaultdict(list), {}, {}
 
     def tap(sender, recipient, message):
         if message.HasField("brief"):
             last_check[recipient.name] = len(message.brief.reports) + len(message.brief.limits), []
+            orders[recipient.name] = message.brief.orders
         if message.HasField("answer"):
             answer, agent = message.answer, recipient.name
-            integers = unpack(answer.shares, encoding.prime).reshape(-1, slots)
-            rows = encoding.decode(integers, np.frombuffer(answer.exponents, "<i2"))
+            tight, orders[agent] = by_slot(orders[agent], slots).tight, answer.orders
+            rows = decode_answer(answer, unpack(answer.shares, encoding.prime), tight, encoding)
             rounds[agent].extend(rows)
             if answer.checked:
                 count = last_check[agent][0]

@@ -66,6 +66,10 @@ def test_every_message_is_refused_from_every_role_but_its_own():
                         fleet.network.parties[recipient].receive(sender, message, 0)
 
 
+def _make_tight(orders, slots):
+    orders.tight, orders.tight_stiffness = slots, orders.stiffness
+
+
 def _leave_out(opening, count):
     opening.absent.update({f"b{number}": 0 for number in range(1, count + 1)})
 
@@ -86,6 +90,9 @@ def _leave_out(opening, count):
         (lambda o: setattr(o.case.terms, "points", "random"), '"random points"'),
         (lambda o: setattr(o.case.terms, "prime", 2**60), "not a prime"),
         (lambda o: setattr(o.orders[0], "stiffness", 1e-9), "an odd step size"),
+        (lambda o: setattr(o.orders[0], "tight", b"\1"), "an odd step size"),
+        (lambda o: _make_tight(o.orders[0], b"\x10"), "odd tight slots"),
+        (lambda o: _make_tight(o.orders[0], b"\1\0"), "odd tight slots"),
         (lambda o: setattr(o.rules, "cost_unit", 1e-9), "a cost unit of its own making"),
         (lambda o: o.orders[0].active.append(99), "does not follow from the feeder"),
     ],
@@ -163,6 +170,16 @@ def test_a_meter_keeps_its_own_rating_whatever_the_coordinator_lists():
     lower = altering("open", lambda o: setattr(o.case.connections[0], "connection_kw", 0.01))
     plain, probed = RecordedFleet(scenario), RecordedFleet(scenario, lower)
     assert plain.plan().steps == probed.plan().steps
+
+
+def test_a_meter_that_binds_makes_no_slot_tight():
+    """Everyone hears which slots are tight, and a household's own limit is its own business."""
+    scenario = paper(first=48, aggregation="der")
+    lines = tuple(replace(line, min_kw=-np.inf, max_kw=np.inf) for line in scenario.feeder.lines)
+    scenario = replace(scenario, feeder=replace(scenario.feeder, lines=lines))
+    fleet = RecordedFleet(with_homes(scenario, lambda _: {"connection_kw": 0.01}, "h01"))
+    assert fleet.plan().steps[-1].active_limits == 1
+    assert not any(sent.message.orders.tight for sent in fleet.sent("orders"))
 
 
 def _variants(shares, field):

@@ -29,7 +29,7 @@ def test_an_agents_price_and_voltage_do_not_solve_for_its_neighbour(loss):
     for home in scenario.households:
         at_bus[home.bus] = at_bus.get(home.bus, 0) + home.load_kw
     for observer, own_kw in at_bus.items():
-        seen = np.array([np.rint(own_kw * 2**16) / 2**16, *fleet.rows_kw(observer, 1)]).T
+        seen = np.array([np.rint(own_kw * 2**16) / 2**16, *fleet.first_rows_kw(observer)]).T
         others = np.array([kw for bus, kw in at_bus.items() if bus != observer]).T
         errors = others - seen @ np.linalg.lstsq(seen, others, rcond=1e-13)[0]
         assert errors.std(axis=0).min() > 0.1, observer

@@ -20,7 +20,7 @@ def views(fleet, scenario=None):
     """The coordinator's head flow, and the loss price of b3's neighbour."""
     outcome = fleet.plan(scenario)
     assert outcome.committed, outcome.reason
-    return np.array(outcome.head_flow_kw), fleet.rows_kw("b2", 1)[0]
+    return np.array(outcome.head_flow_kw), fleet.first_rows_kw("b2")[0]
 
 
 def leave(fleet, name):

@@ -113,6 +113,14 @@ def test_a_warm_start_reaches_the_optimum_in_fewer_rounds():
     assert warm.rounds < cold.rounds
 
 
+@pytest.mark.parametrize(("rich", "typical", "most"), [(False, 25, 70), (True, 45, 120)])
+def test_unseen_feeders_take_few_rounds_with_nothing_tuned(rich, typical, most):
+    scenarios = (in_the_clear(random_scenario(seed, rich=rich)) for seed in range(1000, 1012))
+    rounds = [Fleet(scenario).plan(scenario).rounds for scenario in scenarios]
+    assert np.median(rounds) <= typical
+    assert max(rounds) <= most
+
+
 @pytest.mark.parametrize("method", Method)
 @pytest.mark.parametrize("rounds", [2, 3, 6])
 def test_a_plan_that_runs_out_of_rounds_says_so(method, rounds):

@@ -129,11 +129,11 @@ class RecordedFleet:
         plans = [site.plan for site in self.sites.values() if site.plan]
         return {name: kw.tolist() for plan in plans for name, kw in plan.power_kw.items()}
 
-    def rows_kw(self, name, round):
-        """What an agent opens in a round of the last attempt."""
+    def first_rows_kw(self, name):
+        """What an agent opens in round 1 of the last attempt, if that began cold."""
         sharing, answers = self.scenario.sharing, {}
         for sender, recipient, message in self.sent("answer"):
-            if recipient == agent(name) and message.answer.round == round:
+            if recipient == agent(name) and message.answer.round == 1:
                 answers[self._clouds.index(sender.name) + 1] = answer = message.answer
         shares = np.array([unpack(each.shares, sharing.prime) for each in answers.values()])
         exponents = np.frombuffer(answer.exponents, "<i2")

@@ -16,6 +16,10 @@ SLACK = 0.002
 _MOST_DENSE = "edge_agent.local.solver.MOST_DENSE_VARIABLES"
 
 
+def stiffness(rng, tight, horizon):
+    return rng.choice([tight, tight / 64], horizon.slots)
+
+
 def odd_household(rng, horizon):
     size, slots = rng.choice([0.1, 1, 1, 1, 100]), horizon.slots
 
@@ -80,7 +84,7 @@ def test_odd_households(batch, most_dense, count, monkeypatch):
         for step in range(8):
             target = size * rng.normal(0, rng.choice([1, 100]), horizon.slots)
             if seed % 5:
-                solver.approach(target, 10 ** rng.uniform(-3, 2))
+                solver.approach(target, stiffness(rng, 10 ** rng.uniform(-3, 2), horizon))
             else:
                 solver.descend(target, Solver())
             assert_can_be_run(home, solver.power_kw, horizon)
@@ -108,10 +112,11 @@ def test_a_long_horizon_gets_the_answers_of_the_dense_method(need_kwh, monkeypat
     monkeypatch.setattr(_MOST_DENSE, 0)
     monkeypatch.setattr("edge_agent.local.solver.Dense", None)  # so it cannot step in
     chain = HouseholdSolver(home, horizon, Weights(1, 0.1, 0.1, 1))
-    for stiffness in (0.01, 0.01, 1, 100):
+    low = stiffness(rng, 0.01, horizon)
+    for by_slot in (low, low, stiffness(rng, 1, horizon), stiffness(rng, 100, horizon)):
         target = rng.normal(0, 3, horizon.slots)
-        expected = dense.approach(target, stiffness)
-        assert chain.approach(target, stiffness) == pytest.approx(expected, abs=SLACK)
+        expected = dense.approach(target, by_slot)
+        assert chain.approach(target, by_slot) == pytest.approx(expected, abs=SLACK)
         assert chain.adopt_directions() == dense.adopt_directions()
 
 
@@ -120,5 +125,5 @@ def test_a_full_lossy_battery_can_empty_and_refill_to_meet_a_connection_limit():
     battery = Battery("b", 10, 10, 5, 5, final_kwh=10, efficiency=0.8)
     home = Household("h", "b", np.array([7.0, 0]), connection_kw=5, batteries=(battery,))
     solver = HouseholdSolver(home, horizon, Weights(degradation=1))
-    solver.approach(np.zeros(2), 1.0)
+    solver.approach(np.zeros(2), np.ones(2))
     assert list(own_breaches(home, solver.power_kw, horizon)) == []

@@ -12,6 +12,10 @@ pytestmark = pytest.mark.slow
 KILLED = {"bus": "b4", "cluster": "c4", "der": "h07.battery1"}
 
 
+def print_figures(outcome):
+    print(f"\n{outcome}\n  kWh beyond limits: {outcome.summary['energy_beyond_limits_kwh']}")
+
+
 def assert_batteries_worked_within_range(outcome):
     assert outcome.checks["battery"].measured == 0
     assert len(outcome.trace.stored_kwh) == 24
@@ -21,6 +25,7 @@ def assert_batteries_worked_within_range(outcome):
 @pytest.mark.parametrize("aggregation", KILLED)
 def test_with_true_forecasts_no_line_flows_backwards(hil, aggregation):
     outcome = hil(aggregation=aggregation)
+    print_figures(outcome)
     assert outcome.passed, str(outcome)
     settled = np.array(outcome.trace.settled)
     assert settled.sum() == 96 * 14
@@ -33,6 +38,7 @@ def test_with_true_forecasts_no_line_flows_backwards(hil, aggregation):
 def test_forecast_error_and_a_killed_agent_barely_reach_the_feeder(hil, aggregation):
     fault = f"agent:{KILLED[aggregation]}@12:05-12:20"
     outcome = hil(aggregation=aggregation, forecast_error=0.2, faults=[fault])
+    print_figures(outcome)
     assert outcome.passed, str(outcome)
     energy_kwh = outcome.summary["energy_beyond_limits_kwh"]  # with the fault's own share
     assert energy_kwh["measured"] < 0.05 * energy_kwh["uncontrolled"]

@@ -148,14 +148,14 @@ async def test_a_cloud_cannot_pose_as_an_agent(bench):
 
 @on_bench
 async def test_another_version_is_told_to_upgrade(bench):
-    refusal = await bench.refusal(metadata=[("hushgrid-protocol", "2")])
-    assert "protocol 2 and the listener speaks 1; upgrade" in refusal.details()
+    refusal = await bench.refusal(metadata=[("hushgrid-protocol", "1")])
+    assert "protocol 1 and the listener speaks 2; upgrade" in refusal.details()
 
 
 @on_bench
 async def test_a_skewed_clock_is_named(bench):
     clock = str(int(time.time()) - 1000)
-    refusal = await bench.refusal(metadata=[("hushgrid-protocol", "1"), ("hushgrid-clock", clock)])
+    refusal = await bench.refusal(metadata=[("hushgrid-protocol", "2"), ("hushgrid-clock", clock)])
     assert "s behind the listener's" in refusal.details()
     assert "time synchronisation" in bench.caplog.text
 
