@@ -54,6 +54,10 @@ def round_trip(cases: Cases) -> Iterator[Row]:
         at_most(plan["seconds"] / least_s, 1.3, "×"),
         fault=_fault(plan),
     )
+    with _services(cases.read(PAPER), 0) as running:
+        plan = running.ask("plan")
+    figure = f"{duration(plan['seconds'])}, {plan['rounds']} rounds"
+    yield Row("… the same services with no delay", figure, fault=_fault(plan))
 
 
 def gateway(cases: Cases) -> Iterator[Row]:
