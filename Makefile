@@ -20,7 +20,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/has-bench  ## Measure docs/performance.md again; ARGS="--help" lists the options
+bench: .venv/has-bench  ## Measure docs/design/performance.md again; ARGS="--help" lists the options
 	$(BIN)/python -m benchmarks $(ARGS)
 
 proto: .venv-proto/ready  ## Generate hushgrid_core/wire from proto/

@@ -1,1 +1,1 @@
-"""Measures hushgrid beside its peers. docs/performance.md has the results and the method."""
+"""Measures hushgrid beside its peers. docs/design/performance.md has the results and the method."""

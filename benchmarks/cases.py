@@ -12,12 +12,12 @@ from typing import Any
 
 from benchmarks.table import Lacking
 from hushgrid.cases import PAPER_CASE
-from hushgrid_core.files import write_whole
-from hushgrid_core.outturn import Powers
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.schedule import schedule_csv
-from hushgrid_core.writing import write_scenario
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.io.schedule_csv import schedule_csv
+from hushgrid_core.io.writing import write_scenario
+from hushgrid_core.model.evaluation import Powers
+from hushgrid_core.model.scenario import Scenario
 
 PAPER, TOWN = "ieee13", "town-1000"
 _GAP = 0.001

@@ -11,9 +11,9 @@ from pathlib import Path
 from benchmarks.cases import Cases
 from benchmarks.rounds import MOST_ROUNDS
 from benchmarks.table import HEADINGS, Lacking, Row, as_text, with_table
-from hushgrid_core.files import write_whole
+from hushgrid_core.io.files import write_whole
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[1] / "docs/design/performance.md"
 
 # Each is imported only when it is picked, so that a missing peer costs its own rows alone.
 GROUPS = {

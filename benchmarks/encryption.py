@@ -17,9 +17,9 @@ from benchmarks.sums import Sums
 from benchmarks.table import Row, at_least, duration, number, times
 from hushgrid.local.memory import Fleet
 from hushgrid.study import Transport, study
-from hushgrid_core.party import Peer
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import DEVICE_TOLERANCE_KW
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import DEVICE_TOLERANCE_KW
+from hushgrid_core.protocol.party import Peer
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 _KEY_BITS = 2048

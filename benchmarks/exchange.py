@@ -18,10 +18,10 @@ from benchmarks.metering import afresh
 from benchmarks.table import Row, at_most, duration, times
 from hushgrid.local.memory import Fleet
 from hushgrid.local.parties import homes_by_agent
-from hushgrid_core.links import Links, Target
-from hushgrid_core.party import COORDINATOR, Peer, Role
-from hushgrid_core.pki import Authority, Identity, tls_name
-from hushgrid_core.scenario import Scenario
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.transport.links import Links, Target
+from hushgrid_core.transport.pki import Authority, Identity, tls_name
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 _ANY_PORT = "127.0.0.1:0"

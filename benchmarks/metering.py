@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from multiprocessing import get_context
 from typing import ParamSpec, TypeVar
 
-from coordinator.outcome import Outcome
+from coordinator.planning.outcome import Outcome
 from hushgrid.local.memory import Fleet
-from hushgrid_core.party import Party, Peer, Role, Send
-from hushgrid_core.scenario import Scenario
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.protocol.party import Party, Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 P = ParamSpec("P")

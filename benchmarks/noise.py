@@ -14,7 +14,7 @@ from benchmarks.cases import PAPER, Cases
 from benchmarks.table import Row, number
 from hushgrid.assessment import Assessment
 from hushgrid.study import Transport, study
-from hushgrid_core.scenario import Scenario
+from hushgrid_core.model.scenario import Scenario
 
 _HIDDEN_KW = 1.0
 _EPSILONS = 1, 10

@@ -9,10 +9,10 @@ import numpy as np
 from benchmarks import variants
 from benchmarks.cases import PAPER, TOWN, Cases
 from benchmarks.table import Lacking, Row, Target, at_most, times
-from coordinator.outcome import Status
+from coordinator.planning.outcome import Status
 from hushgrid.local.memory import Fleet
-from hushgrid_core.outturn import Powers
-from hushgrid_core.scenario import Scenario
+from hushgrid_core.model.evaluation import Powers
+from hushgrid_core.model.scenario import Scenario
 
 MOST_ROUNDS = {
     PAPER: 30,

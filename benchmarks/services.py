@@ -19,8 +19,8 @@ from benchmarks.cases import PAPER, Cases
 from benchmarks.delay import delaying
 from benchmarks.table import Lacking, Row, Target, at_most, duration, number, times
 from hushgrid.deployment.trial import free_ports, write_deployment
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.writing import yaml_text
+from hushgrid_core.io.writing import yaml_text
+from hushgrid_core.model.scenario import Scenario
 
 _HUSHGRID = sys.executable, "-m", "hushgrid"
 _ROUND_TRIP_S = 0.1

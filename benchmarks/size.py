@@ -10,11 +10,11 @@ from benchmarks.cases import PAPER, TOWN, Cases
 from benchmarks.footprint import Footprint
 from benchmarks.metering import afresh, bill
 from benchmarks.table import Row, at_least, at_most, duration, number, times
-from coordinator.outcome import Outcome, Status
+from coordinator.planning.outcome import Outcome, Status
 from hushgrid.study import Transport, study
-from hushgrid_core.outturn import Powers
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Aggregation, Solver
+from hushgrid_core.model.evaluation import Powers
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Aggregation, Solver
 
 T = TypeVar("T")
 

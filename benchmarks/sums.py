@@ -8,10 +8,10 @@ from cloud_node.matrices import admm_matrix
 from cloud_node.share_map import ShareMap
 from hushgrid.assessment import Assessment
 from hushgrid_core.arrays import Elements, Floats, Integers
-from hushgrid_core.encoding import Encoding
-from hushgrid_core.layout import Layout
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.tight import FREE_LIMIT_STIFFNESS
+from hushgrid_core.methods.admm.congestion import FREE_LIMIT_STIFFNESS
+from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.mpc.fixed_point import Encoding
 
 
 class Sums(NamedTuple):
@@ -26,7 +26,7 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Sums":
         """With no limit active, which is the least that a round computes."""
-        layout, encoding = Layout(scenario.public()), Encoding.of(scenario.sharing)
+        layout, encoding = Coupling(scenario.public()), Encoding.of(scenario.sharing)
         net_kw = Assessment.without_control(scenario).net_kw
         values_kw = np.array([sum(net_kw[h] for h in r.households) for r in layout.reports])
         matrix = admm_matrix(layout, [], layout.cost_unit, FREE_LIMIT_STIFFNESS)

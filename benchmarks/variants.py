@@ -8,11 +8,11 @@ from itertools import compress
 import numpy as np
 
 from hushgrid_core.arrays import Floats
-from hushgrid_core.feeder import Line
-from hushgrid_core.household import Household, Tariff
-from hushgrid_core.outturn import Powers
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Weights
+from hushgrid_core.model.evaluation import Powers
+from hushgrid_core.model.feeder import Line
+from hushgrid_core.model.household import Household, Tariff
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Weights
 
 Change = Callable[[Floats], Floats]
 

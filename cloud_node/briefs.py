@@ -1,13 +1,13 @@
 """Tells each agent its own part of a plan, and nothing of the others'."""
 
-from hushgrid_core.layout import Layout, Member
-from hushgrid_core.limits import LimitKind
+from hushgrid_core.model.coupling import Coupling, Member
+from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.wire.plan_pb2 import Brief, Open, Orders
 
 
-def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief:
+def brief(coupling: Coupling, member: Member, opening: Open, digest: bytes) -> Brief:
     orders = opening.orders[0]
-    own_price = max(layout.loss_prices[row, row] for row in member.reports)
+    own_price = max(coupling.loss_prices[row, row] for row in member.reports)
     return Brief(
         terms=opening.case.terms,
         rules=opening.rules,
@@ -16,11 +16,11 @@ def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief
             Brief.Report(
                 households=report.households,
                 controllable=[
-                    bool(report.controllable) and layout.connections[home].controllable
+                    bool(report.controllable) and coupling.connections[home].controllable
                     for home in report.households
                 ],
             )
-            for report in layout.reports[member.reports.start : member.reports.stop]
+            for report in coupling.reports[member.reports.start : member.reports.stop]
         ),
         limits=(
             Brief.Kept(
@@ -30,11 +30,11 @@ def brief(layout: Layout, member: Member, opening: Open, digest: bytes) -> Brief
                 high_kw=bound.high_kw.tolist(),
                 tolerance_kw=bound.tolerance_kw,
                 reach=bound.reach,
-                votes=bool(bound.reach) and layout.is_shared(bound),
+                votes=bool(bound.reach) and coupling.is_shared(bound),
             )
-            for bound in layout.bounds[member.limits.start : member.limits.stop]
+            for bound in coupling.bounds[member.limits.start : member.limits.stop]
         ),
-        wants_kvar=layout.wants_kvar,
+        wants_kvar=coupling.wants_kvar,
         coupling=own_price / opening.rules.cost_unit,
         orders=narrowed(orders, member),
     )

@@ -7,9 +7,9 @@ really left, or why a weight has changed, but its operator can ask.
 import json
 from dataclasses import asdict
 
-from cloud_node.holdings import Memory
+from cloud_node.fallback_shares import Memory
+from hushgrid_core.model.public import PublicCase
 from hushgrid_core.prose import listed
-from hushgrid_core.public import PublicCase
 
 
 def note_changes(memory: Memory, case: PublicCase, stand_ins: frozenset[str]) -> str:

@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hushgrid_core.enrolment.terms import read_pinned_feeder
-from hushgrid_core.feeder import Feeder
-from hushgrid_core.party import Role
-from hushgrid_core.service.address import Address
+from hushgrid_core.model.feeder import Feeder
+from hushgrid_core.protocol.party import Role
 from hushgrid_core.service.config import (
-    CoordinatorAddresses,
     ServiceConfig,
     open_config,
     read_address,
@@ -16,6 +13,8 @@ from hushgrid_core.service.config import (
     read_listening,
     read_threshold,
 )
+from hushgrid_core.transport.address import Address, CoordinatorAddresses
+from hushgrid_core.transport.enrolment.terms import read_pinned_feeder
 
 
 @dataclass(frozen=True)

@@ -13,36 +13,38 @@ import numpy as np
 
 from cloud_node.share_map import on_one_grid
 from hushgrid_core.arrays import Floats
-from hushgrid_core.encoding import Encoding
-from hushgrid_core.layout import Bound, Layout
-from hushgrid_core.tree import Tree
+from hushgrid_core.model.coupling import Bound, Coupling
+from hushgrid_core.model.tree import Tree
+from hushgrid_core.mpc.fixed_point import Encoding
 
 
-def check_matrix(layout: Layout) -> Floats:
+def check_matrix(coupling: Coupling) -> Floats:
     """Columns: reports, kvar. Rows: the head flow, every limit's sum, every report's loss price.
 
     Voltages and loss prices are rounded alike. They weigh reports by the same resistances, and two
     roundings of one sum would differ by a second sum, which no audit has allowed for.
     """
-    reports = len(layout.reports)
-    sums = [np.ones((1, reports)), _weights(layout.bounds, reports), layout.loss_prices]
-    matrix = _with_kvar(np.vstack(sums), layout.bounds, 1, reports)
+    reports = len(coupling.reports)
+    sums = [np.ones((1, reports)), _weights(coupling.bounds, reports), coupling.loss_prices]
+    matrix = _with_kvar(np.vstack(sums), coupling.bounds, 1, reports)
     as_price = np.ones(len(matrix))
-    for row, bound in enumerate(layout.bounds, 1):
-        as_price[row] = 0 if bound.kvar_weights is None else bound.ohm * (layout.loss_per_ohm or 1)
+    for row, bound in enumerate(coupling.bounds, 1):
+        as_price[row] = (
+            0 if bound.kvar_weights is None else bound.ohm * (coupling.loss_per_ohm or 1)
+        )
     rows = np.flatnonzero(as_price)[1:]
     scales = as_price[rows, None]
-    matrix[rows] = on_one_grid(matrix[rows] * scales, Encoding.of(layout.case.sharing)) / scales
+    matrix[rows] = on_one_grid(matrix[rows] * scales, Encoding.of(coupling.case.sharing)) / scales
     return matrix
 
 
-def pgm_matrix(layout: Layout, active: Sequence[Bound], cost_unit: float) -> Floats:
+def pgm_matrix(coupling: Coupling, active: Sequence[Bound], cost_unit: float) -> Floats:
     """Prices are the gradient Q·x + Kᵀ·μ of the paper's Algorithm 1, and keepers get K·x."""
-    reports, moving = len(layout.reports), layout.moving_reports
+    reports, moving = len(coupling.reports), coupling.moving_reports
     weights = _weights(active, reports)
     matrix = np.block(
         [
-            [cost_unit * weights.T[:moving], layout.loss_prices[:moving]],
+            [cost_unit * weights.T[:moving], coupling.loss_prices[:moving]],
             [np.zeros((len(active),) * 2), weights],
         ]
     )
@@ -50,7 +52,7 @@ def pgm_matrix(layout: Layout, active: Sequence[Bound], cost_unit: float) -> Flo
 
 
 def admm_matrix(
-    layout: Layout, active: Sequence[Bound], stiffness: float, limit_stiffness: float
+    coupling: Coupling, active: Sequence[Bound], stiffness: float, limit_stiffness: float
 ) -> Floats:
     """The network's step: w = argmin losses + ρ/2·‖w − u‖² + Σ S/2·(K·w − v)².
 
@@ -58,11 +60,11 @@ def admm_matrix(
     price over ρ, and v − K·w for a limit. Costs are divided by ρ throughout, and S is
     `limit_stiffness`·ρ over the limit's reach.
     """
-    tree, reports, moving = layout.tree, len(layout.reports), layout.moving_reports
+    tree, reports, moving = coupling.tree, len(coupling.reports), coupling.moving_reports
     voltages = [n for n, bound in enumerate(active) if bound.kvar_weights is not None]
 
     # A limit on a flow stiffens its edge. A voltage is no edge, so it first enters as a price.
-    edge_cost = layout.loss_per_ohm * tree.r_ohm / stiffness
+    edge_cost = coupling.loss_per_ohm * tree.r_ohm / stiffness
     pull = np.zeros((len(edge_cost), len(active) + reports))
     for column, bound in enumerate(active):
         if bound.kvar_weights is None:
@@ -71,15 +73,15 @@ def admm_matrix(
         else:
             path = tree.path(bound.node)
             pull[path, column] = -tree.r_ohm[path] / bound.ohm
-    offers = np.pad(layout.placed, ((0, 0), (len(active), 0)))
-    give = np.bincount(layout.nodes, layout.households, len(edge_cost)).astype(np.float64)
+    offers = np.pad(coupling.placed, ((0, 0), (len(active), 0)))
+    give = np.bincount(coupling.nodes, coupling.households, len(edge_cost)).astype(np.float64)
     flows, prices = _balance(tree, edge_cost, pull, give, offers)
 
     sums = flows[[bound.node for bound in active]]
     if voltages:
         drops = tree.sum_above(tree.r_ohm[:, None] * flows)
         sums[voltages] = [drops[active[n].node] / active[n].ohm for n in voltages]
-    matrix = np.vstack((prices[layout.nodes[:moving]], sums))
+    matrix = np.vstack((prices[coupling.nodes[:moving]], sums))
     matrix = _with_kvar(matrix, active, moving, reports)
     if voltages:
         gives = {n: active[n].reach / limit_stiffness for n in voltages}

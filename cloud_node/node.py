@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from cloud_node.changes import note_changes
-from cloud_node.holdings import Holdings, Memory
+from cloud_node.fallback_shares import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
 from hushgrid_core.errors import ProtocolError, ServiceError
-from hushgrid_core.layout import layout_of
-from hushgrid_core.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.rules import check_rules
-from hushgrid_core.spec import case_from_wire, require, terms_from_wire
+from hushgrid_core.model.coupling import coupling_of
+from hushgrid_core.protocol.codec import case_from_wire, require, terms_from_wire
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.protocol.rules import check_rules
 from hushgrid_core.wire.plan_pb2 import Complaint, Here, Open, PlanMessage, RollCall
 
 
@@ -83,9 +83,9 @@ class CloudNode:
             require(self.name in points, "a plan with no seat for this cloud")
             stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
             self.policy.admit(case, absent, stand_ins)
-            layout = layout_of(case, absent, stand_ins)
-            require(opening.rules.cost_unit == layout.cost_unit, "a cost unit of its own making")
-            rounds = Rounds(attempt, opening, layout, points[self.name], self._holdings)
+            coupling = coupling_of(case, absent, stand_ins)
+            require(opening.rules.cost_unit == coupling.cost_unit, "a cost unit of its own making")
+            rounds = Rounds(attempt, opening, coupling, points[self.name], self._holdings)
             self._memory.save({"attempt": str(attempt).encode()})
             changes = note_changes(self._memory, case, stand_ins)
         except (ProtocolError, ServiceError) as refusal:

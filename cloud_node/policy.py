@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from hushgrid_core.audit import exposures
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.feeder import Feeder, Line
-from hushgrid_core.public import PublicCase
+from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.privacy.audit import exposures
 
 
 @dataclass(frozen=True)

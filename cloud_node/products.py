@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from hushgrid_core.arrays import Elements, Integers
-from hushgrid_core.field import WORD_BYTES, pack
+from hushgrid_core.mpc.field import WORD_BYTES, pack
 
 # The shares, exponents and tight exponents of some rows, as in an Answer message.
 Cut = tuple[bytes, bytes, bytes]

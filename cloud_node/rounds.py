@@ -7,20 +7,20 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from cloud_node import briefs, maps
-from cloud_node.holdings import Holdings
+from cloud_node.fallback_shares import Holdings
 from cloud_node.products import Cut, Product, Products
 from hushgrid_core.arrays import Elements
-from hushgrid_core.encoding import Encoding
-from hushgrid_core.field import WORD_BYTES, pack, total, unpack
-from hushgrid_core.figures import figure_words
-from hushgrid_core.layout import Layout, Member
-from hushgrid_core.parts import Parts
-from hushgrid_core.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.quorum import MOST_LAG
-from hushgrid_core.rules import check_orders
-from hushgrid_core.settings import Aggregation, Points
-from hushgrid_core.spec import require
-from hushgrid_core.tight import vote_words
+from hushgrid_core.methods.admm.congestion import vote_words
+from hushgrid_core.methods.residuals import figure_words
+from hushgrid_core.model.coupling import Coupling, Member
+from hushgrid_core.model.settings import Aggregation, Points
+from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
+from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.mpc.quorum import MOST_LAG
+from hushgrid_core.protocol.codec import require
+from hushgrid_core.protocol.parts import Parts
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.protocol.rules import check_orders
 from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
 
 _CHECKS_KEPT = 32  # the plan is one of the latest checks
@@ -30,16 +30,16 @@ class Rounds:
     """Answers each round once, in order, and only when every share of it has come."""
 
     def __init__(
-        self, attempt: int, opening: Open, layout: Layout, point: int, holdings: Holdings
+        self, attempt: int, opening: Open, coupling: Coupling, point: int, holdings: Holdings
     ) -> None:
         self.attempt, self.round = attempt, 1
-        self._opening, self._layout, self._holdings = opening, layout, holdings
-        case = layout.case
+        self._opening, self._coupling, self._holdings = opening, coupling, holdings
+        case = coupling.case
         self._encoding, self._slots = Encoding.of(case.sharing), case.horizon.slots
         self._vote_words = vote_words(self._slots, case.sharing.prime)
         self._random = case.sharing.points is Points.RANDOM
         self._point = self._draw_point() if self._random else point
-        self._present = {n: m for n, m in layout.members.items() if n not in layout.absent}
+        self._present = {n: m for n, m in coupling.members.items() if n not in coupling.absent}
         roster = repr(sorted(opening.absent.items())).encode()
         self._digest = hashlib.sha256(opening.case.SerializeToString() + roster).digest()
 
@@ -47,18 +47,18 @@ class Rounds:
         require([orders.round for orders in opening.orders] == [1, 2], "no orders to begin with")
         for orders in opening.orders:
             self._take_orders(orders)
-        self._standing = np.zeros((2, len(layout.reports), self._slots), np.uint64)
+        self._standing = np.zeros((2, len(coupling.reports), self._slots), np.uint64)
         for agent, held in opening.absent.items():
-            rows = layout.members[agent].reports
+            rows = coupling.members[agent].reports
             shares = holdings.recall(agent, held, case, point, len(rows))
             self._standing[:, rows.start : rows.stop] = shares
 
-        self._check = maps.check_map(layout)
-        self._map = maps.RoundMap(layout, self._orders[1])
+        self._check = maps.check_map(coupling)
+        self._map = maps.RoundMap(coupling, self._orders[1])
         self._inbox: dict[int, dict[str, Parts]] = {}
         self._speakers = self._present
         self._peers = {agent: Peer(Role.AGENT, agent) for agent in self._present}
-        self._active_rows = layout.rows_by_keeper(self._orders[1].active)
+        self._active_rows = coupling.rows_by_keeper(self._orders[1].active)
         self._after_check, self._figure_words = False, 0
         self._telling: set[str] = set()  # households whose devices may learn their meter's plan
         self._head_flows: dict[int, Sums] = {}
@@ -72,7 +72,7 @@ class Rounds:
         for agent in agents:
             if self.round == 1 and agent in self._present:
                 brief = briefs.brief(
-                    self._layout, self._present[agent], self._opening, self._digest
+                    self._coupling, self._present[agent], self._opening, self._digest
                 )
                 brief.point = self._point
                 yield Send(self._peers[agent], PlanMessage(attempt=self.attempt, brief=brief))
@@ -96,7 +96,11 @@ class Rounds:
             require(len(data) <= WORD_BYTES * most, "too many shares")
         unpack(data, self._encoding.prime)
         inbox[agent], self._inbox[round] = sent, inbox
-        if round == 1 and shares.tell_devices and self._layout.case.aggregation is Aggregation.DER:
+        if (
+            round == 1
+            and shares.tell_devices
+            and self._coupling.case.aggregation is Aggregation.DER
+        ):
             self._telling.add(agent)
         return self._advance() if len(inbox) == len(self._speakers) else []
 
@@ -114,7 +118,7 @@ class Rounds:
         return self._advance()
 
     def _take_orders(self, orders: Orders) -> None:
-        bounds = self._layout.bounds
+        bounds = self._coupling.bounds
         check_orders(orders, self._opening.rules, len(bounds), self._slots)
         require(all(bounds[n].reach for n in orders.active), "a limit that nobody can act on")
         self._orders[orders.round] = orders
@@ -126,7 +130,7 @@ class Rounds:
         row_bytes = WORD_BYTES * self._slots
         reports = row_bytes * len(member.reports)
         return tuple(map(len, sent)) == (
-            reports * (1 + self._layout.wants_kvar) * (self.round == 1 or self._random),
+            reports * (1 + self._coupling.wants_kvar) * (self.round == 1 or self._random),
             reports * member.moving,
             reports * (member.moving and self._orders[self.round].check),
             row_bytes * len(self._active_rows.get(agent, ())),
@@ -166,11 +170,11 @@ class Rounds:
 
     def _send_home(self, products: Products) -> list[Send]:
         """Answer everyone who has a part in the next round, and go on to it."""
-        layout, checked = self._layout, products.checks is not None
+        coupling, checked = self._coupling, products.checks is not None
         next_orders, point = self._orders[self.round + 1], 0
         if self._random:
             self._point = point = self._draw_point()
-        next_rows = layout.rows_by_keeper(next_orders.active)
+        next_rows = coupling.rows_by_keeper(next_orders.active)
         keepers = self._active_rows.keys() | next_rows.keys()
         everyone = self.round == 1 or self._random
         self._speakers = {
@@ -208,15 +212,15 @@ class Rounds:
         steps, checks, _ = products
         cuts = [steps.cut(member.reports)] if member.moving else []
         if rows := self._active_rows.get(agent):
-            cuts.append(steps.cut(rows, self._layout.moving_reports))
+            cuts.append(steps.cut(rows, self._coupling.moving_reports))
         if checks:
             if member.moving or self.round == 1:
-                cuts.append(checks.cut(member.reports, 1 + len(self._layout.bounds)))
+                cuts.append(checks.cut(member.reports, 1 + len(self._coupling.bounds)))
             cuts.append(checks.cut(member.limits, 1))
         return cuts
 
     def _take_standing(self, inbox: dict[str, Parts]) -> None:
-        case, held = self._layout.case, {}
+        case, held = self._coupling.case, {}
         for agent, member in self._present.items():
             rows, data = member.reports, inbox[agent].standing
             shares = self._rows(data).reshape(-1, len(rows), self._slots)
@@ -226,20 +230,20 @@ class Rounds:
         self._check.hold(self._standing_rows())
 
     def _standing_rows(self) -> Elements:
-        return self._standing.reshape(-1, self._slots)[self._layout.moving_reports :]
+        return self._standing.reshape(-1, self._slots)[self._coupling.moving_reports :]
 
     def _update_map(self, orders: Orders) -> None:
         if not self._map.suits(orders):
-            self._map = maps.RoundMap(self._layout, orders)
+            self._map = maps.RoundMap(self._coupling, orders)
         elif self.round > 1 and not self._random:
             return
         self._map.hold(self._standing_rows())
 
     def _checks(self, checked: bytes) -> Product:
-        layout = self._layout
+        coupling = self._coupling
         # An agent without devices needs its loss price once, for its part of the objective.
-        priced = len(layout.reports) if self.round == 1 else layout.moving_reports
-        rows = slice(1 + len(layout.bounds) + priced)
+        priced = len(coupling.reports) if self.round == 1 else coupling.moving_reports
+        rows = slice(1 + len(coupling.bounds) + priced)
         shares = self._check(self._rows(checked), rows)
         self._head_flows[self.round] = Sums(
             round=self.round + 2,
@@ -253,16 +257,18 @@ class Rounds:
 
     def _meters(self, checked: bytes) -> dict[str, Cut]:
         """For a device's agent, the sum of its household's reports, with an exponent of 0."""
-        layout, rows_of = self._layout, {home: list[int]() for home in self._telling}
-        for row, report in enumerate(layout.reports):
+        coupling, rows_of = self._coupling, {home: list[int]() for home in self._telling}
+        for row, report in enumerate(coupling.reports):
             rows_of.get(report.households[0], []).append(row)
         prime = self._encoding.prime
-        reports = np.concatenate((self._rows(checked), self._standing[0, layout.moving_reports :]))
+        reports = np.concatenate(
+            (self._rows(checked), self._standing[0, coupling.moving_reports :])
+        )
         return {
-            layout.reports[row].agent: (pack(total(reports[rows], prime)), bytes(2), b"")
+            coupling.reports[row].agent: (pack(total(reports[rows], prime)), bytes(2), b"")
             for rows in rows_of.values()
             for row in rows
-            if row < layout.moving_reports
+            if row < coupling.moving_reports
         }
 
     def _sums(self, parts: Parts) -> Send:

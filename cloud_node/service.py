@@ -9,14 +9,14 @@ from cloud_node.config import CloudConfig
 from cloud_node.node import CloudNode
 from cloud_node.policy import Policy
 from cloud_node.storage import DiskMemory
-from hushgrid_core.clock import Clock
-from hushgrid_core.enrolment.membership import Membership
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.links import Links, Target
-from hushgrid_core.party import COORDINATOR, Role
-from hushgrid_core.pki import Certificate
+from hushgrid_core.protocol.party import COORDINATOR, Role
+from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.health import add_health
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
+from hushgrid_core.transport.enrolment.membership import Membership
+from hushgrid_core.transport.links import Links, Target
+from hushgrid_core.transport.pki import Certificate
 from hushgrid_core.wire.fleet_pb2 import Directory
 
 _REVOKED = "service/revoked"

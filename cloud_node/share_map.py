@@ -5,10 +5,10 @@ import hashlib
 import numpy as np
 
 from hushgrid_core.arrays import Elements, Floats, Integers
-from hushgrid_core.encoding import Encoding
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.field import Combination
-from hushgrid_core.keepers.low_bits import MATRIX_BITS
+from hushgrid_core.mpc.field import Combination
+from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.privacy.keepers.low_bits import MATRIX_BITS
 
 _EXACT_BITS = 53  # float64 adds and multiplies integers exactly below 2^53, in any order
 _MOST_ROW_BITS = 32  # which leaves 21 bits a limb, and so three limbs a share

@@ -7,19 +7,19 @@ from enum import StrEnum
 from pathlib import Path
 
 from coordinator.feeder_file import FEEDER_FILE, read_feeder_file
-from coordinator.planner import Timing
-from coordinator.registry import ATTEMPTS_A_PLAN
-from hushgrid_core.audit import Exposure, exposures
-from hushgrid_core.dashboard.config import DashboardConfig, read_dashboard
+from coordinator.membership.registry import ATTEMPTS_A_PLAN
+from coordinator.planning.planner import Timing
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.party import Role
-from hushgrid_core.pki import DEFAULT_LIFE
-from hushgrid_core.public import Connection, PublicCase
-from hushgrid_core.reading.findings import shown
-from hushgrid_core.service.address import Address
+from hushgrid_core.io.findings import shown
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.public import Connection, PublicCase
+from hushgrid_core.privacy.audit import Exposure, exposures
+from hushgrid_core.protocol.party import Role
 from hushgrid_core.service.config import ServiceConfig, open_config, read_address, read_listening
+from hushgrid_core.transport.address import Address
+from hushgrid_core.transport.pki import DEFAULT_LIFE
 from hushgrid_core.units import DAY_S
+from hushgrid_core.web.dashboard.config import DashboardConfig, read_dashboard
 
 _SECOND_IN_DAYS = 1 / DAY_S
 

@@ -6,14 +6,12 @@ from math import floor
 from pathlib import Path
 
 from hushgrid_core.errors import Problem
-from hushgrid_core.files import write_whole
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.public import PublicCase
-from hushgrid_core.reading.feeder import read_feeder
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.scenario import FORMAT
-from hushgrid_core.reading.series import Series
-from hushgrid_core.reading.settings import (
+from hushgrid_core.io.feeder import read_feeder
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.keys import Section
+from hushgrid_core.io.scenario import FORMAT
+from hushgrid_core.io.series import Series
+from hushgrid_core.io.settings import (
     read_aggregation,
     read_horizon,
     read_sharing,
@@ -21,14 +19,16 @@ from hushgrid_core.reading.settings import (
     read_weights,
     read_zone,
 )
-from hushgrid_core.settings import MAX_SLOTS, MAX_STEP_MINUTES
-from hushgrid_core.writing import (
+from hushgrid_core.io.writing import (
     Columns,
     feeder_mapping,
     horizon_mapping,
     settings_mapping,
     yaml_text,
 )
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.settings import MAX_SLOTS, MAX_STEP_MINUTES
 
 FEEDER_FILE = "feeder.yaml"
 LIMITS_FILE = "limits.csv"

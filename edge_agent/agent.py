@@ -8,18 +8,18 @@ from typing import Protocol
 import numpy as np
 
 from edge_agent.exchange import Exchange
-from edge_agent.stake import Checked, Stake
-from edge_agent.start import SPREAD, Offsets, State
-from hushgrid_core import shamir
+from edge_agent.subproblem import Checked, Subproblem
+from edge_agent.warm_start import SPREAD, Offsets, State
 from hushgrid_core.errors import InputError, ProtocolError, ServiceError
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.quorum import WrongShares
-from hushgrid_core.rules import check_orders, check_rules
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.settings import Points
-from hushgrid_core.spec import require, terms_from_wire
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Points
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.quorum import WrongShares
+from hushgrid_core.protocol.codec import require, terms_from_wire
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.protocol.rules import check_orders, check_rules
 from hushgrid_core.wire.plan_pb2 import (
     Answer,
     Brief,
@@ -163,8 +163,8 @@ class Agent:
         except ServiceError as error:
             self._on_trouble(str(error))
             raise ServiceError("its devices cannot be read; its own log says why") from None
-        stake = Stake(brief, terms, homes, self._offsets, self._last)
-        return Exchange(self._attempt, brief, terms, points, stake, self._tell_devices)
+        subproblem = Subproblem(brief, terms, homes, self._offsets, self._last)
+        return Exchange(self._attempt, brief, terms, points, subproblem, self._tell_devices)
 
     def _take_answer(self, attempt: int, cloud: str, answer: Answer) -> list[Send]:
         exchange = self._exchange
@@ -200,7 +200,7 @@ class Agent:
         if exchange is None or not exchange.attempt == attempt == self._attempt:
             return []
         # An agent with no devices and no limits hears of the first check alone, which is enough.
-        idle = not exchange.stake.moving and not exchange.stake.keepers
+        idle = not exchange.subproblem.moving and not exchange.subproblem.keepers
         checked = exchange.checked.get(1 if idle else prepare.round)
         require(checked and prepare.patience_s >= 0, "a plan that was never checked")
         assert checked is not None
@@ -220,7 +220,7 @@ class Agent:
     def _ready(self) -> list[Send]:
         assert self._prepared and self._exchange
         (attempt, checked), self.deadline = self._prepared, None
-        verdicts = zip(self._exchange.stake.keepers, checked.verdicts, strict=True)
+        verdicts = zip(self._exchange.subproblem.keepers, checked.verdicts, strict=True)
         ready = Ready(
             limits=(
                 Ready.Slots(

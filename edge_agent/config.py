@@ -6,22 +6,21 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 
 from edge_agent.control import SiteConfig, read_site
-from hushgrid_core.dashboard.config import DashboardConfig, read_dashboard
 from hushgrid_core.errors import Problem
-from hushgrid_core.party import Role
-from hushgrid_core.reading.findings import shown
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.settings import read_aggregation, read_zone
-from hushgrid_core.service.address import Address
+from hushgrid_core.io.findings import shown
+from hushgrid_core.io.keys import Section
+from hushgrid_core.io.settings import read_aggregation, read_zone
+from hushgrid_core.model.settings import MAX_CLOUDS
+from hushgrid_core.protocol.party import Role
 from hushgrid_core.service.config import (
-    CoordinatorAddresses,
     ServiceConfig,
     open_config,
     read_address,
     read_coordinator_addresses,
     read_threshold,
 )
-from hushgrid_core.settings import MAX_CLOUDS
+from hushgrid_core.transport.address import Address, CoordinatorAddresses
+from hushgrid_core.web.dashboard.config import DashboardConfig, read_dashboard
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from edge_agent.control.snapshot import DeviceSnapshot, Health, SiteSnapshot
-from hushgrid_core.household import Household
-from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import (
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.prose import counted
+from hushgrid_core.protocol.party import Peer, Role
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import time_axis
+from hushgrid_core.web.pages.content import (
     Chart,
     Page,
     Pen,
@@ -23,9 +26,6 @@ from hushgrid_core.pages.content import (
     facts,
     series,
 )
-from hushgrid_core.party import Peer, Role
-from hushgrid_core.prose import counted
-from hushgrid_core.schedule import SitePlan
 
 _NEAR_EXPIRY = timedelta(days=3)
 

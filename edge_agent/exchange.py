@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.stake import Checked, Stake
-from hushgrid_core import shamir
+from edge_agent.subproblem import Checked, Subproblem
 from hushgrid_core.arrays import Elements, Flags, Floats
-from hushgrid_core.encoding import Encoding
-from hushgrid_core.field import WORD_BYTES, pack
-from hushgrid_core.parts import Parts
-from hushgrid_core.party import Peer, Role, Send
-from hushgrid_core.quorum import Quorum
-from hushgrid_core.rules import check_orders
-from hushgrid_core.settings import Points
-from hushgrid_core.spec import Terms, require
-from hushgrid_core.tight import by_slot, encode_votes
+from hushgrid_core.methods.admm.congestion import by_slot, encode_votes
+from hushgrid_core.model.settings import Points
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.field import WORD_BYTES, pack
+from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.mpc.quorum import Quorum
+from hushgrid_core.protocol.codec import Terms, require
+from hushgrid_core.protocol.parts import Parts
+from hushgrid_core.protocol.party import Peer, Role, Send
+from hushgrid_core.protocol.rules import check_orders
 from hushgrid_core.wire.plan_pb2 import Answer, Brief, Orders, PlanMessage
 
 _NO_WORDS = np.empty(0, np.uint64)
@@ -30,10 +30,10 @@ class Exchange:
         brief: Brief,
         terms: Terms,
         points: Mapping[str, int],
-        stake: Stake,
+        subproblem: Subproblem,
         tell_devices: bool,
     ) -> None:
-        self.attempt, self.stake = attempt, stake
+        self.attempt, self.subproblem = attempt, subproblem
         self.checked: dict[int, Checked] = {}
         self.stopped = False  # late answers are still checked
         self._brief, self._tell_devices = brief, tell_devices
@@ -83,7 +83,7 @@ class Exchange:
         self.stopped = True
         require(orders.round == round + 1, "orders for another round")
         require(answer.checked or not answer.metered, "a meter's plan outside a check")
-        given, (steps, checks) = self._given, self.stake.rows_due(round)
+        given, (steps, checks) = self._given, self.subproblem.rows_due(round)
         require(
             len(answer.exponents) == 2 * (steps + checks * answer.checked + answer.metered)
             and len(answer.tight_exponents) == 2 * steps * bool(given.tight),
@@ -93,7 +93,7 @@ class Exchange:
         if self._random:
             self._points = {cloud: self._next_points[cloud] for cloud in self._points}
         decoded = decode_answer(answer, values, by_slot(given, self._slots).tight, self._encoding)
-        figures, checked = self.stake.hear(round, decoded[: rows - answer.metered])
+        figures, checked = self.subproblem.hear(round, decoded[: rows - answer.metered])
         if checked:
             if answer.metered:
                 meter_kw = dict.fromkeys(checked.plan.net_kw, decoded[-1])
@@ -107,11 +107,13 @@ class Exchange:
         return sends
 
     def _share(self, orders: Orders, figures: Elements, checked: Checked | None) -> list[Send]:
-        stake, prime, self._given = self.stake, self._encoding.prime, orders
-        standing = stake.failsafe_kw[:0]
+        subproblem, prime, self._given = self.subproblem, self._encoding.prime, orders
+        standing = subproblem.failsafe_kw[:0]
         if orders.round == 1 or self._random:
-            standing = np.vstack([stake.failsafe_kw, stake.kvar][: 1 + self._brief.wants_kvar])
-        powers = [rows.ravel() for rows in (standing, *stake.offer(orders))]
+            standing = np.vstack(
+                [subproblem.failsafe_kw, subproblem.kvar][: 1 + self._brief.wants_kvar]
+            )
+        powers = [rows.ravel() for rows in (standing, *subproblem.offer(orders))]
         verdicts = checked.verdicts if checked else ()
         counts = [np.count_nonzero(flags) for v in verdicts for flags in (v.broken, v.binding)]
         words = (

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge_agent.local.solver import HouseholdSolver
+from edge_agent.qp.solver import HouseholdSolver
 from hushgrid_core.arrays import Floats
-from hushgrid_core.outturn import squared
-from hushgrid_core.settings import Solver
+from hushgrid_core.model.evaluation import squared
+from hushgrid_core.model.settings import Solver
 
 _RELAXATION = 1.62
 _WINDOW = 2  # rounds that `moves` looks back; over an even number, overshoots cancel
@@ -37,7 +37,7 @@ class Iterate(ABC):
         return np.zeros((2, len(self.value)))
 
 
-class Reflection(Iterate):
+class DouglasRachford(Iterate):
     """`admm`: Douglas–Rachford splitting. Households and keepers differ only in their `prox`."""
 
     def __init__(self, prox: Prox, value: Floats, price: Floats) -> None:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.iterates import Ascent, Iterate, Reflection
+from edge_agent.iterates import Ascent, DouglasRachford, Iterate
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.household import Household
-from hushgrid_core.settings import Method
-from hushgrid_core.spec import Terms, check_bounds, is_scale, require
-from hushgrid_core.tight import BySlot
+from hushgrid_core.methods.admm.congestion import BySlot
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.settings import Method
+from hushgrid_core.protocol.codec import Terms, check_bounds, is_scale, require
 from hushgrid_core.wire.plan_pb2 import Brief
 
 
@@ -27,7 +27,7 @@ class Keeper:
     def __init__(self, kept: Brief.Kept, terms: Terms, home: Household) -> None:
         slots = terms.horizon.slots
         check_bounds(kept.low_kw, kept.high_kw, slots)
-        require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an odd limit")
+        require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an invalid limit")
         self.name, self.is_meter = kept.name, kept.meter
         self.votes = kept.votes and not kept.meter
         self._low, self._high = np.array(kept.low_kw), np.array(kept.high_kw)
@@ -46,7 +46,7 @@ class Keeper:
     def start(self, value: Floats, price: Floats) -> None:
         require(self._reach, "a limit that nobody can act on")
         if self._solver.method is Method.ADMM:
-            self.iterate = Reflection(self._prox, value, price)
+            self.iterate = DouglasRachford(self._prox, value, price)
         else:
             self.iterate = Ascent(self._prox, value, price, self._solver.dual_step)
 

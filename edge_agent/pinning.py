@@ -4,10 +4,10 @@ import logging
 from collections.abc import Iterable, Sequence
 
 from edge_agent.config import Pin
-from hushgrid_core.links import Target
-from hushgrid_core.party import Peer, Role
-from hushgrid_core.pki import Certificate
-from hushgrid_core.service.address import Address
+from hushgrid_core.protocol.party import Peer, Role
+from hushgrid_core.transport.address import Address
+from hushgrid_core.transport.links import Target
+from hushgrid_core.transport.pki import Certificate
 from hushgrid_core.wire.fleet_pb2 import ListedCloud
 
 log = logging.getLogger(__name__)

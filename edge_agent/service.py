@@ -12,13 +12,13 @@ from edge_agent.config import AgentConfig
 from edge_agent.dashboard import Gateway, gateway_page
 from edge_agent.pinning import trusted_targets
 from edge_agent.site import GatewaySite
-from hushgrid_core.clock import Clock
-from hushgrid_core.dashboard.opening import open_dashboard
-from hushgrid_core.enrolment.membership import Membership
-from hushgrid_core.links import Links, Target
-from hushgrid_core.pages.content import Page
-from hushgrid_core.party import COORDINATOR, Peer, Role
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
+from hushgrid_core.transport.enrolment.membership import Membership
+from hushgrid_core.transport.links import Links, Target
+from hushgrid_core.web.dashboard.opening import open_dashboard
+from hushgrid_core.web.pages.content import Page
 from hushgrid_core.wire.fleet_pb2 import Directory
 
 log = logging.getLogger(__name__)

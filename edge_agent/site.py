@@ -10,11 +10,11 @@ from typing import Any
 from edge_agent.config import AgentConfig
 from edge_agent.control import SiteControl
 from edge_agent.storage import PLAN_FILE, load_plan, plan_as_json, save_plan
-from hushgrid_core.clock import Clock
 from hushgrid_core.errors import InputError
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.schedule import SitePlan
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.service.clock import Clock
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.files import write_whole
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.schedule import SitePlan, schedule_csv
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.schedule_csv import schedule_csv
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.schedule import SitePlan
 
 PLAN_FILE = "plan.json"
 SCHEDULE_FILE = "schedule.csv"
@@ -54,7 +55,8 @@ def load_plan(folder: Path, zone: tzinfo) -> SitePlan | None:
             )
         start = datetime.fromisoformat(stored["start"]).astimezone(zone)
         horizon = Horizon(start, int(stored["step_minutes"]), int(stored["slots"]))
-        return SitePlan(horizon, **{key: _series(stored[key], horizon) for key in _SERIES})
+        power_kw, net_kw, meter_kw = (_series(stored[key], horizon) for key in _SERIES)
+        return SitePlan(horizon, power_kw, net_kw, meter_kw)
     except FileNotFoundError:
         return None
     except (OSError, ValueError, TypeError, KeyError, AttributeError):

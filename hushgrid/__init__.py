@@ -1,6 +1,6 @@
 """Schedule a feeder's PV, batteries and cars without anyone seeing a household's data.
 
-These four names are the Python API. docs/api.md says what is promised across releases.
+These four names are the Python API. docs/reference/api.md says what is promised across releases.
 """
 
 from typing import TYPE_CHECKING

@@ -8,7 +8,7 @@ import numpy as np
 
 from hushgrid import extras
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.feeder import Feeder
+from hushgrid_core.model.feeder import Feeder
 
 # On a 1 MVA base. Shorter lines make the solver's matrix singular in floating point, so they
 # are closed switches; at 1 MW this neglects 0.1 W.

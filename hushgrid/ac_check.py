@@ -9,10 +9,10 @@ import numpy as np
 
 from hushgrid.ac import AcPowerFlow, FeederState
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.outturn import by_bus
+from hushgrid_core.model.evaluation import by_bus
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
 from hushgrid_core.prose import counted
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
 
 _SHOWN_LIMITS = 5
 

@@ -13,8 +13,8 @@ from hushgrid.results import prepare_folder, summary_lines, write_results
 from hushgrid.study import Transport, study
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.schedule import schedule_csv
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.io.schedule_csv import schedule_csv
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hushgrid_core import outturn
 from hushgrid_core.arrays import Floats
-from hushgrid_core.outturn import Breach, Powers, breaches_of
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+from hushgrid_core.model import evaluation
+from hushgrid_core.model.evaluation import Breach, Powers, breaches_of
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +25,16 @@ class Assessment:
     @classmethod
     def of(cls, scenario: Scenario, power_kw: Powers) -> "Assessment":
         homes, feeder, slots = scenario.households, scenario.feeder, scenario.horizon.slots
-        net_kw = {home.id: outturn.net_kw(home, power_kw) for home in homes}
-        flows_kw = feeder.flows(outturn.by_bus(homes, net_kw), slots)
-        flows_kvar = feeder.flows(outturn.by_bus(homes, {h.id: h.load_kvar for h in homes}), slots)
+        net_kw = {home.id: evaluation.net_kw(home, power_kw) for home in homes}
+        flows_kw = feeder.flows(evaluation.by_bus(homes, net_kw), slots)
+        flows_kvar = feeder.flows(
+            evaluation.by_bus(homes, {h.id: h.load_kvar for h in homes}), slots
+        )
         return cls(scenario, power_kw, net_kw, flows_kw, feeder.voltages_pu(flows_kw, flows_kvar))
 
     @classmethod
     def without_control(cls, scenario: Scenario) -> "Assessment":
-        failsafes = (outturn.failsafe_kw(home, scenario.horizon) for home in scenario.households)
+        failsafes = (evaluation.failsafe_kw(home, scenario.horizon) for home in scenario.households)
         return cls.of(scenario, {name: kw for powers in failsafes for name, kw in powers.items()})
 
     @property
@@ -43,7 +45,7 @@ class Assessment:
     def objective(self) -> float:
         scenario, weights = self.scenario, self.scenario.weights
         return weights.loss * float(scenario.feeder.losses_kw(self.flows_kw).sum()) + sum(
-            outturn.own_cost(home, self.power_kw, scenario.horizon, weights)
+            evaluation.own_cost(home, self.power_kw, scenario.horizon, weights)
             for home in scenario.households
         )
 
@@ -51,7 +53,7 @@ class Assessment:
         """Lines, then voltages, then households."""
         breaches = [*self._lines(), *self._voltages()]
         for home in self.scenario.households:
-            breaches += outturn.own_breaches(home, self.power_kw, self.scenario.horizon)
+            breaches += evaluation.own_breaches(home, self.power_kw, self.scenario.horizon)
         return breaches
 
     def totals(self) -> dict[str, float]:

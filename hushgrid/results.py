@@ -9,9 +9,9 @@ from typing import Any
 
 from hushgrid.report.saved import load_page, page_as_json
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
-from hushgrid_core.pages.content import Page
+from hushgrid_core.io.files import write_whole
 from hushgrid_core.prose import counted
+from hushgrid_core.web.pages.content import Page
 
 SUMMARY = "summary.json"
 REPORT = "report.html"

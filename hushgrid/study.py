@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
-from coordinator.outcome import Outcome, Status
+from coordinator.planning.outcome import Outcome, Status
 from hushgrid.assessment import Assessment
 from hushgrid.local.job import Progress, Sample
 from hushgrid.local.memory import run_in_memory
 from hushgrid.local.parties import cloud_names
 from hushgrid.results import NOTICE
-from hushgrid_core.audit import Exposure, exposures
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.party import Peer, Role
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.schedule import DECIMALS, as_written
+from hushgrid_core.io.schedule_csv import DECIMALS, as_written
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.privacy.audit import Exposure, exposures
+from hushgrid_core.protocol.party import Peer, Role
 
 SUMMARY_FORMAT = 1
 

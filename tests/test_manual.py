@@ -9,7 +9,7 @@ from tests.support.commands import hushgrid_process
 from tests.support.project import PROJECT, blocks
 
 README = PROJECT / "README.md"
-PAGES = [README, *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [README, *sorted((PROJECT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -29,8 +29,8 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(
-        re.findall(r"docs/[\w-]+\.md", README.read_text())
+    assert {str(page.relative_to(PROJECT)) for page in PAGES[1:]} <= set(
+        re.findall(r"docs/[\w/-]+\.md", README.read_text())
     )
 
 
@@ -58,7 +58,7 @@ def test_the_readmes_next_steps(tmp_path):
 
 def test_the_api_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(blocks((PROJECT / "docs/api.md").read_text(), "python")[0], {})
+    exec(blocks((PROJECT / "docs/reference/api.md").read_text(), "python")[0], {})
     assert (
         capsys.readouterr().out.splitlines()[-1].startswith("optimal 2021-01-01 12:00:00-08:00 1.")
     )

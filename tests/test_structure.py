@@ -31,5 +31,7 @@ def test_imports_run_one_way(package):
 
 
 def test_an_import_inside_a_function_is_seen():
-    source = "def f():\n  import cloud_node.node\n  from coordinator.planner import Planner"
+    source = (
+        "def f():\n  import cloud_node.node\n  from coordinator.planning.planner import Planner"
+    )
     assert list(imported_packages(source)) == ["cloud_node", "coordinator"]

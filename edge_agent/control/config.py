@@ -7,9 +7,9 @@ from datetime import UTC, datetime, tzinfo
 from edge_agent.control.forecasts import Forecasts
 from edge_agent.control.settings import Hookup, Settings, read_hookup, read_settings
 from edge_agent.devices.driver import Kind
-from hushgrid_core.household import Household
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.io.keys import Section
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.settings import Aggregation
 
 _DEVICE_KEYS = {"pv": Kind.PV, "batteries": Kind.BATTERY, "evs": Kind.CAR}
 

@@ -11,12 +11,12 @@ import numpy as np
 from edge_agent.control.history import History
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.reading.households import read_households
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.profiles import Profiles, Quantity, read_profiles
-from hushgrid_core.reading.series import Series
+from hushgrid_core.io.households import read_households
+from hushgrid_core.io.keys import Section
+from hushgrid_core.io.profiles import Profiles, Quantity, read_profiles
+from hushgrid_core.io.series import Series
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
 
 log = logging.getLogger(__name__)
 

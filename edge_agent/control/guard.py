@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from edge_agent.control.obedience import Obedience, Verdict
 from edge_agent.control.sensor import Sensor
+from edge_agent.control.setpoint_monitor import SetpointMonitor, Verdict
 from edge_agent.control.settings import Hookup, Settings
 from edge_agent.control.snapshot import DeviceSnapshot, Health
 from edge_agent.devices.driver import Context, Kind
-from hushgrid_core.household import Battery, Car, Device, Pv
+from hushgrid_core.model.household import Battery, Car, Device, Pv
 
 _STRIKES = 3
 _SIDELINED_S = 900.0
@@ -30,7 +30,9 @@ class Guard(Sensor):
         self._written_s = -math.inf
         self._writes = 0
         self._budget = _Budget(settings.writes_per_hour)
-        self._obedience = Obedience(rated_kw, settings.settle_s, exact=self.kind is Kind.BATTERY)
+        self._monitor = SetpointMonitor(
+            rated_kw, settings.settle_s, exact=self.kind is Kind.BATTERY
+        )
         self._strikes = self._cures = self._misreads = 0
         self._afresh = False
         self._sidelined_until_s = self._derated_until_s = -math.inf
@@ -122,7 +124,7 @@ class Guard(Sensor):
             await self._release()  # of whatever an earlier run or connection left behind
 
     async def _release(self) -> None:
-        self._obedience.forget()
+        self._monitor.forget()
         self._spend()
         await self._driver.release()
         self.command_kw, self.changed_s = None, self._now_s()
@@ -158,7 +160,7 @@ class Guard(Sensor):
             self.changed_s = now_s
         # Noted first: a write that fails may still have happened, and must still be undone.
         self.command_kw, self._written_s, self._afresh = power_kw, now_s, False
-        self._obedience.commanded(power_kw, now_s)
+        self._monitor.commanded(power_kw, now_s)
         self._spend()
         async with self._calling():
             signed_kw = self._hookup.command_sign * power_kw
@@ -177,12 +179,12 @@ class Guard(Sensor):
         if back_kw is None and self._misreads > _STRIKES:
             self._warn("read-back", "does not show the commands that it is sent")
 
-        verdict = self._obedience.judge(power_kw, self.taken_s)
+        verdict = self._monitor.judge(power_kw, self.taken_s)
         if verdict is Verdict.FOLLOWS:
             self._cures += self._strikes > 0
             self._strikes = 0
         elif verdict:
-            self._obedience.forget()
+            self._monitor.forget()
             self._afresh = True
             self._strikes += verdict is not Verdict.STUCK
             if self._strikes >= _STRIKES:
@@ -191,7 +193,7 @@ class Guard(Sensor):
     def _give_up(self, verdict: Verdict, power_kw: float, command_kw: float) -> None:
         self._strikes, until_s = 0, self._now_s() + _SIDELINED_S
         if verdict is Verdict.FALLS_SHORT:
-            self._warn("obedience", "gives less power than it is told to, so less is asked of it")
+            self._warn("monitor", "gives less power than it is told to, so less is asked of it")
             self._derated_until_s = until_s
             self._derated_kw = (-math.inf, power_kw) if command_kw > 0 else (power_kw, math.inf)
         elif verdict is Verdict.OPPOSES:
@@ -199,7 +201,7 @@ class Guard(Sensor):
             self._warn("sign", f"its power moves against the command, so it gets no more; {fix}")
             self._sidelined_until_s = math.inf
         else:
-            self._warn("obedience", "ignores its commands, so it is planned around for a while")
+            self._warn("monitor", "ignores its commands, so it is planned around for a while")
             self._sidelined_until_s = until_s
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
-from hushgrid_core.horizon import Horizon
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.model.horizon import Horizon
 
 log = logging.getLogger(__name__)
 

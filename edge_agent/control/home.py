@@ -4,15 +4,15 @@ import asyncio
 import math
 from datetime import datetime
 
+from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.config import SiteConfig
-from edge_agent.control.course import Course
 from edge_agent.control.guard import Guard
 from edge_agent.control.history import History
-from edge_agent.control.holding import Panel, Solo, Store, supply
+from edge_agent.control.meter_tracking import Panel, Solo, Store, supply
 from edge_agent.control.sensor import Sensor
 from edge_agent.control.snapshot import Health, HomeSnapshot
 from edge_agent.devices.driver import Context, Kind
-from hushgrid_core.household import Car, Device, Household, Pv
+from hushgrid_core.model.household import Car, Device, Household, Pv
 
 # Under a limit the true sun is unknown. History takes it to be this much more, so that a forecast
 # that was too low, and so caused the limit, rises from day to day.
@@ -39,7 +39,7 @@ class Home:
             else None
         )
         self.sensors: list[Sensor] = [*self.guards.values(), *filter(None, [self._meter])]
-        self._step: tuple[Course, int] | None = None
+        self._step: tuple[ActivePlan, int] | None = None
         self._solo = Solo(config.settings)
         self._rest_kw: float | None = None
         self._polled_s = -math.inf
@@ -47,10 +47,10 @@ class Home:
     async def poll(self) -> None:
         await asyncio.gather(*(sensor.poll() for sensor in self.sensors))
 
-    async def act(self, course: Course | None, now: datetime) -> None:
+    async def act(self, active_plan: ActivePlan | None, now: datetime) -> None:
         """Without a plan for this moment, every device is released: that is the failsafe."""
-        slot = course.slot_at(now) if course else None
-        step = (course, slot) if course and slot is not None else None
+        slot = active_plan.slot_at(now) if active_plan else None
+        step = (active_plan, slot) if active_plan and slot is not None else None
         if step is None or self._step is None or step[0] is not self._step[0]:
             self._solo = Solo(self._settings)
         new_step, self._step = step != self._step, step
@@ -60,45 +60,49 @@ class Home:
         for guard in sorted(self.guards.values(), key=lambda guard: guard.kind is Kind.PV):
             await guard.steer(powers.get(guard.name), exactly=new_step)
 
-    def snapshot(self, course: Course | None, now: datetime) -> HomeSnapshot:
-        slot = course.slot_at(now) if course else None
+    def snapshot(self, active_plan: ActivePlan | None, now: datetime) -> HomeSnapshot:
+        slot = active_plan.slot_at(now) if active_plan else None
         return HomeSnapshot(
             id=self.id,
-            target_kw=self._target_kw(course, slot) if course and slot is not None else None,
+            target_kw=self._target_kw(active_plan, slot)
+            if active_plan and slot is not None
+            else None,
             meter_kw=self._meter.power_kw if self._meter else None,
             devices=tuple(sensor.snapshot() for sensor in self.sensors),
         )
 
-    def _target_kw(self, course: Course, slot: int) -> float | None:
-        targets = course.plan.meter_kw if self._own_agents else course.plan.net_kw
+    def _target_kw(self, active_plan: ActivePlan, slot: int) -> float | None:
+        targets = active_plan.plan.meter_kw if self._own_agents else active_plan.plan.net_kw
         return float(targets[self.id][slot]) if self.id in targets else None
 
-    def _decide(self, course: Course, slot: int, now: datetime, new_step: bool) -> dict[str, float]:
+    def _decide(
+        self, active_plan: ActivePlan, slot: int, now: datetime, new_step: bool
+    ) -> dict[str, float]:
         powers: dict[str, float] = {}
         panels: dict[str, Panel] = {}
         stores: dict[str, Store] = {}
         for name, guard in self.guards.items():
-            if guard.health is not Health.OK or name not in course.plan.power_kw:
+            if guard.health is not Health.OK or name not in active_plan.plan.power_kw:
                 continue
-            device, planned_kw = course.device(name), course.power_kw(name, slot)
+            device, planned_kw = active_plan.device(name), active_plan.power_kw(name, slot)
             power_kw = guard.power_kw or 0.0
             if isinstance(device, Car):
                 if device.arrive <= now < device.depart and device.need_kwh > 0:
                     powers[name] = planned_kw
             elif not isinstance(device, Pv):
                 stores[name] = Store(planned_kw, power_kw, *guard.range_kw())
-            elif name not in course.outlook.free or not course.outlook.free[name][slot]:
+            elif name not in active_plan.outlook.free or not active_plan.outlook.free[name][slot]:
                 forecast_kw = float(device.forecast_kw[slot])
                 panels[name] = Panel(planned_kw, power_kw, forecast_kw, device.rated_kw, guard.held)
 
-        target_kw = self._target_kw(course, slot)
+        target_kw = self._target_kw(active_plan, slot)
         meter_kw = self._meter.power_kw if self._meter else None
         if target_kw is None or meter_kw is None:
             # Without a meter the load is taken to be as forecast.
             self._rest_kw, self._solo = None, Solo(self._settings)
             batteries = (name for name, g in self.guards.items() if g.kind is Kind.BATTERY)
             need_kw = sum(panel.planned_kw for panel in panels.values())
-            need_kw -= sum(course.power_kw(name, slot) for name in batteries)
+            need_kw -= sum(active_plan.power_kw(name, slot) for name in batteries)
         elif self._own_agents:
             # At a new slot every device is about to move, which the meter does not show yet.
             known = self._readings_are_current() and not new_step

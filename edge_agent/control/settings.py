@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from edge_agent.devices.driver import Kind, Opener
 from edge_agent.devices.registry import read_driver
-from hushgrid_core.reading.keys import Section
+from hushgrid_core.io.keys import Section
 
 
 @dataclass(frozen=True)

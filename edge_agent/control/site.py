@@ -7,18 +7,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.config import SiteConfig
-from edge_agent.control.course import Course
 from edge_agent.control.forecasts import Outlook
 from edge_agent.control.history import History
 from edge_agent.control.home import Home
 from edge_agent.control.snapshot import SiteSnapshot
 from edge_agent.control.starting import Start
 from edge_agent.devices.driver import Context
-from hushgrid_core.clock import Clock
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.schedule import SitePlan
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.service.clock import Clock
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +38,14 @@ class SiteControl:
         self._homes = [Home(home, config, context, self._history) for home in config.households]
         self._guards = {name: guard for home in self._homes for name, guard in home.guards.items()}
         self._outlook: Outlook | None = None
-        self._courses: list[Course] = []
+        self._courses: list[ActivePlan] = []
 
     def households(self, horizon: Horizon) -> tuple[Household, ...]:
         """From the latest forecasts and readings. Raises `InputError` if the forecasts fail."""
         now = self._clock.now()
         outlook = self._config.forecasts.outlook(horizon, self._history)
-        course = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
-        start = Start(horizon, now, course, self._guards, self._history, self._config.settings)
+        active_plan = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
+        start = Start(horizon, now, active_plan, self._guards, self._history, self._config.settings)
         self._outlook = start.applied_to(outlook)
         return self._outlook.households
 
@@ -55,7 +55,7 @@ class SiteControl:
             self.households(plan.horizon)
         assert self._outlook is not None
         current = self._course_at(self._clock.now())
-        self._courses = [Course(plan, self._outlook), *filter(None, [current])]
+        self._courses = [ActivePlan(plan, self._outlook), *filter(None, [current])]
 
     def call_off(self, from_s: float) -> None:
         """Let the plan run out at this Unix time, if it would last longer."""
@@ -70,11 +70,11 @@ class SiteControl:
 
     def snapshot(self) -> SiteSnapshot:
         now = self._clock.now()
-        course = self._course_at(now)
+        active_plan = self._course_at(now)
         return SiteSnapshot(
-            following=course is not None,
+            following=active_plan is not None,
             dry_run=self._config.settings.dry_run,
-            homes=tuple(home.snapshot(course, now) for home in self._homes),
+            homes=tuple(home.snapshot(active_plan, now) for home in self._homes),
             warnings=tuple(map(str, self._config.forecasts.problems)),
         )
 
@@ -94,7 +94,7 @@ class SiteControl:
         await asyncio.gather(*(sensor.close() for home in self._homes for sensor in home.sensors))
         self._history.save()
 
-    def _course_at(self, moment: datetime) -> Course | None:
+    def _course_at(self, moment: datetime) -> ActivePlan | None:
         return next((c for c in self._courses if c.slot_at(moment) is not None), None)
 
     async def _loop(self, home: Home) -> None:
@@ -104,8 +104,8 @@ class SiteControl:
             await self._clock.sleep(period_s - self._clock.now().timestamp() % period_s)
             await home.poll()
             now = self._clock.now()
-            course = self._course_at(now)
-            if followed and course is None:
+            active_plan = self._course_at(now)
+            if followed and active_plan is None:
                 log.warning("%s: the plan has run out, so its devices run by themselves", home.id)
-            followed = course is not None
-            await home.act(course, now)
+            followed = active_plan is not None
+            await home.act(active_plan, now)

@@ -6,16 +6,16 @@ from datetime import datetime
 
 import numpy as np
 
-from edge_agent.control.course import Course
+from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.forecasts import Outlook
 from edge_agent.control.guard import Guard
 from edge_agent.control.history import History
 from edge_agent.control.settings import Settings
 from edge_agent.control.snapshot import Health
 from hushgrid_core.arrays import Floats
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Battery, Car, Household, Pv
-from hushgrid_core.outturn import failsafe_kw
+from hushgrid_core.model.evaluation import failsafe_kw
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Battery, Car, Household, Pv
 
 _DAYLIGHT = 0.05  # of rated power. With less sun, an inverter that is silent may be asleep
 _LARGEST_MARGIN = 0.1  # of a battery's range, at each end
@@ -23,14 +23,14 @@ _LARGEST_MARGIN = 0.1  # of a battery's range, at each end
 
 @dataclass(frozen=True, repr=False)
 class Start:
-    """A device without a driver is taken to have followed `course`, the plan before this one.
+    """A device without a driver is taken to have followed `active_plan`, the plan before this one.
 
     A dead device keeps its place with nothing to decide; what it does by itself becomes load.
     """
 
     horizon: Horizon
     now: datetime
-    course: Course | None
+    active_plan: ActivePlan | None
     guards: Mapping[str, Guard]
     history: History
     settings: Settings
@@ -63,7 +63,9 @@ class Start:
         return self._is_dead(name) and bool(pv.forecast_kw[0] > _DAYLIGHT * pv.rated_kw)
 
     def _gain_kwh(self, name: str, since: datetime) -> float:
-        return self.course.gain_kwh(name, since, self.horizon.start) if self.course else 0.0
+        return (
+            self.active_plan.gain_kwh(name, since, self.horizon.start) if self.active_plan else 0.0
+        )
 
     def _pv(self, name: str, pv: Pv) -> tuple[Pv, Floats | float]:
         if self._is_lost(name, pv):
@@ -78,8 +80,8 @@ class Start:
             lowest_kwh = min(measured.min_kwh, measured.initial_kwh)
             stored_kwh = min(max(stored_kwh, lowest_kwh), measured.capacity_kwh)
             return self._with_margins(replace(measured, initial_kwh=stored_kwh))
-        if self.course and isinstance(before := self._planned_before(name), Battery):
-            gain_kwh = self._gain_kwh(name, self.course.plan.horizon.start)
+        if self.active_plan and isinstance(before := self._planned_before(name), Battery):
+            gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)
             return replace(battery, initial_kwh=before.initial_kwh + gain_kwh)
         return battery
 
@@ -103,9 +105,9 @@ class Start:
             if here:
                 need_kwh -= self.history.energy_kwh(name, car.arrive.timestamp())
                 need_kwh -= self._gain_kwh(name, self.now)
-        elif self.course and isinstance(before := self._planned_before(name), Car):
+        elif self.active_plan and isinstance(before := self._planned_before(name), Car):
             same_stay = before.depart == car.depart
-            gain_kwh = self._gain_kwh(name, self.course.plan.horizon.start)
+            gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)
             need_kwh = before.need_kwh - gain_kwh if same_stay else need_kwh
         if here and car.depart.timestamp() <= start_s:
             need_kwh = 0.0
@@ -116,6 +118,6 @@ class Start:
         return replace(car, need_kwh=0.0), failsafe_kw(alone, self.horizon)[name]
 
     def _planned_before(self, name: str) -> Pv | Battery | Car | None:
-        if self.course and self.course.plan.horizon.position_of(self.horizon.start) >= 0:
-            return self.course.device(name)
+        if self.active_plan and self.active_plan.plan.horizon.position_of(self.horizon.start) >= 0:
+            return self.active_plan.device(name)
         return None

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from hushgrid_core.reading.findings import shown
-from hushgrid_core.reading.keys import Section
+from hushgrid_core.io.findings import shown
+from hushgrid_core.io.keys import Section
 
 _ADDRESS = re.compile(
     r"(?:\[(?P<v6>[\w:.%]+)\]|(?P<name>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?))(?::(?P<port>\d{1,5}))?",

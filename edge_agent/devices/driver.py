@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol, TypeAlias
 
-from hushgrid_core.clock import Clock
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.reading.keys import Section
+from hushgrid_core.io.keys import Section
+from hushgrid_core.service.clock import Clock
 
 
 class Kind(StrEnum):

@@ -16,8 +16,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from edge_agent.devices.address import HostPort, read_address
 from edge_agent.devices.driver import Context, DeviceError, Kind, Nameplate, Opener, Reading
 from hushgrid_core.errors import InputError
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.text import read_text
+from hushgrid_core.io.keys import Section
+from hushgrid_core.io.text import read_text
 
 _FIELDS = ("watts", "kw", "amps", "revert_seconds")
 _LARGEST_PAYLOAD_BYTES = 65536

@@ -3,8 +3,8 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from edge_agent.devices.driver import Configure, Kind, Opener
-from hushgrid_core.reading.findings import shown, suggestion
-from hushgrid_core.reading.keys import Section
+from hushgrid_core.io.findings import shown, suggestion
+from hushgrid_core.io.keys import Section
 
 GROUP = "hushgrid.drivers"
 

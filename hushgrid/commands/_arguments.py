@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
-    from hushgrid_core.service.address import Address
+    from hushgrid_core.transport.address import Address
 
 _N = TypeVar("_N", int, float)
 
@@ -38,7 +38,7 @@ def cloud_address(text: str) -> "Address":
 
 
 def _address(text: str, port: int) -> "Address":
-    from hushgrid_core.service.address import Address
+    from hushgrid_core.transport.address import Address
 
     try:
         return Address.parse_reachable(text, port)
@@ -48,7 +48,7 @@ def _address(text: str, port: int) -> "Address":
 
 def identifier(text: str) -> str:
     """As a file's reader would take it."""
-    from hushgrid_core.reading.keys import MAX_NAME_LENGTH
+    from hushgrid_core.io.keys import MAX_NAME_LENGTH
 
     return name(text, MAX_NAME_LENGTH)
 

@@ -55,7 +55,7 @@ def register(kinds: Commands) -> None:
 def _import_meter(options: argparse.Namespace) -> Exit:
     from hushgrid.importers.earlier import write_keeping_earlier
     from hushgrid.importers.meter.formats import read_meter
-    from hushgrid_core.reading.findings import quoted
+    from hushgrid_core.io.findings import quoted
 
     out: Path = options.out
     profile = read_meter(options.file, _hints(options), options.step_minutes)
@@ -83,9 +83,9 @@ def _import_meter(options: argparse.Namespace) -> Exit:
 
 def _hints(options: argparse.Namespace) -> "Hints":
     from hushgrid.importers.meter.readings import Channel, Hints
-    from hushgrid_core.reading.headings import UNITS
-    from hushgrid_core.reading.times import DateOrder, parse_zone
-    from hushgrid_core.settings import MAX_STEP_MINUTES
+    from hushgrid_core.io.headings import UNITS
+    from hushgrid_core.io.times import DateOrder, parse_zone
+    from hushgrid_core.model.settings import MAX_STEP_MINUTES
 
     problems, zone, columns = [], None, {}
     try:

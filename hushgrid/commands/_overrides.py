@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hushgrid.cases import PAPER_CASE
-from hushgrid_core.settings import Aggregation, Method
+from hushgrid_core.model.settings import Aggregation, Method
 
 if TYPE_CHECKING:
-    from hushgrid_core.scenario import Scenario
+    from hushgrid_core.model.scenario import Scenario
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
@@ -44,7 +44,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, *, required: bool = 
 
 def load_scenario(options: argparse.Namespace) -> "Scenario":
     """Read the scenario as overridden, and print its warnings."""
-    from hushgrid_core.reading.scenario import read_scenario
+    from hushgrid_core.io.scenario import read_scenario
 
     scenario = read_scenario(
         options.scenario,

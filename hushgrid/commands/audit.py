@@ -27,8 +27,8 @@ def register(commands: Commands) -> None:
 
 
 def _audit(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.audit import audit
-    from hushgrid_core.audit.wording import as_data, as_text
+    from hushgrid_core.privacy.audit import audit
+    from hushgrid_core.privacy.audit.wording import as_data, as_text
 
     found = audit(load_scenario(options).public(), options.coalition)
     print(json.dumps(as_data(found), indent=2) if options.json else as_text(found))

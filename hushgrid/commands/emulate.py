@@ -96,7 +96,7 @@ def _inverter(options: argparse.Namespace) -> "Unit":
 
     from hushgrid.emulator.inverter import Family, InverterUnit
     from hushgrid.emulator.physics import Inverter, Panels, Storage, clear_sky
-    from hushgrid_core.clock import FastClock
+    from hushgrid_core.service.clock import FastClock
 
     rated_kw, capacity_kwh = options.rated_kw, options.capacity_kwh
     sun = clear_sky(rated_kw) if options.sun_kw is None else lambda _: options.sun_kw

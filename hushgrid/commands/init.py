@@ -49,8 +49,8 @@ def register(commands: Commands) -> None:
 
 def _init(options: argparse.Namespace) -> Exit:
     from hushgrid.deployment import write_deployment
-    from hushgrid_core.audit import exposures
-    from hushgrid_core.clock import FastClock
+    from hushgrid_core.privacy.audit import exposures
+    from hushgrid_core.service.clock import FastClock
 
     scenario = load_scenario(options)
     exposed = exposures(scenario.public())

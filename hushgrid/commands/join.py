@@ -40,9 +40,9 @@ def register(commands: Commands) -> None:
 def _join(options: argparse.Namespace) -> Exit:
     from edge_agent.config import load_agent_config
     from hushgrid.deployment.field import join_feeder
-    from hushgrid_core.enrolment.token import Token
-    from hushgrid_core.party import Role
+    from hushgrid_core.protocol.party import Role
     from hushgrid_core.service.config import open_config
+    from hushgrid_core.transport.enrolment.token import Token
 
     try:
         token = Token.decode(_piped() if options.token == "-" else options.token)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hushgrid.commands import Commands, Exit
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
+from hushgrid_core.io.files import write_whole
 
 _STARTER = Path(__file__).parent.parent / "cases" / "starter"
 
@@ -23,7 +23,7 @@ def register(commands: Commands) -> None:
 
 
 def _new(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.reading.schema import schema_text
+    from hushgrid_core.io.schema import schema_text
 
     folder: Path = options.folder
     files = {

@@ -25,9 +25,9 @@ def register(commands: Commands) -> None:
 
 
 def _password(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.dashboard.config import DASHBOARD_PORTS, login_path
-    from hushgrid_core.dashboard.login import Login
     from hushgrid_core.service.config import open_config
+    from hushgrid_core.web.dashboard.config import DASHBOARD_PORTS, login_path
+    from hushgrid_core.web.dashboard.login import Login
 
     (_, service), user = open_config(options.config), options.user
     if service.role not in DASHBOARD_PORTS:

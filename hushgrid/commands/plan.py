@@ -40,8 +40,8 @@ def _plan(options: argparse.Namespace) -> Exit:
     import asyncio
 
     from coordinator.config import load_coordinator_config
-    from coordinator.control import request_plan
-    from coordinator.wording import describe_plan
+    from coordinator.service.control import request_plan
+    from coordinator.service.wording import describe_plan
 
     summary = asyncio.run(request_plan(load_coordinator_config(options.config), options.wait))
     print(json.dumps(summary, indent=2) if options.json else "\n".join(describe_plan(summary)))
@@ -54,8 +54,8 @@ def _status(options: argparse.Namespace) -> Exit:
     import asyncio
 
     from coordinator.config import load_coordinator_config
-    from coordinator.control import request_status
-    from coordinator.wording import describe_status
+    from coordinator.service.control import request_status
+    from coordinator.service.wording import describe_status
 
     status = asyncio.run(request_status(load_coordinator_config(options.config)))
     print(json.dumps(status, indent=2) if options.json else "\n".join(describe_status(status)))

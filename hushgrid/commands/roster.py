@@ -12,8 +12,8 @@ from hushgrid.commands import Commands, Exit
 from hushgrid.commands._arguments import add_config, identifier, name, number
 
 if TYPE_CHECKING:
-    from coordinator.roster import Roster
-    from hushgrid_core.party import Peer
+    from coordinator.membership.roster import Roster
+    from hushgrid_core.protocol.party import Peer
 
 
 def register(commands: Commands) -> None:
@@ -95,8 +95,8 @@ def _register_household(commands: Commands) -> None:
 @contextlib.contextmanager
 def _roster(options: argparse.Namespace) -> Iterator["Roster"]:
     from coordinator.config import load_coordinator_config
-    from coordinator.registry import Registry
-    from coordinator.roster import Roster
+    from coordinator.membership.registry import Registry
+    from coordinator.membership.roster import Roster
 
     config = load_coordinator_config(options.config)
     with Registry.existing(config.service.state) as registry:
@@ -104,7 +104,7 @@ def _roster(options: argparse.Namespace) -> Iterator["Roster"]:
 
 
 def _peer(options: argparse.Namespace) -> "Peer":
-    from hushgrid_core.party import Peer, Role
+    from hushgrid_core.protocol.party import Peer, Role
 
     return Peer(Role(options.role), options.name)
 
@@ -126,7 +126,7 @@ def _revoke(options: argparse.Namespace) -> Exit:
 
 
 def _add(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.public import Connection
+    from hushgrid_core.model.public import Connection
 
     devices = tuple(options.device)
     home = Connection(
@@ -159,7 +159,7 @@ def _tell_consequences(roster: "Roster", revoked: list["Peer"]) -> None:
 
 
 def _list(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.writing import csv_text
+    from hushgrid_core.io.writing import csv_text
 
     with _roster(options) as roster:
         case = roster.case()

@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
 
 
 def _schema(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.reading.schema import schema_text
+    from hushgrid_core.io.schema import schema_text
 
     print(schema_text(), end="")
     return Exit.DONE

@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
 
 def _coordinator(options: argparse.Namespace) -> Exit:
     from coordinator.config import load_coordinator_config
-    from coordinator.service import CoordinatorService
+    from coordinator.service.daemon import CoordinatorService
     from hushgrid_core.service.lifecycle import run_service
 
     run_service(CoordinatorService(load_coordinator_config(options.config)))
@@ -63,10 +63,10 @@ def _health(options: argparse.Namespace) -> Exit:
     from cloud_node.config import load_cloud_config
     from coordinator.config import load_coordinator_config
     from hushgrid_core.errors import InputError, Problem
-    from hushgrid_core.links import Target
-    from hushgrid_core.party import Role
+    from hushgrid_core.protocol.party import Role
     from hushgrid_core.service.config import open_config
     from hushgrid_core.service.health import check_health
+    from hushgrid_core.transport.links import Target
 
     _, service = open_config(options.config)
     if service.role is Role.AGENT:

@@ -6,20 +6,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from hushgrid_core.clock import FastClock
-from hushgrid_core.dashboard.config import DASHBOARD_PORTS
-from hushgrid_core.files import write_whole
-from hushgrid_core.party import Role
-from hushgrid_core.pki import Identity
-from hushgrid_core.service.address import Address
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.writing import yaml_text
+from hushgrid_core.protocol.party import Role
+from hushgrid_core.service.clock import FastClock
 from hushgrid_core.service.config import (
     CONFIG_FILE,
     CREDENTIALS,
     FORMAT,
     METRICS_PORTS,
-    CoordinatorAddresses,
 )
-from hushgrid_core.writing import yaml_text
+from hushgrid_core.transport.address import Address, CoordinatorAddresses
+from hushgrid_core.transport.pki import Identity
+from hushgrid_core.web.dashboard.config import DASHBOARD_PORTS
 
 _GUIDES = {Role.COORDINATOR: "coordinator", Role.CLOUD: "cloud", Role.AGENT: "gateway"}
 
@@ -85,7 +84,7 @@ def _write(seat: Seat, **own: Any) -> Path:
         keys["coordinator"] = {"address": str(links), "enrolment": str(enrolment)}
     seat.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     seat.identity.save(seat.folder / CREDENTIALS)
-    comment = f"hushgrid {peer}. docs/{_GUIDES[peer.role]}.md explains every key."
+    comment = f"hushgrid {peer}. docs/guides/{_GUIDES[peer.role]}.md explains every key."
     write_whole(seat.folder / CONFIG_FILE, yaml_text(keys | own, comment), private=True)
     return seat.folder / CONFIG_FILE
 

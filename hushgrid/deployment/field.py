@@ -9,19 +9,19 @@ from typing import Any
 
 from coordinator.config import CoordinatorConfig
 from coordinator.feeder_file import FEEDER_FILE, read_feeder_file
-from coordinator.registry import Registry
+from coordinator.membership.registry import Registry
 from hushgrid.deployment import configs
 from hushgrid.deployment.folders import new_folder
-from hushgrid_core.enrolment.joining import join
-from hushgrid_core.enrolment.terms import pinned_feeder_mapping, read_pinned_feeder
-from hushgrid_core.enrolment.token import Token
 from hushgrid_core.errors import InputError, Problem, ServiceError
-from hushgrid_core.party import COORDINATOR, Role
-from hushgrid_core.pki import Authority, Certificate
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.service.address import Address
-from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS, CoordinatorAddresses
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.io.keys import Section
+from hushgrid_core.model.settings import Aggregation
+from hushgrid_core.protocol.party import COORDINATOR, Role
+from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS
+from hushgrid_core.transport.address import Address, CoordinatorAddresses
+from hushgrid_core.transport.enrolment.joining import join
+from hushgrid_core.transport.enrolment.terms import pinned_feeder_mapping, read_pinned_feeder
+from hushgrid_core.transport.enrolment.token import Token
+from hushgrid_core.transport.pki import Authority, Certificate
 from hushgrid_core.wire.fleet_pb2 import EnrolReply, ListedHousehold
 
 

@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.feeder_file import write_feeder_file
-from coordinator.registry import Registry
+from coordinator.membership.registry import Registry
 from hushgrid.deployment import configs
 from hushgrid.deployment.folders import folder_name, new_folder
 from hushgrid.local.parties import homes_by_agent
-from hushgrid_core.clock import FastClock
-from hushgrid_core.enrolment.terms import pinned_feeder_mapping, zone_name
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.files import write_whole
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.party import COORDINATOR, Peer, Role
-from hushgrid_core.pki import Authority
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.service.address import Address
-from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS, CoordinatorAddresses
-from hushgrid_core.writing import PROFILES_FILE, Columns, household_mapping
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.writing import PROFILES_FILE, Columns, household_mapping
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.service.clock import FastClock
+from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS
+from hushgrid_core.transport.address import Address, CoordinatorAddresses
+from hushgrid_core.transport.enrolment.terms import pinned_feeder_mapping, zone_name
+from hushgrid_core.transport.pki import Authority
 
 _LOOPBACK = "127.0.0.1"
 # Below the range from which the system serves outgoing connections, one of which could otherwise

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from typing import TypeAlias
 
-from hushgrid_core.clock import Clock
+from hushgrid_core.service.clock import Clock
 
 Curve: TypeAlias = Callable[[datetime], float]
 

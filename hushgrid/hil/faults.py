@@ -2,16 +2,16 @@
 
 from datetime import datetime
 
-from hushgrid.hil.fleet import Fleet
+from hushgrid.hil.fleet import EmulatedFleet
 from hushgrid.hil.trace import Reversion
 from hushgrid.hil.trial import Part, Script
 from hushgrid.hil.world import World
 from hushgrid.local.parties import homes_by_agent
-from hushgrid_core.party import Peer, Role
+from hushgrid_core.protocol.party import Peer, Role
 
 
 class Faults:
-    def __init__(self, script: Script, world: World, fleet: Fleet) -> None:
+    def __init__(self, script: Script, world: World, fleet: EmulatedFleet) -> None:
         self.reversions: list[Reversion] = []
         self._script, self._world, self._fleet = script, world, fleet
         self._devices = {

@@ -11,7 +11,7 @@ from hushgrid.cases import PAPER_CASE
 from hushgrid.hil.outcome import Outcome
 from hushgrid.hil.rig import run_trial
 from hushgrid.hil.trial import Trial
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 
 _OVERRIDES = ("method", "aggregation", "clouds", "threshold")
 

@@ -12,27 +12,27 @@ import yaml
 from cloud_node.config import load_cloud_config
 from cloud_node.service import CloudService
 from coordinator.config import load_coordinator_config
-from coordinator.control import Summary
 from coordinator.feeder_file import write_feeder_file
-from coordinator.service import CoordinatorService
+from coordinator.service.control import Summary
+from coordinator.service.daemon import CoordinatorService
 from edge_agent.config import load_agent_config
 from edge_agent.service import AgentService
 from hushgrid.deployment import write_deployment
 from hushgrid.hil.relay import Relay
 from hushgrid.hil.trial import Part, Script
 from hushgrid.hil.world import World
-from hushgrid_core.audit import exposures
-from hushgrid_core.clock import Clock
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.files import write_whole
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.party import COORDINATOR, Peer, Role
-from hushgrid_core.public import PublicCase
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.service.address import Address
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.writing import yaml_text
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Aggregation
+from hushgrid_core.privacy.audit import exposures
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.lifecycle import Service
-from hushgrid_core.settings import Aggregation
-from hushgrid_core.writing import yaml_text
+from hushgrid_core.transport.address import Address
 
 # Of real time. A party is late here only because the machine is busy, so nobody gives up on it.
 _PATIENCE_S = 300.0
@@ -41,7 +41,7 @@ _GATHER_WITH_FAULTS_S = 5.0
 _TRIES = 4
 
 
-class Fleet:
+class EmulatedFleet:
     def __init__(self, script: Script, world: World, clock: Clock, folder: Path) -> None:
         scenario = script.scenario
         self._script, self._world, self._clock = script, world, clock

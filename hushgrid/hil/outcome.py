@@ -12,11 +12,11 @@ from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Part, Script
 from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.outturn import by_bus
+from hushgrid_core.io.writing import csv_text
+from hushgrid_core.model.evaluation import by_bus
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import DEVICE_TOLERANCE_KW
 from hushgrid_core.prose import counted
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import DEVICE_TOLERANCE_KW
-from hushgrid_core.writing import csv_text
 
 FORMAT = 1
 

@@ -17,7 +17,7 @@ import numpy as np
 from hushgrid.ac import require_ac
 from hushgrid.hil.clock import SteppedClock
 from hushgrid.hil.faults import Faults
-from hushgrid.hil.fleet import Fleet
+from hushgrid.hil.fleet import EmulatedFleet
 from hushgrid.hil.outcome import Outcome, judge, outcome_tables
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Script, Trial
@@ -25,9 +25,9 @@ from hushgrid.hil.world import World
 from hushgrid.report.loop import loop_page
 from hushgrid.results import prepare_folder, write_results
 from hushgrid_core.arrays import Floats
-from hushgrid_core.clock import Clock, FastClock
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.sockets import allow_many_sockets
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.service.clock import Clock, FastClock
+from hushgrid_core.transport.sockets import allow_many_sockets
 
 LOG_FILE = "services.log"
 
@@ -65,7 +65,7 @@ async def _live_through(
         stack.enter_context(_logging_to(out / LOG_FILE, clock, script))
         world = World(script, clock)
         await world.open(stack)
-        fleet = Fleet(script, world, clock, folder)
+        fleet = EmulatedFleet(script, world, clock, folder)
         await fleet.open(stack)
         return await _Rig(script, clock, world, fleet, on_plan).run()
 
@@ -78,7 +78,7 @@ class _Rig:
         script: Script,
         clock: Clock,
         world: World,
-        fleet: Fleet,
+        fleet: EmulatedFleet,
         on_plan: Callable[[dict[str, Any]], None],
     ) -> None:
         self._script, self._clock, self._world, self._fleet = script, clock, world, fleet

@@ -10,11 +10,11 @@ from enum import StrEnum
 from edge_agent.devices.address import HostPort, parse_address
 from hushgrid.local.parties import cloud_names
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Car
-from hushgrid_core.reading.findings import shown, suggestion
-from hushgrid_core.reading.times import parse_clock
-from hushgrid_core.scenario import Scenario
+from hushgrid_core.io.findings import shown, suggestion
+from hushgrid_core.io.times import parse_clock
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Car
+from hushgrid_core.model.scenario import Scenario
 
 MAX_HOUSEHOLDS = 500
 
@@ -24,7 +24,7 @@ _REAL = re.compile(r"(.+)=([^=/]+)(?:/(\d{1,3}))?")
 
 @dataclass(frozen=True)
 class Trial:
-    """The options of `hushgrid hil`, which docs/hil.md explains. Shares are fractions of 1."""
+    """The options of `hushgrid hil` (docs/guides/hil.md). Shares are fractions of 1."""
 
     forecast_error: float = 0.0
     passing_clouds: float = 0.0

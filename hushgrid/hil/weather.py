@@ -9,7 +9,7 @@ import numpy as np
 from hushgrid.emulator.physics import Curve
 from hushgrid.hil.trial import Trial
 from hushgrid_core.arrays import Floats
-from hushgrid_core.horizon import Horizon
+from hushgrid_core.model.horizon import Horizon
 
 _ERROR_STEP_MINUTES = 15
 _ERROR_MEMORY_MINUTES = 120

@@ -23,10 +23,10 @@ from hushgrid.hil.relay import Relay
 from hushgrid.hil.trial import Script
 from hushgrid.hil.weather import Weather
 from hushgrid_core.arrays import Floats
-from hushgrid_core.clock import Clock
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.household import Battery, Car, Household, Pv
-from hushgrid_core.outturn import failsafe_kw
+from hushgrid_core.model.evaluation import failsafe_kw
+from hushgrid_core.model.household import Battery, Car, Household, Pv
+from hushgrid_core.service.clock import Clock
 
 _REAL_POLL_S = 0.5
 _REAL_TIMEOUT_S = 3.0

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 from pathlib import Path
 
-from hushgrid_core.files import write_whole
+from hushgrid_core.io.files import write_whole
 
 
 def write_keeping_earlier(contents: Mapping[Path, bytes]) -> list[Path]:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from coordinator.outcome import Outcome, Step
-from hushgrid_core.party import Peer
-from hushgrid_core.schedule import SitePlan
+from coordinator.planning.outcome import Outcome, Step
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.protocol.party import Peer
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 Progress = Callable[[Step], None]

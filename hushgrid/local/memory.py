@@ -1,16 +1,16 @@
 """A whole fleet in one process, with the same state machines and the same shares."""
 
 from cloud_node.node import CloudNode
-from coordinator.outcome import Outcome
-from coordinator.planner import Planner
+from coordinator.planning.outcome import Outcome
+from coordinator.planning.planner import Planner
 from edge_agent.agent import Agent
-from edge_agent.start import SPREAD
+from edge_agent.warm_start import SPREAD
 from hushgrid.local.job import Finished, Progress, Sample
 from hushgrid.local.network import Network, Tap
 from hushgrid.local.parties import Notepad, StudySite, cloud_names, homes_by_agent, study_policy
-from hushgrid_core.party import COORDINATOR, Party, Peer, Role
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.schedule import SitePlan
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.protocol.party import COORDINATOR, Party, Peer, Role
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 

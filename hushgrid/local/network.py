@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 
-from hushgrid_core.party import Party, Peer, Send
+from hushgrid_core.protocol.party import Party, Peer, Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 Tap = Callable[[Peer, Peer, PlanMessage], None]

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cloud_node.policy import Policy
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Battery, Car, Household, Pv
-from hushgrid_core.outturn import device_alone
-from hushgrid_core.public import Connection, PublicCase
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.model.evaluation import device_alone
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Battery, Car, Household, Pv
+from hushgrid_core.model.public import Connection, PublicCase
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Aggregation
 
 
 @dataclass(eq=False)

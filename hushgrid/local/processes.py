@@ -13,9 +13,9 @@ from hushgrid.local.job import Finished, Progress, Sample
 from hushgrid.local.parties import cloud_names, homes_by_agent
 from hushgrid.local.worker import AgentsJob, CloudJob, CoordinatorJob, Job
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.party import COORDINATOR, Peer, Role
-from hushgrid_core.pki import Authority
-from hushgrid_core.scenario import Scenario
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.transport.pki import Authority
 
 _AGENTS_A_PROCESS = 40  # at least, before another core is worth its start-up
 _Events = queue.SimpleQueue[tuple[str, Any]]

@@ -13,16 +13,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from cloud_node.node import CloudNode
-from coordinator.planner import Planner, Timing
+from coordinator.planning.planner import Planner, Timing
 from edge_agent.agent import Agent
 from hushgrid.local.job import Sample
 from hushgrid.local.parties import Notepad, StudySite, cloud_names, study_policy
-from hushgrid_core.household import Household
-from hushgrid_core.links import Links, Target
-from hushgrid_core.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.pki import Identity
-from hushgrid_core.public import PublicCase
-from hushgrid_core.sockets import allow_many_sockets
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.transport.links import Links, Target
+from hushgrid_core.transport.pki import Identity
+from hushgrid_core.transport.sockets import allow_many_sockets
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 _LOOPBACK = "127.0.0.1"

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hushgrid_core.arrays import Floats, Integers
-from hushgrid_core.feeder import Feeder
-from hushgrid_core.pages import words
-from hushgrid_core.pages.content import Diagram, Grade, Key, Node, Section
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+from hushgrid_core.model.feeder import Feeder
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.content import Diagram, Grade, Key, Node, Section
 
 _MOST_BUSES_IN_FULL = 60
 _WORST_LAST = list(Grade)

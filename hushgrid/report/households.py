@@ -7,10 +7,10 @@ import numpy as np
 from hushgrid.assessment import Assessment
 from hushgrid.report.network import compared
 from hushgrid_core.arrays import Floats
-from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import Chart, Pen, Row, Section, Shape, Table, series
 from hushgrid_core.prose import counted, listed
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import time_axis
+from hushgrid_core.web.pages.content import Chart, Pen, Row, Section, Shape, Table, series
 
 
 def households_section(before: Assessment, after: Assessment) -> Section:

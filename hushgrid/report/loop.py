@@ -14,9 +14,10 @@ from hushgrid.report.network import band_limits
 from hushgrid.report.privacy import audit_tables
 from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Floats, Integers
-from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import (
+from hushgrid_core.prose import counted
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import time_axis
+from hushgrid_core.web.pages.content import (
     Chart,
     Page,
     Pen,
@@ -31,7 +32,6 @@ from hushgrid_core.pages.content import (
     limits,
     series,
 )
-from hushgrid_core.prose import counted
 
 _CLOSEST_LINES = 2
 

@@ -8,13 +8,14 @@ import numpy as np
 from hushgrid.assessment import Assessment
 from hushgrid.report.grading import Bounds, line_use
 from hushgrid_core.arrays import Floats
-from hushgrid_core.feeder import Feeder
-from hushgrid_core.head import head_limits_kw
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.outturn import Breach
-from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import (
+from hushgrid_core.model.evaluation import Breach
+from hushgrid_core.model.feeder import Feeder
+from hushgrid_core.model.head import head_limits_kw
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.prose import counted
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import time_axis
+from hushgrid_core.web.pages.content import (
     Chart,
     Pen,
     Row,
@@ -25,7 +26,6 @@ from hushgrid_core.pages.content import (
     limits,
     series,
 )
-from hushgrid_core.prose import counted
 
 _CLOSEST_LINES = 3
 _MOST_DRAWN_LINES = 16

@@ -9,9 +9,10 @@ from hushgrid.report.households import changes_chart, households_section
 from hushgrid.report.privacy import privacy_section
 from hushgrid.results import NOTICE
 from hushgrid.study import Study
-from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import round_axis, thinned
-from hushgrid_core.pages.content import (
+from hushgrid_core.prose import counted
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import round_axis, thinned
+from hushgrid_core.web.pages.content import (
     Chart,
     Page,
     Pen,
@@ -23,7 +24,6 @@ from hushgrid_core.pages.content import (
     facts,
     series,
 )
-from hushgrid_core.prose import counted
 
 _TILES = {
     "peak_import_kw": ("Peak import", "kW"),

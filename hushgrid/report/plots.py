@@ -10,10 +10,10 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from hushgrid_core.pages.axes import Scale, back_to_front, points, x_range
-from hushgrid_core.pages.content import Chart, Page, Shape
-from hushgrid_core.pages.markup import as_html
-from hushgrid_core.pages.palette import GRID, MUTED, PENS, ZERO
+from hushgrid_core.web.pages.axes import Scale, back_to_front, points, x_range
+from hushgrid_core.web.pages.content import Chart, Page, Shape
+from hushgrid_core.web.pages.markup import as_html
+from hushgrid_core.web.pages.palette import GRID, MUTED, PENS, ZERO
 
 # No script at all. matplotlib styles each element inline.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'"

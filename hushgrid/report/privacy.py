@@ -6,12 +6,13 @@ import numpy as np
 
 from hushgrid.local.parties import homes_by_agent
 from hushgrid.study import Study, Transport
-from hushgrid_core import outturn
-from hushgrid_core.audit import Audit, audit
-from hushgrid_core.field import unpack
-from hushgrid_core.pages import words
-from hushgrid_core.pages.axes import time_axis
-from hushgrid_core.pages.content import (
+from hushgrid_core.model import evaluation
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.mpc.field import unpack
+from hushgrid_core.privacy.audit import Audit, audit
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import time_axis
+from hushgrid_core.web.pages.content import (
     Chart,
     Pen,
     Row,
@@ -21,7 +22,6 @@ from hushgrid_core.pages.content import (
     Tone,
     series,
 )
-from hushgrid_core.scenario import Scenario
 
 
 def privacy_section(study: Study) -> Section:
@@ -47,7 +47,7 @@ def _sample_charts(study: Study) -> Iterator[Chart]:
         return
     bus = next(report.bus for report in scenario.public().reports if report.agent == agent)
     homes = [home for home in homes_by_agent(scenario)[agent] if home.bus == bus]
-    true_kw = np.sum([outturn.failsafe_net_kw(h, horizon) for h in homes], axis=0)
+    true_kw = np.sum([evaluation.failsafe_net_kw(h, horizon) for h in homes], axis=0)
     yield Chart(
         f"What agent {agent} knows",
         "Net consumption (kW)",

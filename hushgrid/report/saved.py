@@ -9,9 +9,9 @@ from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.pages.content import Page
-from hushgrid_core.reading.text import read_text
+from hushgrid_core.io.text import read_text
 from hushgrid_core.units import MIB
+from hushgrid_core.web.pages.content import Page
 
 FORMAT = 1
 

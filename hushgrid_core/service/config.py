@@ -5,15 +5,15 @@ from datetime import UTC
 from enum import StrEnum
 from pathlib import Path
 
-from hushgrid_core.clock import Clock, FastClock, RealClock
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.party import Role
-from hushgrid_core.pki import Identity
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.reading.text import file_meant
-from hushgrid_core.reading.times import parse_moment
-from hushgrid_core.service.address import Address
-from hushgrid_core.settings import MAX_CLOUDS
+from hushgrid_core.io.keys import Section
+from hushgrid_core.io.text import file_meant
+from hushgrid_core.io.times import parse_moment
+from hushgrid_core.model.settings import MAX_CLOUDS
+from hushgrid_core.protocol.party import Role
+from hushgrid_core.service.clock import Clock, FastClock, RealClock
+from hushgrid_core.transport.address import Address, CoordinatorAddresses
+from hushgrid_core.transport.pki import Identity
 
 FORMAT = 1
 CONFIG_FILE = "config.yaml"
@@ -48,12 +48,6 @@ class ServiceConfig:
             message = f"these belong to {identity.peer}; point `credentials` at this {self.role}'s"
             raise InputError(Problem(str(self.credentials), "", message))
         return identity
-
-
-@dataclass(frozen=True)
-class CoordinatorAddresses:
-    links: Address
-    enrolment: Address
 
 
 def open_config(path: Path, role: Role | None = None) -> tuple[Section, ServiceConfig]:

@@ -4,9 +4,9 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.links import Target
-from hushgrid_core.links.calls import explain, open_channel
-from hushgrid_core.pki import Identity
+from hushgrid_core.transport.links import Target
+from hushgrid_core.transport.links.calls import explain, open_channel
+from hushgrid_core.transport.pki import Identity
 
 _CHECK = "/grpc.health.v1.Health/Check"
 _ANSWER_S = 10.0

@@ -15,12 +15,12 @@ from typing import Any, NoReturn, Self, TypeAlias
 
 from prometheus_client import CollectorRegistry
 
-from hushgrid_core.clock import Clock
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.links import Links
+from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.config import ServiceConfig
 from hushgrid_core.service.metrics import serve_metrics
-from hushgrid_core.sockets import allow_many_sockets
+from hushgrid_core.transport.links import Links
+from hushgrid_core.transport.sockets import allow_many_sockets
 
 Duty: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 

@@ -8,9 +8,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from hushgrid_core.links import Links
-from hushgrid_core.party import Role
-from hushgrid_core.service.address import Address
+from hushgrid_core.protocol.party import Role
+from hushgrid_core.transport.address import Address
+from hushgrid_core.transport.links import Links
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from benchmarks.command import GROUPS, PAGE, main
 from benchmarks.table import Row, at_most
 from hushgrid.assessment import Assessment
 from hushgrid.cases import PAPER_CASE
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 from tests.support.project import PROJECT
 
 

@@ -6,35 +6,37 @@ import numpy as np
 import pytest
 
 from cloud_node.matrices import admm_matrix
-from hushgrid_core.layout import Layout
-from hushgrid_core.limits import LimitKind
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.settings import Aggregation
 from tests.support.random_cases import random_scenario
 
 
-def layout_of(seed):
-    return Layout(replace(random_scenario(seed), aggregation=list(Aggregation)[seed % 3]).public())
+def coupling_of(seed):
+    return Coupling(
+        replace(random_scenario(seed), aggregation=list(Aggregation)[seed % 3]).public()
+    )
 
 
-def summed(layout, values):
-    buses = {report.bus: 0.0 for report in layout.reports}
-    for report, value in zip(layout.reports, values, strict=True):
+def summed(coupling, values):
+    buses = {report.bus: 0.0 for report in coupling.reports}
+    for report, value in zip(coupling.reports, values, strict=True):
         buses[report.bus] = buses[report.bus] + np.array([value])
-    return layout.case.feeder.flows(buses, 1)
+    return coupling.case.feeder.flows(buses, 1)
 
 
 @pytest.mark.parametrize("seed", range(18))
 def test_loss_prices_and_bounds_follow_from_the_power_flow(seed):
-    layout = layout_of(seed)
+    coupling = coupling_of(seed)
     feeder, (kw, kvar) = (
-        layout.case.feeder,
-        np.random.default_rng(seed).normal(size=(2, len(layout.reports))),
+        coupling.case.feeder,
+        np.random.default_rng(seed).normal(size=(2, len(coupling.reports))),
     )
-    flows = summed(layout, kw)
-    losses = layout.case.weights.loss * feeder.losses_kw(flows).sum()
-    assert kw @ layout.loss_prices @ kw / 2 == pytest.approx(losses)
-    voltages = feeder.voltages_pu(flows, summed(layout, kvar))
-    for bound in layout.bounds:
+    flows = summed(coupling, kw)
+    losses = coupling.case.weights.loss * feeder.losses_kw(flows).sum()
+    assert kw @ coupling.loss_prices @ kw / 2 == pytest.approx(losses)
+    voltages = feeder.voltages_pu(flows, summed(coupling, kvar))
+    for bound in coupling.bounds:
         if bound.limit.kind is LimitKind.LINE:
             assert bound.weights @ kw == pytest.approx(
                 flows[feeder.line_into[bound.limit.places[0]], 0]
@@ -51,18 +53,18 @@ def test_loss_prices_and_bounds_follow_from_the_power_flow(seed):
 
 @pytest.mark.parametrize("seed", range(18))
 def test_the_networks_step_equals_a_dense_solution(seed):
-    layout, rng, stiffness = layout_of(seed), np.random.default_rng(seed), 0.07
-    active = [bound for bound in layout.bounds if bound.reach and rng.random() < 0.7]
-    count, moving = len(layout.reports), layout.moving_reports
+    coupling, rng, stiffness = coupling_of(seed), np.random.default_rng(seed), 0.07
+    active = [bound for bound in coupling.bounds if bound.reach and rng.random() < 0.7]
+    count, moving = len(coupling.reports), coupling.moving_reports
     (u, kvar), v = rng.normal(size=(2, count)), rng.normal(size=len(active))
 
     k = np.array([bound.weights for bound in active]).reshape(-1, count)
     fixed = np.array([0 if b.kvar_weights is None else b.kvar_weights @ kvar for b in active])
     s = np.array([2.5 * stiffness / bound.reach for bound in active])
-    curvature, pull = layout.loss_prices + k.T * s @ k, k.T @ (s * (v - fixed))
-    give = layout.households / stiffness
+    curvature, pull = coupling.loss_prices + k.T * s @ k, k.T @ (s * (v - fixed))
+    give = coupling.households / stiffness
     w = np.linalg.solve(np.eye(count) + give[:, None] * curvature, u + give * pull)
     expected = [*((curvature @ w - pull) / stiffness)[:moving], *(v - k @ w - fixed)]
 
-    matrix = admm_matrix(layout, active, stiffness, 2.5)
+    matrix = admm_matrix(coupling, active, stiffness, 2.5)
     assert matrix @ np.concatenate((v, u, kvar))[: matrix.shape[1]] == pytest.approx(expected)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cloud_node.share_map import ShareMap
-from hushgrid_core import field, shamir
-from hushgrid_core.encoding import Encoding
-from hushgrid_core.settings import Sharing
+from hushgrid_core.model.settings import Sharing
+from hushgrid_core.mpc import field, shamir
+from hushgrid_core.mpc.fixed_point import Encoding
 
 ENCODINGS = [
     Encoding.of(Sharing()),

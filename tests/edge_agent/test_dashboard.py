@@ -14,8 +14,8 @@ import pytest
 import yaml
 
 from edge_agent.config import load_agent_config
-from hushgrid_core.clock import FastClock
 from hushgrid_core.errors import InputError
+from hushgrid_core.service.clock import FastClock
 from tests.support.commands import hushgrid
 from tests.support.deployment import edit, wait_until
 from tests.support.emulating import emulate
@@ -24,7 +24,7 @@ from tests.support.project import PROJECT, program
 from tests.support.services import Loop, in_loop, save, street
 
 AGENT = "agents/b1"
-MANUAL = (PROJECT / "docs" / "dashboards.md").read_text()
+MANUAL = (PROJECT / "docs/reference/dashboards.md").read_text()
 PASSWORD = "correct horse battery"
 
 

@@ -9,10 +9,10 @@ import pytest
 
 from edge_agent.config import Pin, load_agent_config
 from edge_agent.pinning import trusted_targets
-from hushgrid_core.clock import FastClock
 from hushgrid_core.errors import InputError, ServiceError
-from hushgrid_core.party import Peer, Role
-from hushgrid_core.pki import Authority
+from hushgrid_core.protocol.party import Peer, Role
+from hushgrid_core.service.clock import FastClock
+from hushgrid_core.transport.pki import Authority
 from hushgrid_core.wire.fleet_pb2 import ListedCloud
 from tests.support.services import Loop, in_loop, save, street
 

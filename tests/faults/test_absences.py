@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from cloud_node.policy import Policy
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 from tests.support.rough_fleet import RoughFleet
 
 

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from hushgrid_core.clock import FastClock
-from hushgrid_core.party import COORDINATOR
+from hushgrid_core.protocol.party import COORDINATOR
+from hushgrid_core.service.clock import FastClock
 from tests.support.links import eventually
 from tests.support.services import Loop, in_loop, save, street
 

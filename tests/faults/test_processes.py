@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from coordinator.planner import Timing
+from coordinator.planning.planner import Timing
 from tests.support.commands import succeed
 from tests.support.deployment import Rig, wait_until
 from tests.support.services import free_address, save, street

@@ -6,8 +6,8 @@ from functools import partial
 
 import pytest
 
-from hushgrid_core.party import COORDINATOR
-from hushgrid_core.settings import Points
+from hushgrid_core.model.settings import Points
+from hushgrid_core.protocol.party import COORDINATOR
 from tests.support.rough_fleet import RoughFleet, small_case
 from tests.support.weather import Weather
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from coordinator.outcome import Status
+from coordinator.planning.outcome import Status
 from hushgrid_core.errors import InputError, Problem, ServiceError
-from hushgrid_core.party import COORDINATOR, Send
-from hushgrid_core.settings import Points
+from hushgrid_core.model.settings import Points
+from hushgrid_core.protocol.party import COORDINATOR, Send
 from hushgrid_core.wire.plan_pb2 import Here, PlanMessage
 from tests.support.rough_fleet import RoughFleet, small_case
 from tests.support.weather import Weather

@@ -6,7 +6,7 @@ import pytest
 
 from hushgrid.ac import AcPowerFlow, require_ac
 from hushgrid_core.errors import InputError
-from hushgrid_core.feeder import Feeder, Line
+from hushgrid_core.model.feeder import Feeder, Line
 from tests.support.one_line import ONE_LINE, exact_voltage_pu
 
 pytest.importorskip("power_grid_model")

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hushgrid.ac_check import verify_ac
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Weights
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Weights
 from tests.support.one_line import ONE_LINE, exact_voltage_pu
 
 pytest.importorskip("power_grid_model")

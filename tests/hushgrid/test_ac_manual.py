@@ -1,4 +1,4 @@
-"""The commands and figures of docs/ac-check.md and docs/feeders.md."""
+"""The commands and figures of docs/guides/ac-check.md and docs/guides/feeders.md."""
 
 import json
 import re

@@ -1,6 +1,6 @@
 """How much of a neighbour's load one agent can reconstruct from every round that it saw.
 
-`python -m tests.privacy.rounds` prints the figures in docs/threat-model.md.
+`python -m tests.privacy.rounds` prints the figures in docs/design/threat-model.md.
 
 The observer knows the method, the orders, every device, the sun and how loads are distributed. So
 it can run the real state machines under the same orders on loads of its own choosing, and fit each
@@ -18,17 +18,17 @@ from unittest import mock
 
 import numpy as np
 
-from coordinator.outcome import Status
-from coordinator.steering import Steering
+from coordinator.planning.iteration_control import IterationControl
+from coordinator.planning.outcome import Status
 from edge_agent.exchange import decode_answer
-from edge_agent.start import SPREAD
+from edge_agent.warm_start import SPREAD
 from hushgrid.cases import PAPER_CASE
 from hushgrid.local.memory import Fleet
-from hushgrid_core.encoding import Encoding
-from hushgrid_core.field import unpack
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.settings import Sharing
-from hushgrid_core.tight import by_slot
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.methods.admm.congestion import by_slot
+from hushgrid_core.model.settings import Sharing
+from hushgrid_core.mpc.field import unpack
+from hushgrid_core.mpc.fixed_point import Encoding
 
 LOAD_KW, LOAD_SPREAD_KW = 3.0, 0.5  # of each household, in every slot
 
@@ -62,7 +62,7 @@ def reconstruct(trial):
     # With one cloud a share is the value, and the agents receive just what they would interpolate.
     scenario = replace(read_scenario(PAPER_CASE, method=trial.method), sharing=Sharing(1, 1))
     scenario, script = replace(scenario, weights=replace(scenario.weights, loss=trial.loss)), {}
-    with mock.patch("coordinator.attempt.Steering", _scripted(script)):
+    with mock.patch("coordinator.planning.attempt.IterationControl", _scripted(script)):
         runs = [_run(scenario, trial, seed, script) for seed in range(trial.runs)]
     loads_kw = np.concatenate([loads_kw for loads_kw, _, _ in runs], axis=2)
     lags = (-2, -1, 0, 1, 2) if trial.batteries else (0,)  # only a battery ties slots together
@@ -79,7 +79,7 @@ def reconstruct(trial):
 def _scripted(script):
     """Steers the first run as the coordinator does, and gives later runs the same orders."""
 
-    class Scripted(Steering):
+    class Scripted(IterationControl):
         def __init__(self, *arguments):
             super().__init__(*arguments)
             self._played = script.setdefault(script["plan"], {})

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hushgrid_core.audit import audit, exposures
-from hushgrid_core.keepers import place_keepers
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.model.settings import Aggregation
+from hushgrid_core.privacy.audit import audit, exposures
+from hushgrid_core.privacy.keepers import place_keepers
 from tests.support.least_squares import Converged
 from tests.support.public_cases import random_case
 

@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from coordinator.outcome import Status
+from coordinator.planning.outcome import Status
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.field import pack, unpack
-from hushgrid_core.party import COORDINATOR, Role
-from hushgrid_core.settings import Points
+from hushgrid_core.model.settings import Points
+from hushgrid_core.mpc.field import pack, unpack
+from hushgrid_core.protocol.party import COORDINATOR, Role
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 from tests.support.recorded_fleet import RecordedFleet, agent, cloud, copy_of, paper, with_homes
 
@@ -89,10 +89,10 @@ def _leave_out(opening, count):
         (lambda o: setattr(o.case.terms, "magnitude", 1), '"narrow range"'),
         (lambda o: setattr(o.case.terms, "points", "random"), '"random points"'),
         (lambda o: setattr(o.case.terms, "prime", 2**60), "not a prime"),
-        (lambda o: setattr(o.orders[0], "stiffness", 1e-9), "an odd step size"),
-        (lambda o: setattr(o.orders[0], "tight", b"\1"), "an odd step size"),
-        (lambda o: _make_tight(o.orders[0], b"\x10"), "odd tight slots"),
-        (lambda o: _make_tight(o.orders[0], b"\1\0"), "odd tight slots"),
+        (lambda o: setattr(o.orders[0], "stiffness", 1e-9), "an invalid step size"),
+        (lambda o: setattr(o.orders[0], "tight", b"\1"), "an invalid step size"),
+        (lambda o: _make_tight(o.orders[0], b"\x10"), "invalid tight slots"),
+        (lambda o: _make_tight(o.orders[0], b"\1\0"), "invalid tight slots"),
         (lambda o: setattr(o.rules, "cost_unit", 1e-9), "a cost unit of its own making"),
         (lambda o: o.orders[0].active.append(99), "does not follow from the feeder"),
     ],
@@ -143,7 +143,7 @@ def test_shares_are_summed_only_for_the_roster_that_their_agent_was_told():
         (lambda b: setattr(b.rules.seats[0], "cloud", "cloud2"), "one cloud with two seats"),
         (lambda b: setattr(b.rules.seats[0], "cloud", "other"), "not in this agent's config"),
         (lambda b: setattr(b.terms, "threshold", 2), "a threshold of 2"),
-        (lambda b: setattr(b.orders, "stiffness", 1e9), "an odd step size"),
+        (lambda b: setattr(b.orders, "stiffness", 1e9), "an invalid step size"),
     ],
 )
 def test_an_agent_refuses_a_brief_though_every_cloud_sends_it(alter, reason):

@@ -8,7 +8,7 @@ import pytest
 from google.protobuf.descriptor import FieldDescriptor as Field
 from google.protobuf.message import DecodeError
 
-from hushgrid_core.settings import Aggregation, Method, Points, Sharing, Solver
+from hushgrid_core.model.settings import Aggregation, Method, Points, Sharing, Solver
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 from tests.support.random_cases import random_scenario
 from tests.support.recorded_fleet import RecordedFleet, copy_of

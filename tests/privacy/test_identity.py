@@ -5,9 +5,9 @@ import asyncio
 import grpc
 import pytest
 
-from hushgrid_core.links import Links, Target, _channels, _greeting
-from hushgrid_core.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.pki import Authority, Identity
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.transport.links import Links, Target, _channels, _greeting
+from hushgrid_core.transport.pki import Authority, Identity
 from hushgrid_core.wire.plan_pb2 import Open, PlanMessage, RollCall, Shares
 from tests.support.links import PATIENCE_S, Notebook, eventually
 from tests.support.services import Loop, in_loop, save, street

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from cloud_node.maps import check_map
-from hushgrid_core.layout import Layout
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.settings import Sharing
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.settings import Sharing
 from tests.support.public_cases import random_case
 from tests.support.recorded_fleet import RecordedFleet, paper, with_homes
 
@@ -40,14 +40,14 @@ def rank(rows):
 
 
 def assert_rounding_adds_no_rank(case):
-    layout = Layout(case)
-    rounded = check_map(layout).integers[:, : len(layout.reports)]
-    weights = [np.ones(len(layout.reports)), *(bound.weights for bound in layout.bounds)]
-    exact = np.vstack([*weights, layout.loss_prices])
-    for member in layout.members.values():
+    coupling = Coupling(case)
+    rounded = check_map(coupling).integers[:, : len(coupling.reports)]
+    weights = [np.ones(len(coupling.reports)), *(bound.weights for bound in coupling.bounds)]
+    exact = np.vstack([*weights, coupling.loss_prices])
+    for member in coupling.members.values():
         rows = [1 + limit for limit in member.limits]
-        rows += [1 + len(layout.bounds) + report for report in member.reports]
-        own = np.eye(len(layout.reports))[member.reports]
+        rows += [1 + len(coupling.bounds) + report for report in member.reports]
+        own = np.eye(len(coupling.reports))[member.reports]
         assert rank(np.vstack([own, rounded[rows]])) <= rank(np.vstack([own, exact[rows]]))
 
 

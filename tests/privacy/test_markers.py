@@ -6,8 +6,8 @@ import urllib.request
 import numpy as np
 import pytest
 
-from hushgrid_core import shamir
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.mpc import shamir
 from tests.support.commands import hushgrid
 from tests.support.deployment import Rig
 from tests.support.recorded_fleet import RecordedFleet

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hushgrid_core import shamir
-from hushgrid_core.field import unpack
-from hushgrid_core.figures import Figures, figure_words
-from hushgrid_core.party import Role
+from hushgrid_core.methods.residuals import Residuals, figure_words
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.field import unpack
+from hushgrid_core.protocol.party import Role
 from tests.support.recorded_fleet import RecordedFleet, agent, paper, with_homes
 
 # With no devices and at night, a plan's sums hold nothing but loads.
@@ -71,7 +71,7 @@ def test_the_feeder_wide_figures_do_lose_its_totals():
         shares = np.array([unpack(each.message.sums.shares, prime) for each in sent])
         points = tuple(int(each.sender.name[-1]) for each in sent)
         opened = shamir.interpolate(shares, points, prime)
-        return Figures.decode(opened[: figure_words(prime)], prime).size
+        return Residuals.decode(opened[: figure_words(prime)], prime).size
 
     fleet, prime = RecordedFleet(paper(max_rounds=3)), paper().sharing.prime
     fleet.plan()

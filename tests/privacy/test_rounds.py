@@ -41,7 +41,7 @@ def test_the_command_prints_that_pgm_can_leave_nothing(monkeypatch, capsys):
 
 def test_the_threat_model_publishes_every_trial_and_names_real_tests(request):
     root = request.config.rootpath
-    page = (root / "docs" / "threat-model.md").read_text(encoding="utf-8")
+    page = (root / "docs/design/threat-model.md").read_text(encoding="utf-8")
     assert [name for name in TRIALS if f"| {name} |" not in page] == []
     named = re.findall(r"`(tests/[\w/]+\.py)`", page)
     assert named

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hushgrid_core import shamir
-from hushgrid_core.field import random_elements, unpack
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.field import random_elements, unpack
 from tests.support.recorded_fleet import RecordedFleet, cloud, paper, with_homes
 
 PARTS = "standing", "offers", "checked", "limits", "figures", "counts"

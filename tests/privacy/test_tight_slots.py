@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from hushgrid.local.memory import Fleet
-from hushgrid_core.feeder import Feeder, Line
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household, Pv
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Aggregation, Weights
-from hushgrid_core.tight import by_slot
+from hushgrid_core.methods.admm.congestion import by_slot
+from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household, Pv
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Aggregation, Weights
 
 HORIZON = Horizon(datetime(2026, 6, 1, tzinfo=UTC), 60, 8)
 NOON = [3, 4]

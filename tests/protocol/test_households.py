@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from hushgrid.study import Transport, study
-from hushgrid_core.feeder import Feeder, Line
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Battery, Car, Household, Pv, Tariff
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Aggregation, Weights
+from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Battery, Car, Household, Pv, Tariff
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Aggregation, Weights
 
 HORIZON = Horizon(datetime(2026, 6, 1, tzinfo=UTC), 60, 8)
 ONES = np.ones(8)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hushgrid.local.memory import Fleet
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.settings import Aggregation, Method, Points, Sharing, Solver, Weights
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.model.settings import Aggregation, Method, Points, Sharing, Solver, Weights
 from tests.support.judging import assess, in_the_clear
 from tests.support.random_cases import central_optimum, random_scenario
 

@@ -22,7 +22,7 @@ from pathlib import Path
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from hushgrid_core.writing import yaml_text
+from hushgrid_core.io.writing import yaml_text
 from tests.support.commands import HUSHGRID, hushgrid, succeed
 
 PATIENCE_S = 180

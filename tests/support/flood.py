@@ -14,10 +14,10 @@ from pathlib import Path
 import grpc
 
 from edge_agent.config import load_agent_config
-from hushgrid_core.links import Target
-from hushgrid_core.links._listener import METHOD, SERVICE
-from hushgrid_core.links.calls import greeting, open_channel
-from hushgrid_core.party import COORDINATOR, Peer, Role
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.transport.links import Target
+from hushgrid_core.transport.links._listener import METHOD, SERVICE
+from hushgrid_core.transport.links.calls import greeting, open_channel
 from hushgrid_core.wire.plan_pb2 import Here, PlanMessage, Shares
 
 LONGEST_S = 120

@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 
-from hushgrid_core.limits import LimitKind
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.settings import Aggregation
 
 
 class Converged:
-    """Dense matrices with one column a report, as the paper writes them."""
+    """ActiveSet matrices with one column a report, as the paper writes them."""
 
     def __init__(self, case, limits):
         self.case, self.limits = case, limits

@@ -3,7 +3,7 @@
 import asyncio
 
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.party import Send
+from hushgrid_core.protocol.party import Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 PATIENCE_S = 60

@@ -2,7 +2,7 @@
 
 import math
 
-from hushgrid_core.feeder import Feeder, Line
+from hushgrid_core.model.feeder import Feeder, Line
 
 ONE_LINE = Feeder("a", 0.4, (Line("a", "b", 0.1, 0.05),))
 

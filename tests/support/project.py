@@ -14,7 +14,8 @@ PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 
 def page(name):
-    return (PROJECT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    (path,) = (PROJECT / "docs").rglob(f"{name}.md")
+    return path.read_text(encoding="utf-8")
 
 
 def blocks(text, language):

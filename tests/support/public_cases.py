@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from hushgrid_core.feeder import Feeder, Line
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.public import Connection, PublicCase
-from hushgrid_core.settings import Aggregation, Weights
+from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.public import Connection, PublicCase
+from hushgrid_core.model.settings import Aggregation, Weights
 
 SHARED_CASES = (
     "ieee13",

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from hushgrid.assessment import Assessment
-from hushgrid_core.feeder import Feeder, Line
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Battery, Car, Household, Pv, Tariff
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Weights
+from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Battery, Car, Household, Pv, Tariff
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Weights
 
 
 def random_scenario(seed, *, rich=False, slots=24, buses=None):

@@ -9,17 +9,17 @@ import numpy as np
 
 from cloud_node.node import CloudNode
 from cloud_node.policy import Policy
-from coordinator.planner import Planner
+from coordinator.planning.planner import Planner
 from edge_agent.agent import Agent
 from hushgrid.cases import PAPER_CASE
 from hushgrid.local.parties import Notepad, StudySite, cloud_names, homes_by_agent
-from hushgrid_core import shamir
-from hushgrid_core.encoding import Encoding
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.field import unpack
-from hushgrid_core.party import COORDINATOR, Peer, Role
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.settings import Sharing, Solver
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.model.settings import Sharing, Solver
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.field import unpack
+from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 from tests.support.weather import RoughNetwork
 

@@ -8,15 +8,15 @@ from functools import cache, partial
 import numpy as np
 
 from cloud_node.node import CloudNode
-from coordinator.outcome import Status
-from coordinator.planner import Planner
+from coordinator.planning.outcome import Status
+from coordinator.planning.planner import Planner
 from edge_agent.agent import Agent
 from hushgrid.assessment import Assessment
 from hushgrid.local.parties import Notepad, StudySite, cloud_names, homes_by_agent, study_policy
-from hushgrid_core import outturn
-from hushgrid_core.household import Household
-from hushgrid_core.party import COORDINATOR, Peer, Role
-from hushgrid_core.settings import Aggregation, Sharing, Solver
+from hushgrid_core.model import evaluation
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.settings import Aggregation, Sharing, Solver
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from tests.support.random_cases import central_optimum, random_scenario
 from tests.support.weather import RoughNetwork
 
@@ -187,7 +187,7 @@ def _without(scenario, held):
     for agent, then in held.items():
         for part in homes_by_agent(then)[agent] if then else ():
             later = round(then.horizon.position_of(scenario.horizon.start))
-            net_kw = outturn.failsafe_net_kw(part, then.horizon)
+            net_kw = evaluation.failsafe_net_kw(part, then.horizon)
             load_kw, devices_kw = np.roll([part.load_kw, net_kw - part.load_kw], -later, axis=1)
             name = f"{part.id} of {agent}"
             homes.append(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hushgrid_core.errors import InputError
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 
 SCENARIO = """\
 format: 1

@@ -9,11 +9,11 @@ from dataclasses import replace
 from cloud_node.config import load_cloud_config
 from cloud_node.service import CloudService
 from coordinator.config import load_coordinator_config
-from coordinator.service import CoordinatorService
+from coordinator.service.daemon import CoordinatorService
 from edge_agent.config import load_agent_config
 from edge_agent.service import AgentService
 from hushgrid.deployment.trial import free_ports
-from hushgrid_core.writing import yaml_text
+from hushgrid_core.io.writing import yaml_text
 from tests.support.commands import hushgrid, succeed
 from tests.support.deployment import Folders
 from tests.support.links import eventually

@@ -13,11 +13,11 @@ from hushgrid.emulator.physics import Inverter, Panels, Storage
 from hushgrid.emulator.server import Server
 from hushgrid.emulator.units import MeterUnit
 from hushgrid.hil.clock import SteppedClock
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.reading.keys import Section
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.settings import Aggregation
-from hushgrid_core.writing import yaml_text
+from hushgrid_core.io.keys import Section
+from hushgrid_core.io.writing import yaml_text
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Aggregation
 
 NOON = datetime(2026, 6, 16, 12, tzinfo=UTC)
 PV, BATTERY = "h/pv", "h/battery"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 from tests.support.rough_fleet import judge_plan
 
 _read = cache(read_scenario)  # so that each optimum is worked out once

@@ -11,7 +11,7 @@ from edge_agent.devices.sunspec.controls import Control
 from edge_agent.devices.sunspec.points import Point
 from edge_agent.devices.sunspec.survey import Survey, survey
 from edge_agent.devices.sunspec.unit import Unit, Values
-from hushgrid_core.reading.keys import Section
+from hushgrid_core.io.keys import Section
 
 
 class Parity(StrEnum):

@@ -16,12 +16,12 @@ from hushgrid.importers.feeder.opendss import read_opendss
 from hushgrid.importers.feeder.pandapower_net import read_pandapower
 from hushgrid.importers.feeder.radial import radial_feeder
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.feeder import Feeder
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.household import Household
-from hushgrid_core.reading.text import read_text
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.settings import Weights
+from hushgrid_core.io.text import read_text
+from hushgrid_core.model.feeder import Feeder
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Weights
 from hushgrid_core.units import DAY_MINUTES, MIB
 
 MAX_FILE_BYTES = 256 * MIB

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from hushgrid.importers.feeder.dss_syntax import BadCommand
-from hushgrid_core.reading.text import read_bytes
+from hushgrid_core.io.text import read_bytes
 from hushgrid_core.units import MIB
 
 MAX_BYTES = 256 * MIB  # of all files together, each counted as often as it is named

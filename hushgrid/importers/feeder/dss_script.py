@@ -22,7 +22,7 @@ from hushgrid.importers.feeder.dss_syntax import (
     quoted,
 )
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.text import decode
+from hushgrid_core.io.text import decode
 from hushgrid_core.units import MIB
 
 MAX_DEPTH = 20

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hushgrid.importers.feeder.network import Generator, Load, Network, Storage, UnusableNetwork
-from hushgrid_core.household import Battery, Household, Pv
+from hushgrid_core.model.household import Battery, Household, Pv
 
 
 def households_of(network: Network, buses: Collection[str], slots: int) -> list[Household]:

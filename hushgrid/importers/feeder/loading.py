@@ -8,8 +8,8 @@ import numpy as np
 
 from hushgrid.importers.feeder.network import listing
 from hushgrid_core.arrays import Floats
-from hushgrid_core.feeder import Feeder
-from hushgrid_core.household import Household
+from hushgrid_core.model.feeder import Feeder
+from hushgrid_core.model.household import Household
 
 
 def with_limits_in_kw(feeder: Feeder, homes: Sequence[Household]) -> Feeder:

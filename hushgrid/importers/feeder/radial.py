@@ -6,9 +6,9 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from hushgrid.importers.feeder.network import Branch, Network, UnusableNetwork, listing
-from hushgrid_core.feeder import Feeder, Line
+from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.settings import MAX_LINES
 from hushgrid_core.prose import counted
-from hushgrid_core.settings import MAX_LINES
 
 _NOTABLE_RATIO = 1e-3
 _MOST_LOOPS_UNDONE = 200

@@ -7,9 +7,9 @@ from tempfile import TemporaryDirectory
 
 from hushgrid.importers.earlier import write_keeping_earlier
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.scenario import read_scenario
-from hushgrid_core.scenario import Scenario
-from hushgrid_core.writing import PROFILES_FILE, csv_text, write_scenario
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.io.writing import PROFILES_FILE, csv_text, write_scenario
+from hushgrid_core.model.scenario import Scenario
 
 
 def save_import(scenario: Scenario, folder: Path) -> list[Path]:

@@ -7,9 +7,9 @@ from hushgrid.importers.meter.nem12 import is_nem12, read_nem12
 from hushgrid.importers.meter.portal import read_portal
 from hushgrid.importers.meter.readings import Hints
 from hushgrid.importers.meter.slots import MeterProfile, in_slots
-from hushgrid_core.reading.findings import Findings
-from hushgrid_core.reading.table import MAX_TABLE_BYTES
-from hushgrid_core.reading.text import read_text
+from hushgrid_core.io.findings import Findings
+from hushgrid_core.io.table import MAX_TABLE_BYTES
+from hushgrid_core.io.text import read_text
 
 
 def read_meter(path: Path, hints: Hints, step_minutes: int | None = None) -> MeterProfile:

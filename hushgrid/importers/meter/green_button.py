@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings, one_meter
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import Findings, shown
+from hushgrid_core.io.findings import Findings, shown
 
 MAX_XML_DEPTH = 40
 

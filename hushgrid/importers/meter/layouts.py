@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from hushgrid.importers.meter.names import channels_of, is_other, words
 from hushgrid.importers.meter.readings import Hints, one_meter
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import quoted
-from hushgrid_core.reading.headings import UNITS, Heading, Unit, unit_in
-from hushgrid_core.reading.numbers import looks_numeric
-from hushgrid_core.reading.table import Table
-from hushgrid_core.reading.times import clock_of
+from hushgrid_core.io.findings import quoted
+from hushgrid_core.io.headings import UNITS, Heading, Unit, unit_in
+from hushgrid_core.io.numbers import looks_numeric
+from hushgrid_core.io.table import Table
+from hushgrid_core.io.times import clock_of
 
 _LABELS = re.compile(
     r"entity id|register|(flow )?direction|(read(ing)? )?type|channel|con(sumption)? \w*gen\w*"

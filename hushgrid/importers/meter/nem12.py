@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 from hushgrid.extras import require
 from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings, one_meter
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import Findings, shown
-from hushgrid_core.reading.headings import UNITS
-from hushgrid_core.reading.numbers import cell_numbers, plain_number
-from hushgrid_core.reading.table import split_rows
+from hushgrid_core.io.findings import Findings, shown
+from hushgrid_core.io.headings import UNITS
+from hushgrid_core.io.numbers import cell_numbers, plain_number
+from hushgrid_core.io.table import split_rows
 from hushgrid_core.units import DAY_MINUTES
 
 if TYPE_CHECKING:

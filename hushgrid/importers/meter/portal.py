@@ -10,11 +10,11 @@ from hushgrid.importers.meter.names import are_parts, channels_of, is_other
 from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings
 from hushgrid.importers.meter.values import Values
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import Findings, quoted, shown, suggestion
-from hushgrid_core.reading.headings import Heading, name_key
-from hushgrid_core.reading.numbers import looks_numeric
-from hushgrid_core.reading.table import Table, read_table
-from hushgrid_core.reading.timeline import Timeline, drop_repeats, read_timeline
+from hushgrid_core.io.findings import Findings, quoted, shown, suggestion
+from hushgrid_core.io.headings import Heading, name_key
+from hushgrid_core.io.numbers import looks_numeric
+from hushgrid_core.io.table import Table, read_table
+from hushgrid_core.io.timeline import Timeline, drop_repeats, read_timeline
 
 _CHOOSE = "--column NAME=load, pv, import, export or net"
 

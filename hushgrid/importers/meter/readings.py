@@ -9,9 +9,9 @@ import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import quoted, shown
-from hushgrid_core.reading.headings import Unit
-from hushgrid_core.reading.times import DateOrder
+from hushgrid_core.io.findings import quoted, shown
+from hushgrid_core.io.headings import Unit
+from hushgrid_core.io.times import DateOrder
 
 
 class Channel(StrEnum):

@@ -9,9 +9,9 @@ import numpy as np
 from hushgrid.importers.meter.readings import Channel, Export, Readings
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import Findings
-from hushgrid_core.reading.profiles import runs
-from hushgrid_core.writing import csv_text
+from hushgrid_core.io.findings import Findings
+from hushgrid_core.io.profiles import runs
+from hushgrid_core.io.writing import csv_text
 
 MAX_METER_SLOTS = 3_000_000
 USUAL_STEP_MINUTES = 15

@@ -11,9 +11,9 @@ from hushgrid.importers.meter.names import words
 from hushgrid.importers.meter.readings import Hints
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.reading.findings import Findings, shown
-from hushgrid_core.reading.headings import UNITS, Unit
-from hushgrid_core.reading.timeline import Timeline
+from hushgrid_core.io.findings import Findings, shown
+from hushgrid_core.io.headings import UNITS, Unit
+from hushgrid_core.io.timeline import Timeline
 
 _COUNTER_WORDS = re.compile(r"counter|cumulat|lifetime|meter reading|stand\b|index|[12] 8 \d")
 

@@ -12,9 +12,9 @@ from edge_agent.control import SiteControl
 from edge_agent.control.history import History
 from hushgrid.hil.clock import SteppedClock
 from hushgrid_core.errors import InputError
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Aggregation
 from tests.support.project import blocks, page
 from tests.support.site_bench import NOON, Bench, in_loop, load_site
 

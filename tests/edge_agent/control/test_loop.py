@@ -9,8 +9,8 @@ from pytest import approx
 from edge_agent.control.snapshot import Health
 from hushgrid.emulator.inverter import Family
 from hushgrid.emulator.physics import Storage
-from hushgrid_core.schedule import SitePlan
-from hushgrid_core.settings import Aggregation
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Aggregation
 from tests.support.site_bench import BATTERY, PV, Bench, in_loop
 
 

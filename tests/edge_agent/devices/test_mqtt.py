@@ -20,10 +20,10 @@ from edge_agent.devices.driver import Context
 from hushgrid.deployment.trial import free_ports
 from hushgrid.hil.clock import SteppedClock
 from hushgrid_core.errors import InputError
-from hushgrid_core.horizon import Horizon
-from hushgrid_core.party import Peer, Role
-from hushgrid_core.pki import Authority
-from hushgrid_core.schedule import SitePlan
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.protocol.party import Peer, Role
+from hushgrid_core.transport.pki import Authority
 from tests.support.deploy import call
 from tests.support.deployment import wait_until
 from tests.support.project import program

@@ -1,4 +1,4 @@
-"""The driver that docs/devices.md shows, installed by entry point as another package would."""
+"""The driver that the manual shows, installed by entry point as another package would."""
 
 import sys
 import tomllib

@@ -2,7 +2,7 @@ import pytest
 
 import hushgrid
 from hushgrid.cli import main
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 from tests.support.feeders import MATPOWER, as_given
 
 # Lines, the highest total load in kW, and under AC the loss in kW and the lowest voltage in pu.

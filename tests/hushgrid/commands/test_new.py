@@ -2,7 +2,7 @@ import json
 import re
 
 from hushgrid.cli import main
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 
 
 def test_the_starter_reads_cleanly_and_has_every_kind_of_device(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 
 import hushgrid as api
 from hushgrid.assessment import Assessment
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 from tests.support.commands import HUSHGRID, hushgrid_process
 from tests.support.judging import judge
 

@@ -9,7 +9,7 @@ from datetime import UTC
 
 import pytest
 
-from coordinator.registry import Registry
+from coordinator.membership.registry import Registry
 from edge_agent.storage import load_plan
 from tests.support.deployment import PATIENCE_S, Rig, wait_until
 from tests.support.services import save, street

@@ -10,11 +10,11 @@ import pytest
 
 from cloud_node.config import load_cloud_config
 from coordinator.config import load_coordinator_config
-from coordinator.registry import Registry
+from coordinator.membership.registry import Registry
 from edge_agent.config import load_agent_config
 from edge_agent.site import GatewaySite
-from hushgrid_core.clock import RealClock
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.service.clock import RealClock
 from tests.support import scenario_files
 from tests.support.commands import hushgrid, hushgrid_process
 from tests.support.deployment import Folders

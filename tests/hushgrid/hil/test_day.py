@@ -1,4 +1,4 @@
-"""The paper's case for a whole day in each aggregation mode. docs/hil.md gives the figures."""
+"""The paper's case for a whole day in each aggregation mode. The manual gives the figures."""
 
 import numpy as np
 import pytest

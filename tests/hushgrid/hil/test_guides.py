@@ -1,4 +1,4 @@
-"""The commands and code in docs/hil.md and docs/emulator.md."""
+"""The commands and code in docs/guides/hil.md and docs/reference/emulator.md."""
 
 import re
 import subprocess

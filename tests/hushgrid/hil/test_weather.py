@@ -5,7 +5,7 @@ from pytest import approx
 
 from hushgrid.hil.trial import Trial
 from hushgrid.hil.weather import Weather
-from hushgrid_core.horizon import Horizon
+from hushgrid_core.model.horizon import Horizon
 from tests.support.site_bench import NOON
 
 WEEKS = Horizon(NOON, 30, 2016)

@@ -9,7 +9,7 @@ from hushgrid.report.grading import Bounds, State, feeder_section, line_use
 from hushgrid.report.plan import plan_page
 from hushgrid.report.saved import load_page
 from hushgrid.study import Transport, study
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 from tests.support.pages import MARKUP, drawn, part
 from tests.support.services import save, street
 

@@ -6,7 +6,7 @@ import tempfile
 import pytest
 
 from hushgrid_core.errors import InputError, ServiceError
-from hushgrid_core.service.address import Address
+from hushgrid_core.transport.address import Address
 from tests.support.commands import hushgrid
 from tests.support.deployment import PATIENCE_S, Rig
 from tests.support.services import Loop, in_loop, save, street

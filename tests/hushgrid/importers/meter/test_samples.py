@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from hushgrid_core.reading.scenario import read_scenario
+from hushgrid_core.io.scenario import read_scenario
 
 
 def rows(path):

@@ -1,0 +1,1 @@
+"""Who belongs to the feeder: the registry, enrolment and revocation."""

@@ -1,0 +1,207 @@
+"""Who belongs to the feeder: enrolment, renewal, revocation, and the members' directory."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import Counter
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import grpc
+
+from coordinator.config import CoordinatorConfig
+from coordinator.membership.enrolment_reply import welcome
+from coordinator.membership.registry import Member, Registry, TokenError
+from hushgrid_core.errors import InputError
+from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.transport.address import Address
+from hushgrid_core.transport.enrolment.joining import ENROL
+from hushgrid_core.transport.enrolment.membership import WATCH
+from hushgrid_core.transport.links import Links
+from hushgrid_core.transport.links.calls import (
+    Context,
+    RefusedError,
+    check_greeting,
+    handler,
+    identify,
+)
+from hushgrid_core.transport.pki import Authority, Certificate, PublicKey
+from hushgrid_core.wire.fleet_pb2 import (
+    Directory,
+    EnrolReply,
+    EnrolRequest,
+    ListedCloud,
+    WatchRequest,
+)
+
+MEMBER_ROLES = (Role.AGENT, Role.CLOUD)
+MOST_ENROLMENTS_A_SECOND = 20  # anyone can ask, and each costs a signature check
+
+_MOST_WATCHES_A_MEMBER = 8
+_POLL_S = 1.0
+_LONGEST_SLEEP_S = 3600.0  # the wall clock can be set meanwhile
+
+log = logging.getLogger(__name__)
+
+
+class Members:
+    def __init__(self, config: CoordinatorConfig, registry: Registry, links: Links) -> None:
+        self.members: dict[Peer, Member] = {}
+        self._config = config
+        self._registry = registry
+        self._links = links
+        self._authority = Authority.load(config.service.credentials)
+        self._clouds: list[ListedCloud] = []
+        self._revoked: list[bytes] = []
+        self._news = asyncio.Event()
+        self._watches: Counter[Peer] = Counter()
+        self._enrolments = (0, 0)
+        self._outside_changes: int | None = None
+        self.refresh()
+
+    def add_membership(self, server: grpc.aio.Server) -> None:
+        server.add_generic_rpc_handlers([handler(WATCH, WatchRequest, self._watch, streams=True)])
+
+    def add_enrolment(self, server: grpc.aio.Server) -> None:
+        server.add_generic_rpc_handlers([handler(ENROL, EnrolRequest, self._enrol)])
+
+    def objection(self, certificate: Certificate) -> str | None:
+        member = self.members.get(certificate.peer)
+        if member and member.key == certificate.key:
+            return None
+        return "this key has been revoked; ask the network operator for a token, and join again"
+
+    async def keep(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL_S)
+            self.refresh()
+
+    def refresh(self) -> None:
+        """Take up what the operator's commands have changed, and renew our own certificate."""
+        if (changes := self._registry.outside_changes()) != self._outside_changes:
+            self._outside_changes = changes
+            self._reload()
+        identity = self._links.identity
+        if identity.certificate.renewal_due <= datetime.now(UTC):
+            life, host = self._config.certificate_life, self._config.address.host
+            renewed = self._authority.issue(COORDINATOR, identity.key.public, life=life, host=host)
+            self._links.renew(replace(identity, certificate=renewed))
+            try:
+                self._links.identity.save_certificate(self._config.service.credentials)
+            except OSError as error:
+                log.warning("cannot store the renewed certificate (%s)", error.strerror)
+
+    def _reload(self) -> None:
+        self.members = self._registry.members()
+        clouds = [
+            ListedCloud(address=member.address, certificates=[c.pem for c in member.certificates])
+            for peer, member in self.members.items()
+            if peer.role is Role.CLOUD
+        ]
+        revoked = self._registry.revoked_keys()
+        self._links.review()
+        if (clouds, revoked) != (self._clouds, self._revoked):
+            self._clouds, self._revoked = clouds, revoked
+            self._news.set()
+            self._news = asyncio.Event()
+
+    def _certify(self, peer: Peer, key: PublicKey, address: str) -> Certificate:
+        host = Address.parse(address).host if address else None
+        certificate = self._authority.issue(
+            peer, key, life=self._config.certificate_life, host=host
+        )
+        self._registry.admit(certificate, address)
+        return certificate
+
+    def _fresh_certificate(self, peer: Peer) -> Certificate:
+        member = self.members[peer]
+        if member.certificate.renewal_due <= datetime.now(UTC):
+            with self._registry.transaction():
+                # A renewal must not undo a revocation that has yet to be noticed.
+                if self._registry.is_member(member.key):
+                    self._certify(peer, member.key, member.address)
+                    log.info("renewed the certificate of %s", peer)
+            self._reload()
+        return self.members.get(peer, member).certificate
+
+    async def _watch(self, request: WatchRequest, context: Context) -> None:
+        peer = identify(context, MEMBER_ROLES, self.objection).peer
+        if self._watches[peer] >= _MOST_WATCHES_A_MEMBER:
+            reason = "too many streams are open under this name"
+            raise RefusedError(grpc.StatusCode.RESOURCE_EXHAUSTED, reason, str(peer))
+        if peer.role is Role.CLOUD and self.members[peer].address != request.address:
+            self._registry.move(peer, _reachable(request.address))
+            self._reload()
+            log.info("%s has moved to %s", peer, request.address)
+        self._watches[peer] += 1
+        try:
+            await self._keep_informed(peer, context)
+        finally:
+            self._watches[peer] -= 1
+
+    async def _keep_informed(self, peer: Peer, context: Context) -> None:
+        sent = None
+        while True:
+            news, certificate = self._news, self._fresh_certificate(peer)
+            directory = Directory(certificate=certificate.pem)
+            if peer.role is Role.AGENT:
+                directory.clouds.extend(self._clouds)
+            else:
+                directory.revoked_keys.extend(self._revoked)
+            if directory != sent:
+                await context.write(sent := directory)
+            due_s = (certificate.renewal_due - datetime.now(UTC)).total_seconds()
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(news.wait(), min(max(due_s, 0.1), _LONGEST_SLEEP_S))
+            identify(context, MEMBER_ROLES, self.objection, greeted=True)
+
+    async def _enrol(self, request: EnrolRequest, context: Context) -> EnrolReply:
+        self._count_enrolment()
+        check_greeting(context)
+        try:
+            key = PublicKey.of_request(request.signing_request)
+        except ValueError:
+            reason = "the signing request is not one for a P-256 key, signed with that key"
+            raise RefusedError(grpc.StatusCode.INVALID_ARGUMENT, reason) from None
+        self.refresh()
+        try:
+            return self._admit(request, key) if request.secret else self._readmit(key)
+        except TokenError as error:
+            raise RefusedError(grpc.StatusCode.PERMISSION_DENIED, str(error)) from None
+        except InputError as error:
+            log.error("cannot admit anyone until this is mended: %s", error)
+            reason = "the coordinator is not ready for that; its log says why"
+            raise RefusedError(grpc.StatusCode.FAILED_PRECONDITION, reason) from None
+
+    def _admit(self, request: EnrolRequest, key: PublicKey) -> EnrolReply:
+        with self._registry.transaction():  # so that a refusal does not use the token up
+            peer = self._registry.redeem(request.secret, key)
+            address = _reachable(request.address) if peer.role is Role.CLOUD else ""
+            reply = welcome(peer, self._config.case(self._registry.connections()), self._clouds)
+            reply.certificate = self._certify(peer, key, address).pem
+        reply.root, reply.coordinator_address = self._authority.root, str(self._config.address)
+        self._reload()
+        log.info("%s has joined, with the key %s", peer, key.fingerprint)
+        return reply
+
+    def _readmit(self, key: PublicKey) -> EnrolReply:
+        """A certificate is of use only to the holder of its key, so a replay gains nothing."""
+        for peer, member in self.members.items():
+            if member.key == key:
+                return EnrolReply(certificate=self._fresh_certificate(peer).pem)
+        raise TokenError("this key is no member's; ask the network operator for a token")
+
+    def _count_enrolment(self) -> None:
+        second, (counted_in, count) = int(time.monotonic()), self._enrolments
+        count = count + 1 if second == counted_in else 1
+        self._enrolments = second, count
+        if count > MOST_ENROLMENTS_A_SECOND:
+            raise RefusedError(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many ask at once")
+
+
+def _reachable(address: str) -> str:
+    try:
+        return str(Address.parse_reachable(address))
+    except ValueError as error:
+        raise RefusedError(grpc.StatusCode.INVALID_ARGUMENT, str(error)) from None

@@ -1,0 +1,1 @@
+"""One plan, from roll call to commit, as a state machine."""

@@ -1,0 +1,198 @@
+"""One attempt as the coordinator sees it: open the sums, give orders, and gather the verdicts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from coordinator.planning.iteration_control import IterationControl, Stance
+from coordinator.planning.outcome import Outcome, Status
+from coordinator.planning.participants import Participants
+from coordinator.planning.roll_call import Stall
+from hushgrid_core.arrays import Elements
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.methods.admm.congestion import decode_votes, vote_words
+from hushgrid_core.methods.residuals import Residuals, figure_words
+from hushgrid_core.model.coupling import coupling_of
+from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.settings import Points
+from hushgrid_core.mpc.field import WORD_BYTES
+from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.mpc.quorum import Quorum
+from hushgrid_core.privacy.keepers import place_keepers
+from hushgrid_core.prose import listed
+from hushgrid_core.protocol.codec import case_to_wire, require
+from hushgrid_core.protocol.party import Peer, Role, Send
+from hushgrid_core.wire.plan_pb2 import Close, Open, PlanMessage, Prepare, Ready, Rules, Sums
+
+
+class Attempt:
+    def __init__(
+        self,
+        number: int,
+        case: PublicCase,
+        roster: Participants,
+        points: dict[str, int],
+        earlier: Stance | None,
+        *,
+        cautious: bool,
+        patience_s: float,
+    ) -> None:
+        self.number, self.roster = number, roster
+        unheld = frozenset(agent for agent, held in roster.absent.items() if not held)
+        self._coupling = coupling_of(case, frozenset(roster.absent), unheld)
+        self.steering = IterationControl(self._coupling, earlier)
+        self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
+        self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
+        self._random = case.sharing.points is Points.RANDOM
+        self.quorum = Quorum(
+            roster.clouds,
+            case.sharing.threshold,
+            case.sharing.prime,
+            wait_for_all=cautious or self._random,
+        )
+        self.lost: set[str] = set()  # clouds that have missed a message, and cannot catch up
+        self._points, self._patience_s = points, patience_s
+        self._rules = Rules(
+            seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
+            cautious=cautious,
+            uses_held=any(roster.absent.values()),
+            warm=earlier is not None,
+            cost_unit=self.steering.unit,
+        )
+        self.rounds = 0
+        self.status: Status | None = None  # once the rounds are over
+        self.unready = {peer.name for peer in self.agents}
+        self.head_flow_kw: tuple[float, ...] = ()
+        self.broken: dict[str, tuple[int, ...]] = {}
+        self.binding: dict[str, tuple[int, ...]] = {}
+
+    @property
+    def has_enough_clouds(self) -> bool:
+        return bool(self.head_flow_kw) or len(self.clouds) - len(self.lost) >= self.quorum.needed
+
+    @property
+    def is_prepared(self) -> bool:
+        return bool(self.head_flow_kw) and not self.unready
+
+    @property
+    def awaits_spare_shares(self) -> bool:
+        return not self.quorum.owing() <= self.lost
+
+    def stall(self) -> Stall:
+        if self.head_flow_kw:
+            return Stall()
+        unfinished = self.rounds if self.status else self.rounds + 1
+        return Stall(unfinished, self.quorum.silent(self.quorum.opened + 1))
+
+    def hold_up(self) -> str:
+        """Why its time ran out, in words."""
+        if self.status is None:
+            return f"round {self.rounds + 1} was never finished"
+        return f"{listed(sorted(self.unready or self.stall().clouds))} did not confirm the plan"
+
+    def described(self, outcome: Outcome) -> Outcome:
+        # Each agent reports its own part of the losses, so the part of a held profile is missing.
+        return replace(
+            outcome,
+            objective=None if self._rules.uses_held else self.steering.objective,
+            absent=tuple(self.roster.absent),
+            stand_ins=tuple(sorted(self.roster.stand_ins)),
+            broken=self.broken,
+            binding=self.binding,
+            unwatched=tuple(self._unwatched()),
+            households_short=self.steering.short,
+            head_flow_kw=self.head_flow_kw,
+        )
+
+    def open(self) -> list[Send]:
+        opening = Open(
+            case=case_to_wire(self._coupling.case),
+            rules=self._rules,
+            absent=self.roster.absent,
+            orders=[self.steering.orders(1), self.steering.orders(2)],
+        )
+        return self._to_clouds(PlanMessage(attempt=self.number, open=opening))
+
+    def take_sums(self, cloud: str, sums: Sums) -> list[Send]:
+        """Raises WrongShares if they contradict others, and ServiceError if nothing can agree."""
+        case, round = self._coupling.case, sums.round
+        words = max(case.horizon.slots, sum(self._words(1, checked=True)))
+        require(0 < round <= self.quorum.opened + 1, "sums for a round that has not begun")
+        require(len(sums.shares) <= WORD_BYTES * words and len(sums.digest) <= 64, "misshapen sums")
+        point = sums.point if self._random else self._points.get(cloud, 0)
+        values = self.quorum.add(round, cloud, (sums.digest, sums.exponent), point, sums.shares)
+        if values is None:
+            if self.quorum.is_split(round):
+                raise ServiceError(
+                    "the clouds computed different matrices; do they run one release?"
+                )
+            return []
+        if self.status is None:
+            return self._steer(round, values)
+        if len(values) == case.horizon.slots and abs(sums.exponent) < 1000:
+            flow = Encoding.of(case.sharing).decode(values[None], np.array([sums.exponent]))
+            self.head_flow_kw = tuple(flow[0].tolist())
+        return []
+
+    def take_ready(self, agent: str, ready: Ready) -> None:
+        require(self.status and agent in self.unready, "a readiness that nobody asked for")
+        kept, slots = self._coupling.members[agent].limits, self._coupling.case.horizon.slots
+        for limit in ready.limits:
+            require(limit.limit < len(kept), "a limit that this agent does not keep")
+            require(max((*limit.broken, *limit.binding), default=0) < slots, "a slot past the end")
+        for limit in ready.limits:
+            name = self._coupling.bounds[kept[limit.limit]].name
+            for table, found in ((self.broken, limit.broken), (self.binding, limit.binding)):
+                if found:
+                    table[name] = tuple(sorted(set(found)))
+        self.unready.remove(agent)
+
+    def _unwatched(self) -> Iterator[str]:
+        case = self._coupling.case
+        kept = {(bound.limit.kind, bound.limit.places) for bound in self._coupling.bounds}
+        for limit in place_keepers(case) if self.roster.absent else ():
+            for bus in () if (limit.kind, limit.places) in kept else limit.places:
+                if limit.kind is LimitKind.LINE:
+                    yield case.feeder.lines[case.feeder.line_into[bus]].name
+                elif limit.kind is LimitKind.VOLTAGE:
+                    yield f"voltage at bus {bus}"
+
+    def _words(self, told_of: int, *, checked: bool) -> tuple[int, int, int]:
+        """Of the figures, the votes and the counts that tell of a round."""
+        case = self._coupling.case
+        return (
+            figure_words(case.sharing.prime, told_of, checked),
+            vote_words(case.horizon.slots, case.sharing.prime) * checked,
+            2 * len(self._coupling.bounds) * checked,
+        )
+
+    def _steer(self, round: int, values: Elements) -> list[Send]:
+        case, told_of = self._coupling.case, round - 1
+        words = self._words(told_of, checked=self.steering.was_checked(told_of))
+        if len(values) != sum(words):
+            raise ServiceError("the clouds sent sums of the wrong shape; do they run this release?")
+        self.rounds = round
+        if told_of:
+            figures, votes, counts = np.split(values, np.cumsum(words[:-1]))
+            self.status = self.steering.hear(
+                told_of,
+                Residuals.decode(figures, case.sharing.prime),
+                decode_votes(votes, case.horizon.slots, case.sharing.prime),
+                counts.astype(np.int64).reshape(-1, 2),
+            )
+        if self.status is None:
+            return self._to_clouds(
+                PlanMessage(attempt=self.number, orders=self.steering.orders(round + 2))
+            )
+        prepare = PlanMessage(
+            attempt=self.number, prepare=Prepare(round=told_of, patience_s=self._patience_s)
+        )
+        return [
+            *self._to_clouds(PlanMessage(attempt=self.number, close=Close(round=told_of))),
+            *(Send(agent, prepare) for agent in sorted(self.agents)),
+        ]
+
+    def _to_clouds(self, message: PlanMessage) -> list[Send]:
+        return [Send(cloud, message) for cloud in self.clouds]

@@ -1,0 +1,61 @@
+"""Chooses an attempt's clouds and agents from the answers to a roll call."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.wire.plan_pb2 import Here
+
+
+class Participants(NamedTuple):
+    """`absent` gives the attempt whose failsafe shares take each agent's place, or 0."""
+
+    clouds: tuple[str, ...]
+    absent: dict[str, int]
+    stand_ins: frozenset[str]
+
+
+def choose_participants(
+    reaches: Mapping[str, frozenset[str]], clouds: Mapping[str, Here], threshold: int
+) -> Participants:
+    """As many agents as can be, then as many clouds. Raises ServiceError if none will do.
+
+    `reaches` gives every agent's usable clouds. An agent takes part only if it reaches every seated
+    cloud, because all of them must add up the same reports.
+    """
+    kinds = Counter(reaches.values())
+    choices = [
+        (sum(count for reach, count in kinds.items() if reach.issuperset(seated)), seated)
+        for size in range(len(clouds), threshold - 1, -1)
+        for seated in combinations(clouds, size)
+    ]
+    faults = []
+    for present, seated in sorted(choices, key=lambda choice: -choice[0]):
+        if present:
+            absent = [agent for agent, reach in reaches.items() if not reach.issuperset(seated)]
+            try:
+                return _with_holdings({cloud: clouds[cloud] for cloud in seated}, absent, threshold)
+            except ServiceError as error:
+                faults.append(error)
+    raise (
+        faults[0] if faults else ServiceError(f"no agent is online and reaches {threshold} clouds")
+    )
+
+
+def _with_holdings(
+    seated: Mapping[str, Here], absent: Sequence[str], threshold: int
+) -> Participants:
+    attempts, stand_ins = {}, set()
+    for agent in absent:
+        held = [here.held.get(agent) or Here.Held() for here in seated.values()]
+        attempts[agent] = max(set.intersection(*(set(h.attempts) for h in held)), default=0)
+        if not attempts[agent] and any(h.confirmed for h in held):
+            raise ServiceError(
+                f"agent {agent} is missing, and fewer than {threshold} of the clouds that can take "
+                "part hold its failsafe shares; bring back the agent or another cloud"
+            )
+        if not attempts[agent] or any(attempts[agent] in h.partial for h in held):
+            stand_ins.add(agent)
+    return Participants(tuple(seated), attempts, frozenset(stand_ins))

@@ -1,0 +1,1 @@
+"""The long-lived coordinator: when it plans, what it records and what it shows."""

@@ -1,0 +1,205 @@
+"""The coordinator's page. It is made from the status and the plans' summaries, and nothing else."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.prose import counted, listed
+from hushgrid_core.web.pages import words
+from hushgrid_core.web.pages.axes import round_axis, thinned, time_axis
+from hushgrid_core.web.pages.content import (
+    Chart,
+    Page,
+    Pen,
+    Row,
+    Section,
+    Shape,
+    Status,
+    Table,
+    Tile,
+    Tone,
+    limits,
+    series,
+)
+
+PLANS_SHOWN = words.MOST_ROWS
+
+Json = Mapping[str, Any]
+
+_MOST_NAMES = 40
+_RESULTS = {
+    "optimal": (Tone.GOOD, "Optimal", "The last plan meets every limit"),
+    "limits_unmet": (Tone.BAD, "Limits unmet", "The last plan cannot meet every limit"),
+    "not_converged": (Tone.BAD, "Not converged", "The last plan did not converge"),
+    "failed": (Tone.BAD, "Failed", "The last plan failed"),
+}
+_ROLLS = {"offline": "Offline", "not_joined": "Not joined yet", "online": "Online"}
+_LEFT_OUT = {
+    "absent": "Absent agents",
+    "stand_ins": "Counted with a stand-in",
+    "unconfirmed": "May not have applied it",
+    "absent_clouds": "Absent clouds",
+    "faulty_clouds": "Clouds with wrong shares",
+}
+
+
+def coordinator_page(status: Json, plans: Sequence[Json], zone: tzinfo) -> Page:
+    """`plans` are newest first."""
+    now = _local(status["time"], zone)
+    mode = "every slot" if status["planning"] == "rolling" else "on request"
+    committed = next((plan for plan in plans if plan["committed"]), None)
+    sections = (
+        status["running"] and _running(status["running"]),
+        committed and _plan(committed, now, zone),
+        _fleet(status, zone),
+        plans and _history(plans, zone),
+    )
+    return Page(
+        kind="coordinator",
+        title=status["feeder"],
+        subtitle=f"{words.minute(now)}:{now:%S} ({words.zone(now)}) · plans {mode}",
+        status=_status(status, now, zone),
+        tiles=tuple(_tiles(status, zone)),
+        sections=tuple(section for section in sections if section),
+        notice="This page shows what the coordinator knows, which is no household's load, devices "
+        "or schedule. It is read-only, and keeps itself up to date.",
+    )
+
+
+def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
+    plan, online, needed = status["last_plan"], len(status["clouds"]["online"]), status["threshold"]
+    if status["hindrance"]:
+        return Status(Tone.BAD, "No plan can be made", status["hindrance"])
+    if online < needed:
+        detail = f"A plan takes {needed}. The agents keep to their last plan until it runs out."
+        return Status(Tone.BAD, f"Too few clouds: {online} online", detail)
+    if not plan:
+        if status["running"] or status["planning"] == "rolling":
+            return Status(Tone.PLAIN, "The first plan is on its way")
+        return Status(Tone.PLAIN, "No plan yet", "Ask for one with the command “hushgrid plan”.")
+    tone, _, headline = _RESULTS[plan["status"]]
+    if not plan["committed"]:
+        why = f"Reason: {plan['reason']}. " if plan["reason"] else ""
+        return Status(tone, headline, f"{why}The agents keep to the plan before it.")
+    present, end = plan["agents"] - len(plan["absent"]), _horizon(plan, zone).time_of(plan["slots"])
+    detail = f"It went to {present:,} of {counted(plan['agents'], 'agent')}."
+    if plan["absent"]:
+        detail += " It counts on the others' devices to run by themselves."
+    if end <= now:
+        detail += f" It ran out on {words.day(end)} {end:%Y}, so devices now run by themselves."
+    if tone is Tone.GOOD and (end <= now or plan["absent"] or plan["faulty_clouds"]):
+        tone = Tone.WARN
+    return Status(tone, headline, detail)
+
+
+def _tiles(status: Json, zone: tzinfo) -> Iterator[Tile]:
+    for role in ("agents", "clouds"):
+        online, known = len(status[role]["online"]), sum(map(len, status[role].values()))
+        tone, detail = Tone.GOOD if 0 < online == known else Tone.WARN, ""
+        if role == "clouds":
+            detail = f"a plan takes {status['threshold']}"
+            tone = Tone.BAD if online < status["threshold"] else tone
+        yield Tile(f"{role.capitalize()} online", f"{online:,}", f"of {known:,}", detail, tone)
+    if plan := status["last_plan"]:
+        ended = _local(plan["ended"], zone)
+        detail = f"{words.day(ended)}, {counted(plan['rounds'], 'round')}"
+        yield Tile("Last plan", f"{ended:%H:%M}", "", detail, _RESULTS[plan["status"]][0])
+    if status["next_plan"]:
+        due = _local(status["next_plan"], zone)
+        yield Tile("Next plan", f"{due:%H:%M}", "", words.day(due))
+    expiring = len(status["expiring"])
+    tone = Tone.WARN if expiring else Tone.GOOD
+    yield Tile("Certificates near expiry", f"{expiring:,}", tone=tone)
+
+
+def _running(running: Json) -> Section:
+    text = f"{running['phase'].capitalize()}: try {running['tries']}, round {running['rounds']:,}."
+    if len(residuals := running["residuals"]) < 2:
+        return Section("Planning now", text)
+    rounds = [index + 1 for index in thinned(len(residuals))]
+    line = series("How far plans are from agreeing", Pen.PLAN, (residuals[n - 1] for n in rounds))
+    chart = Chart("Progress", "Residual (cost)", round_axis(rounds), (line,), "", Shape.LINES, True)
+    return Section("Planning now", text, charts=(chart,))
+
+
+def _plan(plan: Json, now: datetime, zone: tzinfo) -> Section:
+    horizon = _horizon(plan, zone)
+    lines = (
+        series("Planned", Pen.PLAN, plan["head_flow_kw"]),
+        *limits(plan.get("head_min_kw", ()), plan.get("head_max_kw", ())),
+    )
+    x = time_axis(horizon, now)
+    chart = Chart("Flow at the feeder head", "Power into the feeder (kW)", x, lines)
+    tight = [
+        *_limit_rows(plan["unmet"], horizon, "Fails", Tone.BAD),
+        *_limit_rows(plan["binding"], horizon, "Binds", Tone.PLAIN),
+    ]
+    remarks = [
+        Row((label, listed(plan[key], _MOST_NAMES)), Tone.WARN)
+        for key, label in _LEFT_OUT.items()
+        if plan.get(key)
+    ]
+    if short := plan["households_short"]:
+        what = f"{counted(short, 'site')} cannot meet a wish or a connection limit."
+        remarks.append(Row(("Sites that fall short", what), Tone.WARN))
+    rest = "The command “hushgrid status --json” lists all."
+    tables = (
+        words.short_table("Limits that fail or bind", ("Limit", "State", "When"), tight, rest),
+        Table("Left out or short", (), tuple(remarks)),
+    )
+    return Section(
+        "The last committed plan",
+        f"{words.span(horizon)}.{'' if tight else ' No limit binds or fails.'}",
+        charts=(chart,),
+        tables=tuple(table for table in tables if table.rows),
+    )
+
+
+def _limit_rows(entries: Sequence[Json], horizon: Horizon, state: str, tone: Tone) -> list[Row]:
+    slots: dict[str, list[int]] = {}
+    for entry in entries:
+        position = horizon.position_of(datetime.fromisoformat(entry["time"]))
+        slots.setdefault(entry["what"], []).append(round(position))
+    return [Row((what, state, words.spells(horizon, when)), tone) for what, when in slots.items()]
+
+
+def _fleet(status: Json, zone: tzinfo) -> Section:
+    rolls = tuple(
+        Row(
+            (f"{role.capitalize()} {label.lower()}", listed(names, _MOST_NAMES)),
+            Tone.GOOD if key == "online" else Tone.WARN,
+        )
+        for role in ("clouds", "agents")
+        for key, label in _ROLLS.items()
+        if (names := status[role][key])
+    )
+    due = sorted((_local(c["expires"], zone), c["role"], c["name"]) for c in status["expiring"])
+    expiring = [
+        Row((f"{role} {name}", f"Expired on {words.minute(end)}"), Tone.BAD)
+        if end < datetime.now(UTC)
+        else Row((f"{role} {name}", f"Expires on {words.minute(end)}"), Tone.WARN)
+        for end, role, name in due
+    ]
+    tables = Table("", (), rolls), words.short_table("Certificates near expiry", (), expiring)
+    text = "" if rolls else "Nobody has been invited yet."
+    return Section("The fleet", text, tables=tuple(table for table in tables if table.rows))
+
+
+def _history(plans: Sequence[Json], zone: tzinfo) -> Section:
+    def row(plan: Json) -> Row:
+        tone, result, _ = _RESULTS[plan["status"]]
+        ended, start = (words.minute(_local(plan[key], zone)) for key in ("ended", "start"))
+        effort = f"{plan['rounds']:,}", f"{plan['seconds']:.1f} s"
+        return Row((result, ended, start, *effort, f"{len(plan['absent']):,}"), tone)
+
+    columns = ("Result", "Made", "First slot", "Rounds", "Took", "Absent")
+    return Section("Recent plans", tables=(Table("", columns, tuple(map(row, plans))),))
+
+
+def _horizon(plan: Json, zone: tzinfo) -> Horizon:
+    return Horizon(_local(plan["start"], zone), plan["step_minutes"], plan["slots"])
+
+
+def _local(moment: str, zone: tzinfo) -> datetime:
+    return datetime.fromisoformat(moment).astimezone(zone)

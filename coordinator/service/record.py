@@ -1,0 +1,79 @@
+"""What is kept of each plan: a summary in the registry, a line in the log, and metrics."""
+
+import logging
+import math
+from datetime import UTC, datetime
+
+from prometheus_client import CollectorRegistry, Counter, Gauge
+
+from coordinator.membership.registry import Registry
+from coordinator.planning.outcome import Outcome, Status
+from coordinator.service.control import Summary
+from coordinator.service.wording import describe_plan
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.model.head import head_limits_kw
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.prose import listed
+
+FORMAT = 1
+
+log = logging.getLogger(__name__)
+
+
+class Record:
+    """`case` is that of the plan that is running, and `last` the summary of the latest to end."""
+
+    case: PublicCase
+    last: Summary
+
+    def __init__(self, registry: Registry, metrics: CollectorRegistry) -> None:
+        def gauge(name: str, meaning: str) -> Gauge:
+            return Gauge(f"hushgrid_{name}", meaning, registry=metrics)
+
+        self._registry = registry
+        self._plans = Counter(
+            "hushgrid_plans", "Plans that have ended", ["status"], registry=metrics
+        )
+        for status in Status:
+            self._plans.labels(status)
+        self._rounds = gauge("plan_rounds", "Rounds of the last plan")
+        self._seconds = gauge("plan_seconds", "How long the last plan took")
+        self._absent = gauge("plan_absent_agents", "Agents left out of the last plan")
+        self._committed = gauge("commit_timestamp_seconds", "When a plan was last committed")
+
+    @property
+    def committed(self) -> int:
+        """The attempt of the last plan, if that was committed, or else 0."""
+        return sum(plan["attempt"] for plan in self._registry.plans(1) if plan["committed"])
+
+    def keep(self, outcome: Outcome) -> None:
+        """An outcome with `unconfirmed` agents takes the place of the one kept before it."""
+        low_kw, high_kw = (
+            [kw if math.isfinite(kw) else None for kw in limit.tolist()]
+            for limit in head_limits_kw(self.case)
+        )
+        self.last = {
+            "format": FORMAT,
+            **outcome.as_json(),
+            "head_min_kw": low_kw,
+            "head_max_kw": high_kw,
+            "method": self.case.solver.method,
+            "aggregation": self.case.aggregation,
+            "agents": len(self.case.agents),
+            "ended": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+        try:
+            self._registry.record_plan(self.last, amend=bool(outcome.unconfirmed))
+        except ServiceError as error:  # the feeder needs its plan more than we need the history
+            log.error("this plan will be missing from the history: %s", error)
+        if outcome.unconfirmed:
+            log.warning("%s may not have applied the plan", listed(outcome.unconfirmed))
+            return
+        level = logging.INFO if outcome.status is Status.OPTIMAL else logging.WARNING
+        log.log(level, "%s", "; ".join(describe_plan(self.last)))
+        self._plans.labels(outcome.status).inc()
+        self._rounds.set(outcome.rounds)
+        self._seconds.set(outcome.seconds)
+        self._absent.set(len(outcome.absent))
+        if outcome.committed:
+            self._committed.set_to_current_time()

@@ -1,0 +1,283 @@
+"""An agent's subproblem in kW and prices: its households, and the limits that it keeps."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.iterates import Descent, DouglasRachford, Iterate
+from edge_agent.keeper import Keeper, Verdict
+from edge_agent.qp.solver import HouseholdSolver
+from edge_agent.warm_start import Offsets, State, rating_kw
+from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.methods.admm.congestion import by_slot
+from hushgrid_core.methods.residuals import Residuals
+from hushgrid_core.model import evaluation
+from hushgrid_core.model.household import Household
+from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.settings import Aggregation, Method
+from hushgrid_core.protocol.codec import Terms
+from hushgrid_core.wire.plan_pb2 import Brief, Orders
+
+
+class Offer(NamedTuple):
+    """Row × slot, as in a Shares message."""
+
+    offers: Floats
+    checked: Floats
+    limits: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checked:
+    """The schedule of a round with a check. Only such a schedule can become the plan."""
+
+    plan: SitePlan
+    state: State
+    verdicts: tuple[Verdict, ...]
+    votes: Flags  # the slots in which one of its shared limits binds or is broken
+
+
+class _Controlled(NamedTuple):
+    home: Household
+    report: int
+    solver: HouseholdSolver
+    iterate: Iterate
+    offset_kw: Floats | float = 0.0  # for round 2
+
+
+class Subproblem:
+    """Each round is an `offer`, and then a `hear`. Only an `Exchange` deals in shares."""
+
+    def __init__(
+        self,
+        brief: Brief,
+        terms: Terms,
+        homes: Sequence[Household],
+        offsets: Offsets,
+        last: State | None,
+    ) -> None:
+        self._terms, self._unit, self._own_price = terms, brief.rules.cost_unit, brief.coupling
+        horizon, self._uses_held = terms.horizon, brief.rules.uses_held
+        listed = list(_with_reports(brief, homes))
+        if terms.aggregation is Aggregation.DER:
+            listed = [
+                (evaluation.device_alone(h) if own else h, row, own) for h, row, own in listed
+            ]
+        self._homes = [home for home, _, _ in listed]
+        self.keepers = [Keeper(kept, terms, self._homes[0]) for kept in brief.limits]
+
+        self.failsafe_kw = np.zeros((len(brief.reports), horizon.slots))
+        self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
+        self._controlled: list[_Controlled] = []
+        earlier = last.moved_to(horizon) if last and brief.rules.warm else State(horizon)
+        self._earlier = earlier
+        for home, row, controlled in listed:
+            self.failsafe_kw[row] += evaluation.failsafe_net_kw(home, horizon)
+            self.kvar[row] += home.load_kvar
+            if controlled:
+                self._controlled.append(self._control(home, row, offsets, earlier))
+            else:
+                self._fixed_kw[row] += home.load_kw
+        for index, keeper in enumerate(self.keepers):
+            if index in brief.orders.active and keeper.name in earlier.multipliers:
+                keeper.start(earlier.flows_kw[keeper.name], earlier.multipliers[keeper.name])
+
+        self.moving = bool(self._controlled)
+        self._active: list[Keeper] = []
+        self._tight = by_slot(brief.orders, horizon.slots).tight
+        self._first_check: tuple[Floats, Floats] | None = None
+        self._objective = 0.0
+
+    def offer(self, orders: Orders) -> Offer:
+        if orders.adopt:
+            for controlled in self._controlled:
+                controlled.solver.adopt_directions()
+        steps = by_slot(orders, self._terms.horizon.slots)
+        self._tight = steps.tight
+        nothing = self._fixed_kw[:0]
+        offers = self._fixed_kw.copy() if self.moving else nothing
+        for controlled in self._controlled:
+            offers[controlled.report] += controlled.iterate.offer(steps.stiffness)
+
+        active = [self.keepers[index] for index in orders.active]
+        for keeper in self._active:
+            if keeper not in active:
+                keeper.iterate = None
+        self._active = active
+        limits = np.array([keeper.offer(steps, orders.cap) for keeper in active])
+        return Offer(
+            offers, self._reports_kw() if orders.check and self.moving else nothing, limits
+        )
+
+    def rows_due(self, round: int) -> tuple[int, int]:
+        """For the step, and for a check if there is one."""
+        reports = len(self._fixed_kw)
+        check_rows = reports * (self.moving or round == 1) + len(self.keepers)
+        return reports * self.moving + len(self._active), check_rows
+
+    def hear(self, round: int, rows: Floats) -> tuple[Residuals, Checked | None]:
+        """Take a round's answer, whose rows are as in an Answer message."""
+        reports = len(self._fixed_kw) * self.moving
+        limits = [keeper.iterate for keeper in self._active if keeper.iterate]
+        residual = sum(own.iterate.hear(rows[own.report]) for own in self._controlled)
+        residual += sum(limit.hear(row) for limit, row in zip(limits, rows[reports:], strict=False))
+        iterates = (*(own.iterate for own in self._controlled), *limits)
+        stride = sum(iterate.stride for iterate in iterates)
+        multipliers = sum(evaluation.squared(limit.price) for limit in limits) / self._unit
+        figures = Residuals(residual / self._unit, multipliers / self._unit, stride / self._unit)
+        if len(rows) == reports + len(limits):
+            return figures, None
+        return self._check(
+            round, rows[reports + len(limits) :], self._with_moves(figures, iterates)
+        )
+
+    def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
+        horizon, weights, _, _, settings = self._terms
+        solver = HouseholdSolver(home, horizon, weights)
+        price = earlier.prices.get(home.id)
+        if price is not None:
+            solver.resume(earlier.power_for(home))
+        else:
+            price = np.zeros(horizon.slots)
+        if settings.method is Method.PGM:
+            return _Controlled(home, row, solver, Descent(solver, settings, price))
+        first_kw, second_kw = offsets.of(home, earlier, self._own_price)
+        iterate = DouglasRachford(solver.approach, solver.net_kw + first_kw, price)
+        return _Controlled(home, row, solver, iterate, second_kw)
+
+    def _restart(self, loss_prices: Floats) -> None:
+        """After round 1, go by its check and drop its step: `edge_agent.warm_start` says why."""
+        for home, row, _, iterate, offset_kw in self._controlled:
+            if isinstance(iterate, DouglasRachford):
+                dearer = loss_prices[row] - self._earlier.loss_prices.get(home.id, 0.0)
+                price = self._earlier.prices.get(home.id, 0.0) - dearer
+                iterate.restart(iterate.value + offset_kw, price)
+        for keeper in self._active:
+            if isinstance(keeper.iterate, DouglasRachford):
+                keeper.iterate.restart(keeper.flow_kw, keeper.iterate.price)
+
+    def _reports_kw(self) -> Floats:
+        reports = self._fixed_kw.copy()
+        for controlled in self._controlled:
+            reports[controlled.report] += controlled.iterate.value
+        return reports
+
+    def _check(self, round: int, rows: Floats, figures: Residuals) -> tuple[Residuals, Checked]:
+        horizon, weights = self._terms.horizon, self._terms.weights
+        priced = len(rows) - len(self.keepers)
+        loss_prices, flows = rows[:priced], rows[priced:]
+        verdicts = tuple(
+            keeper.judge(flow) for keeper, flow in zip(self.keepers, flows, strict=True)
+        )
+        power_kw = {k: kw for own in self._controlled for k, kw in own.solver.power_kw.items()}
+        net_kw = {home.id: home.load_kw for home in self._homes}
+        net_kw |= {own.home.id: own.iterate.value for own in self._controlled}
+
+        # A meter's bill and connection concern its whole household, and not its load alone.
+        metered = [keeper.flow_kw for keeper in self.keepers if keeper.is_meter]
+        homes = [replace(self._homes[0], load_kw=metered[0])] if metered else self._homes
+        objective = self._losses(loss_prices)
+        objective += sum(evaluation.own_cost(home, power_kw, horizon, weights) for home in homes)
+        figures = figures._replace(
+            objective=(objective - self._objective) / self._unit,
+            slackness=sum(verdict.slackness for verdict in verdicts) / self._unit,
+            unsettled=sum(not verdict.settled for verdict in verdicts),
+        )
+        self._objective = objective
+        if round == 1:
+            figures = self._with_first_figures(figures, power_kw, bool(metered))
+        state = self._state(power_kw, loss_prices)
+        if round == 1:
+            self._restart(loss_prices)
+        plan = SitePlan(horizon, power_kw, net_kw)
+        return figures, Checked(plan, state, verdicts, self._votes(round, verdicts))
+
+    def _votes(self, round: int, verdicts: Sequence[Verdict]) -> Flags:
+        """None in round 1, whose flows are mostly offset."""
+        votes = np.zeros(self._terms.horizon.slots, np.bool_)
+        for keeper, verdict in zip(self.keepers, verdicts, strict=True):
+            if keeper.votes and round > 1:
+                votes |= verdict.broken | verdict.binding
+        return votes
+
+    def _state(self, power_kw: evaluation.Powers, loss_prices: Floats) -> State:
+        limits = {keeper.name: keeper.iterate for keeper in self._active if keeper.iterate}
+        return State(
+            self._terms.horizon,
+            power_kw,
+            curtailed_kw={
+                home.column(pv): pv.forecast_kw - power_kw[home.column(pv)]
+                for home in self._homes
+                for pv in home.pv
+            },
+            prices={own.home.id: own.iterate.price for own in self._controlled},
+            flows_kw={name: limit.value for name, limit in limits.items()},
+            multipliers={name: limit.price for name, limit in limits.items()},
+            loss_prices={own.home.id: loss_prices[own.report] for own in self._controlled},
+            plans=self._earlier.plans + 1,
+        )
+
+    def _losses(self, prices: Floats) -> float:
+        """This agent's part of ½·xᵀQx, which stays as it was in round 1 while its own x does.
+
+        That holds because Q is symmetric: the sum changes by ½·(x − x₁)ᵀ(Qx + Qx₁).
+        With a part missing that sum would be arbitrary, so devices' own parts then give the scale.
+        """
+        reports = self._reports_kw()
+        if self._uses_held:
+            return float((reports * prices).sum()) / 2 if self.moving else 0.0
+        first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
+        since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
+        return float((first_reports * first_prices + since).sum()) / 2
+
+    def _with_moves(self, figures: Residuals, iterates: Sequence[Iterate]) -> Residuals:
+        if not iterates:
+            return figures
+        moves = np.add.reduce([iterate.moves() for iterate in iterates]) / self._unit
+        free, tight = moves.dot(~self._tight).tolist(), moves.dot(self._tight).tolist()
+        return figures._replace(
+            moved_free=free[0], moved_tight=tight[0], repriced_free=free[1], repriced_tight=tight[1]
+        )
+
+    def _with_first_figures(
+        self, figures: Residuals, power_kw: evaluation.Powers, metered: bool
+    ) -> Residuals:
+        horizon, weights = self._terms.horizon, self._terms.weights
+        per_kw = weights.bills * horizon.step_hours / self._unit
+        tariffs = [home.tariff for home in self._homes if home.tariff]
+        judged = [] if metered else self._homes
+        return figures._replace(
+            short=sum(any(evaluation.own_breaches(home, power_kw, horizon)) for home in judged),
+            size=sum(_roughly(rating_kw(home)) ** 2 for home in self._homes),
+            tariff=sum(
+                _roughly(per_kw * np.abs([t.import_per_kwh, t.export_per_kwh]).max()) ** 2
+                for t in tariffs
+            ),
+        )
+
+
+def _roughly(size: float) -> float:
+    """The nearest power of 2. Step sizes need no more, and sums over two rosters show no more."""
+    return 2.0 ** round(math.log2(size)) if size > 0 else 0.0
+
+
+def _with_reports(
+    brief: Brief, homes: Sequence[Household]
+) -> Iterator[tuple[Household, int, bool]]:
+    """Each household with its report, and whether the plan counts on its devices."""
+    own = {home.id: home for home in homes}
+    listed = [
+        (name, row, controlled)
+        for row, report in enumerate(brief.reports)
+        for name, controlled in zip(report.households, report.controllable, strict=False)
+    ]
+    if not listed or sorted(own) != sorted(name for name, _, _ in listed):
+        raise ServiceError("its config and the coordinator's registry list different households")
+    for name, row, controlled in listed:
+        if own[name].devices and not controlled:
+            raise ServiceError(f"the coordinator's registry does not list {name} as controllable")
+        yield own[name], row, controlled

@@ -1,1 +1,0 @@
-"""A member's side of joining a feeder and staying on it. `coordinator.fleet` is the other side."""

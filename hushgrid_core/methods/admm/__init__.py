@@ -1,0 +1,1 @@
+"""The default method: Douglas–Rachford splitting, with step sizes that adapt."""

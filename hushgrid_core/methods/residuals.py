@@ -1,0 +1,81 @@
+"""The feeder-wide figures that steer a plan. Agents share theirs, and only the sum is opened."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hushgrid_core.arrays import Elements
+from hushgrid_core.errors import ServiceError
+from hushgrid_core.model.settings import MAX_REPORTS
+from hushgrid_core.mpc.field import to_signed
+from hushgrid_core.mpc.fixed_point import OUT_OF_RANGE
+
+# Residuals span a far wider range than powers, so each takes several words.
+_BITS = 92
+_FRACTION_BITS = 44
+_TOO_LARGE = 2.0 ** (_BITS - _FRACTION_BITS - 1)
+
+
+class Residuals(NamedTuple):
+    """Costs are in the plan's `cost_unit`, which makes them kW²."""
+
+    residual: float = 0.0  # how far devices and keepers are from what the network wants
+    multipliers: float = 0.0  # the keepers' sum of squares
+    stride: float = 0.0  # how far schedules and keepers' flows went in this round
+
+    # After a check:
+    objective: float = 0.0  # the change since the check before
+    slackness: float = 0.0  # what the gap between flows and their limits is worth
+    unsettled: float = 0.0  # limits whose flow is not yet where their keeper wants it
+    moved_free: float = 0.0  # by schedules in free slots, over the last few rounds
+    moved_tight: float = 0.0
+    repriced_free: float = 0.0  # by prices, likewise
+    repriced_tight: float = 0.0
+
+    # After round 1:
+    short: float = 0.0  # households that cannot meet their own limits
+    size: float = 0.0  # the sum of squared device ratings
+    tariff: float = 0.0  # the sum of squared highest prices
+
+    def encode(self, prime: int, round: int, checked: bool) -> Elements:
+        """Only those that this round has."""
+        bits, shifts = _limbs(prime)
+        words, mask = [], 2**bits - 1
+        for figure in self[: _count(round, checked)]:
+            if not abs(figure) < _TOO_LARGE:
+                raise ServiceError(OUT_OF_RANGE)
+            integer = int(math.ldexp(figure, _FRACTION_BITS))
+            for _ in shifts[1:]:
+                words.append(integer & mask)
+                integer >>= bits
+            words.append(integer % prime)
+        return np.array(words, dtype=np.uint64)
+
+    @classmethod
+    def decode(cls, words: Elements, prime: int) -> "Residuals":
+        shifts = _limbs(prime)[1]
+        integers = (
+            sum(limb << shift for limb, shift in zip(limbs, shifts, strict=True))
+            for limbs in to_signed(words, prime).reshape(-1, len(shifts)).tolist()
+        )
+        return cls(*(math.ldexp(integer, -_FRACTION_BITS) for integer in integers))
+
+
+def figure_words(prime: int, round: int = 1, checked: bool = True) -> int:
+    """For the figures that tell of this round. Round 1 has the most."""
+    return _count(round, checked) * len(_limbs(prime)[1])
+
+
+def _count(round: int, checked: bool) -> int:
+    if round <= 1:
+        return len(Residuals._fields) * round
+    return Residuals._fields.index("short" if checked else "objective")
+
+
+@lru_cache(maxsize=4)
+def _limbs(prime: int) -> tuple[int, range]:
+    """Narrow enough that the sum over every agent stays in the lower half of the field."""
+    bits = prime.bit_length() - 2 - MAX_REPORTS.bit_length()
+    return bits, range(0, _BITS, bits)

@@ -1,0 +1,80 @@
+"""When a plan is done: its limits have settled, and its estimated gap is small enough."""
+
+import math
+from typing import NamedTuple
+
+from hushgrid_core.methods.residuals import Residuals
+from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.settings import Method
+from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.wire.plan_pb2 import Orders
+
+_GAP = 6e-4  # the estimated distance from the optimum at which to stop, as a share of the objective
+_NEAR = 8  # within this factor of stopping, every round has a check
+_YOUNG_ROUNDS = 30  # a plan that has taken longer is taken to have as much further to go
+_UNSETTLED = 1.3  # counts as far as a slackness of e to this power times the allowed gap
+_EVEN = 0.5  # keeps the lean near 1 when both sides are nearly done
+
+
+class _Tail(NamedTuple):
+    """How many times each of these figures is still to be gained."""
+
+    stride: float
+    residual: float
+    repriced_free: float
+
+
+_TAIL = _Tail(5, 1, 0.3)
+_TAIL_WITH_BILLS = _Tail(30, 5, 10)  # bills are linear, so a plan may creep along them for long
+_TAIL_OF_PGM = _Tail(0, 45, 0)
+
+
+class Distance(NamedTuple):
+    """By weak duality the gap is the slackness, plus what the schedules have yet to move."""
+
+    motion: float
+    slackness: float
+    allowed: float
+    settled: bool
+
+    @property
+    def is_done(self) -> bool:
+        return self.settled and self.motion + max(0, self.slackness) <= self.allowed
+
+    @property
+    def is_near(self) -> bool:
+        return self.motion + abs(self.slackness) <= _NEAR * self.allowed
+
+    @property
+    def lean(self) -> float:
+        """Above 1, prices have further to go than schedules. Rounds go by the logarithm of each."""
+        if not self.allowed:
+            return 1.0
+        prices = math.log1p(abs(self.slackness) / self.allowed) + _UNSETTLED * (not self.settled)
+        return (_EVEN + prices) / (_EVEN + math.log1p(self.motion / self.allowed))
+
+
+class Stopping:
+    """Costs are in cost units, as figures are."""
+
+    def __init__(self, coupling: Coupling) -> None:
+        case, self._unit = coupling.case, coupling.cost_unit
+        self._tail = _TAIL_WITH_BILLS if case.weights.bills else _TAIL
+        if case.solver.method is Method.PGM:
+            self._tail = _TAIL_OF_PGM
+        # Rounding alone leaves a residual, which must not keep a plan with no cost running.
+        noise_kw = max(1e-4, 1 / Encoding.of(case.sharing).steps_per_unit)
+        self._noise = float(coupling.households.sum()) * case.horizon.slots * noise_kw**2
+
+    def distance(self, figures: Residuals, given: Orders, objective: float) -> Distance:
+        """After a round with a check, under these orders."""
+        tail, stiffer = self._tail, max(given.stiffness, given.tight_stiffness) / self._unit
+        motion = (
+            tail.stride * figures.stride
+            + tail.residual * figures.residual
+            + tail.repriced_free * figures.repriced_free
+        )
+        motion = max(0, motion - sum(tail) * stiffer * self._noise)
+        motion *= max(1, given.round / _YOUNG_ROUNDS) * math.sqrt(max(1, stiffer))  # stiff creeps
+        allowed = _GAP * abs(objective) / self._unit
+        return Distance(motion, figures.slackness - self._noise, allowed, not figures.unsettled)

@@ -1,0 +1,103 @@
+"""The radial network and its linearised power flow (LinDistFlow). All of it is public."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hushgrid_core.arrays import Floats
+
+
+def kvar_per_kw(power_factor: float) -> float:
+    """Without trigonometry, whose last bit differs between processors."""
+    return math.sqrt(1 - power_factor * power_factor) / power_factor
+
+
+@dataclass(frozen=True)
+class Line:
+    """Positive flow runs from `parent` to `bus`, away from the root.
+
+    A limit is one number, or one number a slot.
+    """
+
+    parent: str
+    bus: str
+    r_ohm: float
+    x_ohm: float = 0.0
+    min_kw: float | tuple[float, ...] = -np.inf
+    max_kw: float | tuple[float, ...] = np.inf
+
+    @property
+    def name(self) -> str:
+        return f"line from {self.parent} to {self.bus}"
+
+
+@dataclass(frozen=True)
+class Background:
+    """A home without a gateway, as the operator estimates it: one net kW, or one a slot."""
+
+    bus: str
+    load_kw: float | tuple[float, ...]
+    power_factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """A tree. Every line comes after the line that feeds its parent.
+
+    `unjoined_kw` is the estimate for each listed household of which the clouds hold no profile.
+    """
+
+    root: str
+    base_kv: float
+    lines: tuple[Line, ...]
+    source_pu: float = 1.0
+    voltage_pu: tuple[float, float] | None = None
+    background: tuple[Background, ...] = ()
+    unjoined_kw: float | tuple[float, ...] | None = None
+
+    @cached_property
+    def line_into(self) -> Mapping[str, int]:
+        """The index of the line that feeds each bus but the root."""
+        return {line.bus: index for index, line in enumerate(self.lines)}
+
+    @property
+    def per_ohm(self) -> float:
+        """A line loses `per_ohm·r·P²` kW, and drops the squared voltage by `2·per_ohm·r·P`."""
+        return 1 / (1000 * self.base_kv * self.base_kv)
+
+    def flows(self, consumption: Mapping[str, Floats], slots: int) -> Floats:
+        """Line × slot: the sum of what the buses below each line consume."""
+        flows = np.zeros((len(self.lines), slots))
+        for index in reversed(range(len(self.lines))):
+            line = self.lines[index]
+            flows[index] += consumption.get(line.bus, 0.0)
+            if line.parent != self.root:
+                flows[self.line_into[line.parent]] += flows[index]
+        return flows
+
+    def background_flows(self, slots: int) -> Floats:
+        """kW or kvar × line × slot: what the background adds to the households' flows."""
+        kw, kvar = dict[str, Floats](), dict[str, Floats]()
+        for home in self.background:
+            load_kw = np.zeros(slots) + home.load_kw
+            kw[home.bus] = kw.get(home.bus, 0.0) + load_kw
+            kvar[home.bus] = kvar.get(home.bus, 0.0) + load_kw * kvar_per_kw(home.power_factor)
+        return np.array([self.flows(kw, slots), self.flows(kvar, slots)])
+
+    def losses_kw(self, flows_kw: Floats) -> Floats:
+        """Line × slot."""
+        r_ohm: Floats = np.array([line.r_ohm for line in self.lines])[:, None]
+        return self.per_ohm * r_ohm * flows_kw**2
+
+    def voltages_pu(self, flows_kw: Floats, flows_kvar: Floats) -> Floats:
+        """Line × slot: the voltage of the bus that each line feeds."""
+        squared = np.empty_like(flows_kw)
+        for index, line in enumerate(self.lines):
+            at_root = line.parent == self.root
+            above = self.source_pu**2 if at_root else squared[self.line_into[line.parent]]
+            drop = line.r_ohm * flows_kw[index] + line.x_ohm * flows_kvar[index]
+            squared[index] = above - 2 * self.per_ohm * drop
+        return np.sqrt(np.maximum(squared, 0.0))

@@ -1,0 +1,1 @@
+"""Shamir sharing of fixed-point numbers in a prime field. Nothing here knows of feeders."""

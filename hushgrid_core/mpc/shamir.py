@@ -1,0 +1,54 @@
+"""Shamir's secret sharing, on a vector of secrets at a time. A cloud's shares are one row."""
+
+from collections.abc import Collection
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from hushgrid_core.arrays import Elements
+from hushgrid_core.errors import ProtocolError
+from hushgrid_core.mpc.field import Combination, random_elements
+
+
+def check_points(points: Collection[int], prime: int) -> None:
+    """The share at 0 is the secret itself, and two at one point cannot be interpolated."""
+    if points and not 0 < min(points) <= max(points) < prime:
+        raise ProtocolError("a point that is 0 or outside the field")
+    if len(set(points)) < len(points):
+        raise ProtocolError("two clouds with the same point")
+
+
+def split(secrets: Elements, points: tuple[int, ...], threshold: int, prime: int) -> Elements:
+    """Any `threshold` rows of the result give the secrets, and fewer are uniformly random."""
+    coefficients = random_elements((threshold - 1) * len(secrets), prime)
+    polynomials = np.concatenate((secrets, coefficients)).reshape(threshold, len(secrets))
+    return _powers(points, threshold, prime)(polynomials)
+
+
+def interpolate(shares: Elements, points: tuple[int, ...], prime: int, at: int = 0) -> Elements:
+    """The polynomials' values at a point. At 0 they are the secrets."""
+    values: Elements = _lagrange(points, (at,), prime)(shares)[0]
+    return values
+
+
+def agree(shares: Elements, points: tuple[int, ...], threshold: int, prime: int) -> bool:
+    """Whether the spare rows lie on the polynomials through the first `threshold`."""
+    if len(points) <= threshold:
+        return True
+    expected = _lagrange(points[:threshold], points[threshold:], prime)(shares[:threshold])
+    return expected.tobytes() == shares[threshold:].tobytes()
+
+
+@lru_cache(maxsize=64)
+def _powers(points: tuple[int, ...], threshold: int, prime: int) -> Combination:
+    check_points(points, prime)
+    return Combination([[point**k for k in range(threshold)] for point in points], prime)
+
+
+@lru_cache(maxsize=1024)
+def _lagrange(points: tuple[int, ...], targets: tuple[int, ...], prime: int) -> Combination:
+    def weight(point: int, at: int) -> int:
+        return prod((at - x) * pow(point - x, -1, prime) for x in points if x != point)
+
+    return Combination([[weight(point, at) for point in points] for at in targets], prime)

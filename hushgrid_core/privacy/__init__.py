@@ -1,0 +1,1 @@
+"""What each party sees, who keeps which limit, and the audit."""

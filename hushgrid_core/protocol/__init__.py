@@ -1,0 +1,1 @@
+"""What parties say to each other, and the conversion to and from the wire."""

@@ -1,0 +1,1 @@
+"""Mutual-TLS links, certificates and enrolment."""

@@ -1,0 +1,1 @@
+"""A member's side of joining a feeder and staying on it."""

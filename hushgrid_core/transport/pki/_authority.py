@@ -1,0 +1,146 @@
+"""The certificate authority of one feeder."""
+
+import ipaddress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from hushgrid_core.io.files import write_whole
+from hushgrid_core.protocol.party import Peer, Role
+from hushgrid_core.transport.pki._certificate import Certificate, peer_uri, tls_name
+from hushgrid_core.transport.pki._identity import ROOT_FILE, Identity, read_credential, read_key
+from hushgrid_core.transport.pki._keys import Key, PublicKey
+
+DEFAULT_LIFE = timedelta(days=30)
+_ROOT_LIFE = timedelta(days=30 * 365)
+_MOST_BACKDATING = timedelta(hours=1)
+_KEY_FILE = "root-key.pem"
+
+
+class Authority:
+    def __init__(self, key: Key, root: bytes) -> None:
+        self._key = key
+        self._signer = key.load()
+        self.root = root
+        self.public_key = key.public
+        self._name = _root_name(self.public_key)
+        if self.key_of(root) != self.public_key:
+            raise ValueError("the certificate is for another key")
+
+    @classmethod
+    def create(cls) -> "Authority":
+        key = Key.generate()
+        return cls(key, _root(key.public, signer=key))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Authority":
+        key = read_key(folder / _KEY_FILE)
+        return read_credential(folder / ROOT_FILE, lambda root: cls(key, root))
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(mode=0o700, exist_ok=True)
+        write_whole(folder / _KEY_FILE, self._key.pem, private=True)
+        write_whole(folder / ROOT_FILE, self.root)
+
+    @staticmethod
+    def key_of(root: bytes) -> PublicKey:
+        return PublicKey.of(x509.load_pem_x509_certificate(root).public_key())
+
+    @staticmethod
+    def anchor(key: PublicKey) -> bytes:
+        """Stands in for the root certificate where only the root's key is known.
+
+        A trust anchor is a name and a key (RFC 5280, 6.1.1), and nobody checks its signature.
+        """
+        return _root(key, signer=Key.generate())
+
+    def new_identity(
+        self, peer: Peer, *, life: timedelta = DEFAULT_LIFE, host: str | None = None
+    ) -> Identity:
+        """For a party on this machine. In the field each party makes its own key."""
+        key = Key.generate()
+        return Identity(key, self.issue(peer, key.public, life=life, host=host), self.root)
+
+    def issue(
+        self, peer: Peer, key: PublicKey, *, life: timedelta = DEFAULT_LIFE, host: str | None = None
+    ) -> Certificate:
+        """`host` lets standard tools, such as a health probe, check a listener by its address."""
+        names: list[x509.GeneralName] = [x509.UniformResourceIdentifier(peer_uri(peer))]
+        uses = [ExtendedKeyUsageOID.CLIENT_AUTH]
+        if peer.role is not Role.AGENT:
+            uses.append(ExtendedKeyUsageOID.SERVER_AUTH)
+            names.append(x509.DNSName(tls_name(peer)))
+            if host:
+                names.append(_host_name(host))
+        issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._signer.public_key())
+        certificate = (
+            _draft(_name(tls_name(peer).removesuffix(".invalid")), self._name, key, life)
+            .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+            .add_extension(_usage(signs_certificates=False), critical=True)
+            .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
+            .add_extension(x509.SubjectAlternativeName(names), critical=False)
+            .add_extension(issuer, critical=False)
+            .sign(self._signer, hashes.SHA256())
+        )
+        return Certificate.parse(certificate.public_bytes(Encoding.PEM))
+
+
+def _root(key: PublicKey, signer: Key) -> bytes:
+    return (
+        _draft(_root_name(key), _root_name(key), key, _ROOT_LIFE)
+        .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
+        .add_extension(_usage(signs_certificates=True), critical=True)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.load()), critical=False)
+        .sign(signer.load(), hashes.SHA256())
+        .public_bytes(Encoding.PEM)
+    )
+
+
+def _draft(
+    subject: x509.Name, issuer: x509.Name, key: PublicKey, life: timedelta
+) -> x509.CertificateBuilder:
+    now = datetime.now(UTC)
+    return (
+        x509.CertificateBuilder()
+        .subject_name(subject)
+        .issuer_name(issuer)
+        .public_key(key.load())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now - min(life / 10, _MOST_BACKDATING))  # for clocks a little behind
+        .not_valid_after(now + life)
+    )
+
+
+def _name(common: str) -> x509.Name:
+    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common)])
+
+
+def _root_name(key: PublicKey) -> x509.Name:
+    return _name(f"hushgrid root {key.fingerprint[-16:]}")
+
+
+def _host_name(host: str) -> x509.GeneralName:
+    try:
+        return x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        if "*" in host or host.lower().rstrip(".").endswith(".invalid"):
+            raise ValueError(f"{host} could match another party's name") from None
+        return x509.DNSName(host)
+
+
+def _usage(*, signs_certificates: bool) -> x509.KeyUsage:
+    return x509.KeyUsage(
+        digital_signature=not signs_certificates,
+        key_cert_sign=signs_certificates,
+        content_commitment=False,
+        key_encipherment=False,
+        data_encipherment=False,
+        key_agreement=False,
+        crl_sign=False,
+        encipher_only=False,
+        decipher_only=False,
+    )

@@ -1,0 +1,1 @@
+"""Pages as data, their one renderer, and the dashboards' server."""
