@@ -4,16 +4,19 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PROTO_OUT ?= .
 
-.PHONY: run test test-slow lint bench proto proto-check clean
+.PHONY: run test test-slow test-long lint bench proto proto-check clean
 
 run: .venv/has-hushgrid  ## Plan the paper's case, and write the results to out/
 	$(BIN)/hushgrid run --out out
 
 test: lint  ## Lint, types and the quick tests
-	$(BIN)/pytest -m "not slow" --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -m "not slow and not long" --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/has-dev  ## Faults, loops, large cases and installation
-	$(BIN)/pytest -m slow --numprocesses 2 --dist worksteal --durations 15
+	$(BIN)/pytest -m "slow and not long" --numprocesses 2 --dist worksteal --durations 15
+
+test-long: .venv/has-dev  ## Runs of many minutes, which CI leaves out
+	$(BIN)/pytest -m long --durations 15
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

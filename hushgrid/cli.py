@@ -8,13 +8,13 @@ import os
 import pkgutil
 import sys
 from collections.abc import Iterator, Sequence
-from importlib.metadata import version
 
 import argcomplete
 
 from hushgrid import commands
 from hushgrid.commands import Commands, Exit
 from hushgrid_core.errors import InputError, ServiceError
+from hushgrid_core.version import VERSION
 
 _INTRODUCTION = """\
 Schedule a feeder's PV, batteries and cars without anyone seeing a household's
@@ -39,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_CLOSING,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"hushgrid {version('hushgrid')}")
+    parser.add_argument("--version", action="version", version=f"hushgrid {VERSION}")
     subcommands = parser.add_subparsers(prog=parser.prog, metavar="COMMAND", help=argparse.SUPPRESS)
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):

@@ -4,4 +4,4 @@ kind: Kustomization
 namespace: hushgrid
 resources: [elm-street, mill-lane]
 images:
-  - {name: hushgrid, newName: registry.example.org/hushgrid, newTag: 0.1.0}
+  - {name: hushgrid, newName: registry.example.org/hushgrid, newTag: 0.2.0}
