@@ -28,7 +28,6 @@ class Guard(Sensor):
         self.command_kw: float | None = None
         self.changed_s = -math.inf
         self._written_s = -math.inf
-        self._writes = 0
         self._budget = _Budget(settings.writes_per_hour)
         self._monitor = SetpointMonitor(
             rated_kw, settings.settle_s, exact=self.kind is Kind.BATTERY
@@ -115,7 +114,7 @@ class Guard(Sensor):
 
     def snapshot(self) -> DeviceSnapshot:
         command_kw = self.command_kw if self._connected else None
-        return replace(super().snapshot(), command_kw=command_kw, writes=self._writes)
+        return replace(super().snapshot(), command_kw=command_kw, writes=self._writes.registers)
 
     async def _arrived(self) -> None:
         if self.nameplate and not self.nameplate.has_timer:
@@ -167,7 +166,7 @@ class Guard(Sensor):
             await self._driver.command(signed_kw, self._settings.revert_s, afresh=afresh)
 
     def _spend(self) -> None:
-        self._writes += 1
+        self._writes.registers += not self._writes.counted
         self._budget.spend(self._now_s())
 
     def _judge(self, power_kw: float) -> None:

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from edge_agent.control.settings import Hookup, Settings
 from edge_agent.control.snapshot import DeviceSnapshot, Health
-from edge_agent.devices.driver import Context, DeviceError, Kind, Nameplate, Reading
+from edge_agent.devices.driver import Context, DeviceError, Kind, Nameplate, Reading, Writes
+from edge_agent.devices.notes import Notes, UnsavedError
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,8 @@ class Sensor:
         self.nameplate: Nameplate | None = None
         self.taken_s = -math.inf
         self._hookup, self._settings, self._clock = hookup, settings, context.clock
-        self._driver = hookup.open(context)
+        self._writes, notes = Writes(), Notes.of(name, context.state)
+        self._driver = hookup.open(replace(context, notes=notes, writes=self._writes))
         self._largest_kw = largest_kw
         self._reading: Reading | None = None
         self._connected = False
@@ -67,6 +69,8 @@ class Sensor:
         async with self._calling():
             if not self._connected:
                 self.nameplate = await self._driver.connect()
+                for text in self.nameplate.warnings:
+                    self._warn(text, text)
             asked_s = self._now_s()
             reading = await self._driver.read()
             self._reading, self.taken_s = self._checked(reading), asked_s - reading.age_s
@@ -115,7 +119,7 @@ class Sensor:
                 yield
         except Exception as error:
             # Only a DeviceError's text is known to hold no measurement.
-            known = isinstance(error, DeviceError)
+            known = isinstance(error, DeviceError | UnsavedError)
             self._warn("link", str(error) if known else f"its driver raised {type(error).__name__}")
             self._connected, self._reading, self._failed_s = False, None, self._now_s()
             self._failures += 1

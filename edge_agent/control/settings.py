@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from edge_agent.devices.driver import Kind, Opener
-from edge_agent.devices.registry import read_driver
+from edge_agent.devices.registry import asks_consent, read_driver
 from hushgrid_core.io.keys import Section
 
 
@@ -28,12 +28,16 @@ class Settings:
 
 @dataclass(frozen=True)
 class Hookup:
-    """How one device is reached. Each sign is 1, or -1 where the device has it the other way."""
+    """How one device is reached. Each sign is 1, or -1 where the device has it the other way.
+
+    `allow_no_timer` is the owner's consent to commands that would outlast a dead agent.
+    """
 
     kind: Kind
     open: Opener
     power_sign: int = 1
     command_sign: int = 1
+    allow_no_timer: bool = True
 
 
 def read_settings(section: Section) -> Settings:
@@ -61,5 +65,7 @@ def read_settings(section: Section) -> Settings:
 def read_hookup(section: Section, kind: Kind) -> Hookup | None:
     power_sign = -1 if section.flag("invert_power", False) else 1
     command_sign = -1 if kind is Kind.BATTERY and section.flag("invert_command", False) else 1
+    usual = not asks_consent(section.text("driver", "sunspec"))
+    allow_no_timer = kind is not Kind.METER and section.flag("allow_no_timer", usual)
     opener = read_driver(section, kind)
-    return Hookup(kind, opener, power_sign, command_sign) if opener else None
+    return Hookup(kind, opener, power_sign, command_sign, allow_no_timer) if opener else None

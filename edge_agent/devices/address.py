@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from enum import StrEnum
 
 from hushgrid_core.io.findings import shown
 from hushgrid_core.io.keys import Section
@@ -32,6 +33,12 @@ class SerialPort:
         return self.path
 
 
+class Parity(StrEnum):
+    NONE = "none"
+    EVEN = "even"
+    ODD = "odd"
+
+
 def parse_address(text: str, default_port: int) -> HostPort:
     match = _ADDRESS.fullmatch(text.strip())
     if match is None or not 0 < (port := int(match["port"] or default_port)) <= 0xFFFF:
@@ -47,3 +54,23 @@ def read_address(section: Section, key: str, default_port: int) -> HostPort:
         if section.ok(key):
             section.error(key, str(error))
         return HostPort("", default_port)
+
+
+def read_modbus(
+    section: Section, port: int = 502, unit: int = 1
+) -> tuple[HostPort | SerialPort, int, float]:
+    """The address, the unit and the time-out in seconds, given a maker's usual port and unit."""
+    address: HostPort | SerialPort
+    if section.has("serial"):
+        address = SerialPort(
+            str(section.path("serial")),
+            section.integer("baud", 9600, low=300, high=1_000_000),
+            section.choice("parity", Parity, Parity.NONE).name[0],
+            section.integer("stop_bits", 1, low=1, high=2),
+        )
+        if section.has("address"):
+            section.error("address", "give either address or serial, not both")
+    else:
+        address = read_address(section, "address", port)
+    unit = section.integer("unit", unit, high=255)
+    return address, unit, section.number("timeout_seconds", 3.0, above=0, high=60)

@@ -8,8 +8,10 @@ generates, a battery or a car when it charges, and a meter when the site imports
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol, TypeAlias
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
+from edge_agent.devices.notes import Notes
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.io.keys import Section
 from hushgrid_core.service.clock import Clock
@@ -26,25 +28,46 @@ class DeviceError(ServiceError):
     """The device is unreachable, or refused. The text is logged, so it holds no measurement."""
 
 
+class RefusedError(DeviceError):
+    """The device answered that it does not take such a request. It can still be read."""
+
+
 @dataclass(frozen=True)
 class Nameplate:
-    """`has_timer` says that the device ends a command by itself. None means it does not say."""
+    """`has_timer` says that the device ends a command by itself. None means it does not say.
+
+    One that is not `controllable` is only read. `ceiling_kw` is a limit on PV or a charger that
+    someone else has set, and `least_kw` the least that a charger gives, short of nothing. A battery
+    that `self_consumes` has a `SelfConsuming` driver. `warnings` are for the owner, and are logged.
+    """
 
     description: str
     has_timer: bool
     charge_kw: float | None = None
     discharge_kw: float | None = None
     reserve_percent: float | None = None
+    controllable: bool = True
+    ceiling_kw: float | None = None
+    least_kw: float = 0.0
+    self_consumes: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
 class Reading:
-    """`command_kw` is the command in force, read back; None when the device runs by itself."""
+    """`command_kw` is the command in force, read back; None when the device runs by itself.
+
+    `export_limit_kw` is the site's export limit in force, read back. A charger may tell whether a
+    car is `plugged_in`, and the `least_kw` for that car, which may use fewer phases.
+    """
 
     power_kw: float | None
     soc_percent: float | None = None
     command_kw: float | None = None
     age_s: float = 0.0
+    export_limit_kw: float | None = None
+    plugged_in: bool | None = None
+    least_kw: float | None = None
 
 
 class Driver(Protocol):
@@ -62,18 +85,50 @@ class Driver(Protocol):
         """
 
     async def release(self) -> None:
-        """Return the device to its own behaviour."""
+        """Put back what was there before the first command, of this run or an earlier one."""
 
     async def close(self) -> None: ...
 
 
+@runtime_checkable
+class SelfConsuming(Protocol):
+    """A battery whose inverter can balance the site's meter by itself."""
+
+    async def self_consume(self, export_limit_kw: float) -> None:
+        """End any command, and limit the site's export, to no more than an installer's limit.
+
+        It lasts until `command` or `release`. Write only what differs from the last reading.
+        """
+
+
+@dataclass
+class Writes:
+    """Registers written to one device, and those of them that it stores in flash."""
+
+    registers: int = 0
+    stored: int = 0
+    counted: bool = False
+
+    def add(self, registers: int, *, stored: bool = False) -> None:
+        """Call it before each write. Until it is first called, each command counts as one."""
+        self.registers += registers
+        self.stored += registers * stored
+        self.counted = True
+
+
 @dataclass(frozen=True)
 class Context:
-    """`shared` is one dictionary for all of an agent's drivers, to keep connections in."""
+    """`shared` is one dictionary for all of an agent's drivers, to keep connections in.
+
+    `state` is the agent's folder. `notes` and `writes` are this device's own.
+    """
 
     clock: Clock
     read_only: bool = False
     shared: dict[Any, Any] = field(default_factory=dict)
+    state: Path | None = None
+    notes: Notes = field(default_factory=Notes)
+    writes: Writes = field(default_factory=Writes)
 
 
 Opener: TypeAlias = Callable[[Context], Driver]

@@ -11,16 +11,12 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from edge_agent.devices.address import HostPort, SerialPort
-from edge_agent.devices.driver import DeviceError
+from edge_agent.devices.driver import Context, DeviceError, RefusedError
 
 # Its error messages quote recent frames, which hold a household's measurements.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
-_ILLEGAL_REQUEST = (1, 2, 3)
-
-
-class RefusedError(DeviceError):
-    """The unit answered that it does not take such a request."""
+_NOT_NOW = (5, 6, 10, 11)  # exceptions of a busy unit, or of a gateway that cannot reach it
 
 
 class UnreachableError(DeviceError):
@@ -50,10 +46,19 @@ class Link:
         self._turn = asyncio.Lock()
         self._waiting: asyncio.Timeout | None = None
 
-    async def read(self, unit: int, address: int, count: int) -> list[int]:
-        reply = await self._ask(
-            lambda client: client.read_holding_registers(address, count=count, device_id=unit)
-        )
+    @classmethod
+    def shared(cls, context: Context, address: HostPort | SerialPort, timeout_s: float) -> "Link":
+        link: Link = context.shared.setdefault((cls, str(address)), cls(address, timeout_s))
+        return link
+
+    async def read(self, unit: int, address: int, count: int, *, inputs: bool = False) -> list[int]:
+        """Holding registers, or with `inputs` input registers."""
+
+        def request(client: ModbusBaseClient) -> Awaitable[ModbusPDU]:
+            read = client.read_input_registers if inputs else client.read_holding_registers
+            return read(address, count=count, device_id=unit)
+
+        reply = await self._ask(request)
         if len(reply.registers) != count:
             raise DeviceError(f"{self.address} answered with the wrong number of registers")
         return list(reply.registers)
@@ -81,7 +86,7 @@ class Link:
             finally:
                 self._waiting = None
         if reply.isError():
-            error = RefusedError if reply.exception_code in _ILLEGAL_REQUEST else DeviceError
+            error = DeviceError if reply.exception_code in _NOT_NOW else RefusedError
             raise error(f"{self.address} answered with Modbus exception {reply.exception_code}")
         return reply
 

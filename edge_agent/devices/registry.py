@@ -14,6 +14,14 @@ _BUILT_IN = (
 )
 
 
+def asks_consent(name: str) -> bool:
+    """Whether a device with no timer is only read unless its owner says otherwise.
+
+    Configs that name `sunspec`, `mqtt` or another package's driver rely on control with a warning.
+    """
+    return name not in ("sunspec", "mqtt") and any(entry.name == name for entry in _BUILT_IN)
+
+
 def read_driver(section: Section, kind: Kind) -> Opener | None:
     """None if there is a problem, which is then noted in the section."""
     name = section.text("driver", "sunspec")

@@ -1,9 +1,8 @@
 """The `sunspec` driver: a PV inverter, a battery, one side of a hybrid, or a meter."""
 
 from dataclasses import replace
-from enum import StrEnum
 
-from edge_agent.devices.address import HostPort, SerialPort, read_address
+from edge_agent.devices.address import HostPort, SerialPort, read_modbus
 from edge_agent.devices.driver import Context, DeviceError, Kind, Nameplate, Opener, Reading
 from edge_agent.devices.modbus import Link
 from edge_agent.devices.sunspec import points
@@ -14,27 +13,8 @@ from edge_agent.devices.sunspec.unit import Unit, Values
 from hushgrid_core.io.keys import Section
 
 
-class Parity(StrEnum):
-    NONE = "none"
-    EVEN = "even"
-    ODD = "odd"
-
-
 def configure(section: Section, kind: Kind) -> Opener:
-    address: HostPort | SerialPort
-    if section.has("serial"):
-        address = SerialPort(
-            str(section.path("serial")),
-            section.integer("baud", 9600, low=300, high=1_000_000),
-            section.choice("parity", Parity, Parity.NONE).name[0],
-            section.integer("stop_bits", 1, low=1, high=2),
-        )
-        if section.has("address"):
-            section.error("address", "give either address or serial, not both")
-    else:
-        address = read_address(section, "address", 502)
-    number = section.integer("unit", 1, high=255)
-    timeout_s = section.number("timeout_seconds", 3.0, above=0, high=60)
+    address, number, timeout_s = read_modbus(section)
     if kind is Kind.CAR:
         section.error("driver", "SunSpec has no model for a car charger; use `driver: mqtt`")
     return opener(address, number, kind, timeout_s)
@@ -42,7 +22,7 @@ def configure(section: Section, kind: Kind) -> Opener:
 
 def opener(address: HostPort | SerialPort, unit: int, kind: Kind, timeout_s: float) -> Opener:
     def open_driver(context: Context) -> SunSpecDriver:
-        link = context.shared.setdefault((Link, str(address)), Link(address, timeout_s))
+        link = Link.shared(context, address, timeout_s)
         return SunSpecDriver(Unit(link, unit), kind, read_only=context.read_only)
 
     return open_driver

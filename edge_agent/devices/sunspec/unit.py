@@ -4,8 +4,8 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from edge_agent.devices.driver import DeviceError
-from edge_agent.devices.modbus import Link, RefusedError, UnreachableError
+from edge_agent.devices.driver import DeviceError, RefusedError
+from edge_agent.devices.modbus import Link, UnreachableError
 from edge_agent.devices.sunspec.points import Point
 
 _BASES = (40000, 0, 50000)
