@@ -6,6 +6,8 @@ from math import floor
 from pathlib import Path
 
 from hushgrid_core.errors import Problem
+from hushgrid_core.io.document import MAX_YAML_BYTES
+from hushgrid_core.io.editing import with_key
 from hushgrid_core.io.feeder import read_feeder
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.io.keys import Section
@@ -13,12 +15,14 @@ from hushgrid_core.io.scenario import FORMAT
 from hushgrid_core.io.series import Series
 from hushgrid_core.io.settings import (
     read_aggregation,
+    read_envelopes,
     read_horizon,
     read_sharing,
     read_solver,
     read_weights,
     read_zone,
 )
+from hushgrid_core.io.text import read_text
 from hushgrid_core.io.writing import (
     Columns,
     feeder_mapping,
@@ -52,7 +56,7 @@ class FeederFile:
 
 
 def read_feeder_file(path: Path, horizon: Horizon | None = None) -> FeederFile:
-    """Limits that vary are sampled over `horizon`; without one they are NaN."""
+    """Limits and estimates that vary are sampled over `horizon`; without one they are NaN."""
     top = Section.load(path)
     top.format(FORMAT)
     if top.has("households"):
@@ -64,7 +68,7 @@ def read_feeder_file(path: Path, horizon: Horizon | None = None) -> FeederFile:
     series = Series.named_in(top, horizon or grid)
     series.horizon = horizon
     feeder, weights = read_feeder(top, series), read_weights(top)
-    settings = read_aggregation(top), read_sharing(top), read_solver(top)
+    settings = read_aggregation(top), read_sharing(top), read_solver(top), read_envelopes(top)
     profiles = top.path("profiles") if top.has("profiles") else None
     warnings = top.finish()
     assert grid is not None
@@ -81,6 +85,14 @@ def write_feeder_file(folder: Path, name: str, case: PublicCase) -> None:
         keys["profiles"] = LIMITS_FILE
         write_whole(folder / LIMITS_FILE, columns.csv())
     write_whole(folder / FEEDER_FILE, yaml_text(keys | {"feeder": feeder}))
+
+
+def turn_fallback_on(path: Path) -> None:
+    """Unless the file, which is sound, says either way."""
+    if not Section.load(path).section("envelopes").has("fallback"):
+        write_whole(
+            path, with_key(read_text(path, MAX_YAML_BYTES), ("envelopes", "fallback"), "true")
+        )
 
 
 def _read_grid(section: Section) -> Horizon:

@@ -58,7 +58,7 @@ class AcPowerFlow:
     def solve(
         self, kw: Mapping[str, Floats | float], kvar: Mapping[str, Floats | float] | None = None
     ) -> FeederState:
-        """Take what each bus consumes, as one number or one a slot. Other buses consume nothing."""
+        """Take all that each bus consumes, its background too, as one number or one a slot."""
         kvar = kvar or {}
         slots = max((np.size(power) for power in (*kw.values(), *kvar.values())), default=1)
         lines = self._feeder.lines

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hushgrid.ac import AcPowerFlow, FeederState
+from hushgrid.assessment import consumption
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.model.evaluation import by_bus
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
 from hushgrid_core.prose import counted
@@ -107,10 +107,10 @@ class AcCheck:
 
 
 def verify_ac(scenario: Scenario, net_kw: Mapping[str, Floats]) -> AcCheck:
-    """Put each household's planned net power, by its id, through an AC power flow."""
-    feeder, horizon, homes = scenario.feeder, scenario.horizon, scenario.households
-    kw = {feeder.root: np.zeros(horizon.slots)} | by_bus(homes, net_kw)
-    kvar = by_bus(homes, {home.id: home.load_kvar for home in homes})
+    """Put each household's planned net power, by its id, and the background through AC."""
+    feeder, horizon = scenario.feeder, scenario.horizon
+    kw, kvar = consumption(scenario, net_kw)
+    kw.setdefault(feeder.root, np.zeros(horizon.slots))
     flows_kw, flows_kvar = feeder.flows(kw, horizon.slots), feeder.flows(kvar, horizon.slots)
     planned = FeederState(
         flows_kw, flows_kvar, feeder.losses_kw(flows_kw), feeder.voltages_pu(flows_kw, flows_kvar)

@@ -1,6 +1,6 @@
 """What a schedule does to the feeder, worked out in the clear. Only a study has the data for it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,16 @@ from hushgrid_core.model import evaluation
 from hushgrid_core.model.evaluation import Breach, Powers, breaches_of
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+
+
+def consumption(
+    scenario: Scenario, net_kw: Mapping[str, Floats]
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The kW and the kvar of each bus, with its background, from each household's net power."""
+    homes = scenario.households
+    kvar = evaluation.by_bus(homes, {home.id: home.load_kvar for home in homes})
+    kw = evaluation.by_bus(homes, net_kw)
+    return scenario.feeder.with_background(kw, kvar, scenario.horizon.slots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +36,7 @@ class Assessment:
     def of(cls, scenario: Scenario, power_kw: Powers) -> "Assessment":
         homes, feeder, slots = scenario.households, scenario.feeder, scenario.horizon.slots
         net_kw = {home.id: evaluation.net_kw(home, power_kw) for home in homes}
-        flows_kw = feeder.flows(evaluation.by_bus(homes, net_kw), slots)
-        flows_kvar = feeder.flows(
-            evaluation.by_bus(homes, {h.id: h.load_kvar for h in homes}), slots
-        )
+        flows_kw, flows_kvar = (feeder.flows(each, slots) for each in consumption(scenario, net_kw))
         return cls(scenario, power_kw, net_kw, flows_kw, feeder.voltages_pu(flows_kw, flows_kvar))
 
     @classmethod
@@ -39,7 +46,8 @@ class Assessment:
 
     @property
     def head_flow_kw(self) -> Floats:
-        return np.asarray(np.sum(list(self.net_kw.values()), axis=0))
+        background = (np.asarray(home.load_kw) for home in self.scenario.feeder.background)
+        return np.asarray(sum(background, np.sum(list(self.net_kw.values()), axis=0)))
 
     @property
     def objective(self) -> float:

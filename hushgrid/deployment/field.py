@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.config import CoordinatorConfig
-from coordinator.feeder_file import FEEDER_FILE, read_feeder_file
+from coordinator.feeder_file import FEEDER_FILE, read_feeder_file, turn_fallback_on
 from coordinator.membership.registry import Registry
 from hushgrid.deployment import configs
 from hushgrid.deployment.folders import new_folder
@@ -40,6 +40,7 @@ def create_coordinator(feeder: Path, out: Path, address: Address) -> Path:
         configs.write_coordinator(seat, rolling=True)
         authority.save(draft / CREDENTIALS)
         _copy_feeder(feeder, draft)
+        turn_fallback_on(draft / FEEDER_FILE)
     return out / CONFIG_FILE
 
 

@@ -22,7 +22,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 2_000_000  # with every alias written out
 
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
-_PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _STANDARD_TAGS = {
     f"tag:yaml.org,2002:{name}"
     for name in ("str", "int", "float", "bool", "null", "timestamp", "seq", "map")
@@ -85,7 +85,7 @@ def load_yaml(path: Path) -> tuple[Pairs, list[Problem]]:
 class _Builder:
     def __init__(self, file: str, text: str) -> None:
         self._file = file
-        self._events: Any = yaml.parse(text, Loader=_PARSER)
+        self._events: Any = yaml.parse(text, Loader=PARSER)
         self._anchors: dict[str, tuple[Node, int]] = {}
         self._values = 0
 

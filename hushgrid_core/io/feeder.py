@@ -9,8 +9,8 @@ import numpy as np
 from hushgrid_core.io.findings import quoted, shown, suggestion
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.series import Series
-from hushgrid_core.model.feeder import Feeder, Line
-from hushgrid_core.model.settings import MAX_LINES
+from hushgrid_core.model.feeder import Background, Feeder, Line
+from hushgrid_core.model.settings import MAX_HOUSEHOLDS, MAX_LINES
 
 BASE_KV_RANGE = (0.001, 150.0)
 PU_RANGE = (0.5, 1.5)
@@ -32,7 +32,18 @@ def read_feeder(top: Section, series: Series) -> Feeder:
         section.error("lines", "is empty; a feeder needs at least one line")
     if lines and section.ok("root", "lines") and all(entry.ok("from", "to") for entry in entries):
         lines = _as_tree(section, root, lines, entries)
-    return Feeder(root, base_kv, tuple(lines), source_pu, band)
+    feeder = Feeder(root, base_kv, tuple(lines), source_pu, band)
+    buses = Buses.of(feeder)
+    background = tuple(
+        Background(
+            read_bus(entry, buses),
+            series.public(entry, "load"),
+            entry.number("power_factor", 1.0, above=0, high=1),
+        )
+        for entry in section.sections("background", most=MAX_HOUSEHOLDS)
+    )
+    unjoined_kw = series.public(section, "unjoined_load") if section.has("unjoined_load") else None
+    return replace(feeder, background=background, unjoined_kw=unjoined_kw)
 
 
 def read_bus(section: Section, buses: "Buses | None") -> str:
@@ -65,6 +76,12 @@ class Buses:
         for bus in self.known:
             self.by_lower_case[bus.lower()].append(bus)
 
+    @classmethod
+    def of(cls, feeder: Feeder) -> "Buses | None":
+        """None if a line's end is missing, as the homes there would only repeat that problem."""
+        whole = feeder.root and feeder.lines and all(x.parent and x.bus for x in feeder.lines)
+        return cls(feeder) if whole else None
+
 
 def _read_band(section: Section, source_pu: float) -> tuple[float, float] | None:
     band = section.numbers("voltage_pu")
@@ -83,14 +100,13 @@ def _read_line(entry: Section, series: Series) -> Line:
     parent, bus = entry.identifier("from"), entry.identifier("to")
     # A series capacitor has a negative reactance.
     r_ohm, x_ohm = entry.number("r_ohm", low=0), entry.number("x_ohm", 0.0)
-    low = series.number_or_column(entry, "min_kw", -math.inf)
-    high = series.number_or_column(entry, "max_kw", math.inf)
+    low = series.public(entry, "min_kw", -math.inf)
+    high = series.public(entry, "max_kw", math.inf)
     crossed = np.greater(low, high)
     if crossed.any():
         when = f" {series.when(int(crossed.argmax()))}" if crossed.ndim else ""
         entry.error("min_kw", f"is above max_kw{when}; flow towards the root is negative")
-    min_kw, max_kw = (tuple(v.tolist()) if isinstance(v, np.ndarray) else v for v in (low, high))
-    return Line(parent, bus, r_ohm, x_ohm, min_kw, max_kw)
+    return Line(parent, bus, r_ohm, x_ohm, low, high)
 
 
 def _walk(root: str, lines: list[Line]) -> dict[str, int]:

@@ -14,6 +14,7 @@ from hushgrid_core.io.ranges import check_ranges
 from hushgrid_core.io.series import Series
 from hushgrid_core.io.settings import (
     read_aggregation,
+    read_envelopes,
     read_horizon,
     read_sharing,
     read_solver,
@@ -50,10 +51,8 @@ def read_scenario(
     sharing = read_sharing(top, clouds, threshold)
     series = Series.named_in(top, horizon)
     feeder = read_feeder(top, series)
-    # With a line's end missing, its households would only repeat that problem.
-    whole = feeder.root and feeder.lines and all(x.parent and x.bus for x in feeder.lines)
-    buses = Buses(feeder) if whole else None
-    homes = read_households(top, series, buses=buses, bills=weights.bills)
+    envelopes = read_envelopes(top)
+    homes = read_households(top, series, buses=Buses.of(feeder), bills=weights.bills)
     warnings = top.finish()
     assert horizon is not None
     scenario = Scenario(
@@ -65,6 +64,7 @@ def read_scenario(
         grouping,
         sharing,
         solver,
+        envelopes,
         source=str(path),
         warnings=warnings,
     )

@@ -39,6 +39,12 @@ def schema_text() -> str:
         aggregation=_choice("One agent for each bus, device (der) or cluster.", Aggregation.BUS),
         sharing=_sharing(),
         solver=_solver(),
+        envelopes=_mapping(
+            "How the feeder's spare room is given out to the households.",
+            required={},
+            reserve_kw=_amount("How far each home without an envelope may stray.", default=0),
+            fallback=_of("boolean", "Without a plan, hold a public envelope.", default=False),
+        ),
         profiles=_of("string", "A CSV file of series with a time column, relative to this file."),
     )
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "hushgrid scenario"}
@@ -108,6 +114,11 @@ def _feeder() -> Schema:
         min_kw=_series("The lowest flow; negative to allow export. Default: no limit."),
         max_kw=_series("The highest flow. Default: no limit."),
     )
+    background = _mapping(
+        "A home without a gateway, as the operator estimates it.",
+        required={"bus": _name("Where it is connected."), "load": _series("Its net kW.")},
+        power_factor=_positive("Lagging.", maximum=1, default=1),
+    )
     voltage = _amount("The lowest and the highest voltage of any bus, per unit.", maximum=2)
     return _mapping(
         "The network: a tree of lines.",
@@ -118,6 +129,8 @@ def _feeder() -> Schema:
         },
         source_pu=_within("The voltage at the root, per unit.", PU_RANGE, default=1),
         voltage_pu=_list(voltage, minItems=2, maxItems=2),
+        background=_list(background, maxItems=MAX_HOUSEHOLDS),
+        unjoined_load=_series("The net kW of each listed household that has never joined."),
     )
 
 

@@ -50,6 +50,13 @@ class Series:
             return value
         return np.full(self.horizon.slots if self.horizon else 1, value)
 
+    def public(
+        self, section: Section, key: str, default: float | None = None
+    ) -> float | tuple[float, ...]:
+        """As the feeder holds it: a number stays one."""
+        value = self.number_or_column(section, key, default)
+        return tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+
     def number_or_column(
         self, section: Section, key: str, default: float | None, quantity: Quantity = Quantity.POWER
     ) -> float | Floats:

@@ -12,6 +12,7 @@ from hushgrid_core.model.settings import (
     MAX_SLOTS,
     MAX_STEP_MINUTES,
     Aggregation,
+    EnvelopePolicy,
     Method,
     Points,
     Sharing,
@@ -93,6 +94,11 @@ def read_sharing(top: Section, clouds: int | None = None, threshold: int | None 
         resolution=digits["resolution"],
         points=section.choice("points", Points, usual.points),
     )
+
+
+def read_envelopes(top: Section) -> EnvelopePolicy:
+    section = top.section("envelopes")
+    return EnvelopePolicy(section.number("reserve_kw", 0.0, low=0), section.flag("fallback", False))
 
 
 def read_solver(top: Section) -> Solver:

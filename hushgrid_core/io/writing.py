@@ -83,13 +83,14 @@ def horizon_mapping(horizon: Horizon) -> dict[str, Any]:
 
 
 def settings_mapping(case: PublicCase | Scenario) -> dict[str, Any]:
-    """The `objective`, `aggregation`, `sharing` and `solver` keys."""
+    """The `objective`, `aggregation`, `sharing`, `solver` and `envelopes` keys."""
+    envelopes = _changed(case.envelopes, always=())
     return {
         "objective": asdict(case.weights),
         "aggregation": case.aggregation,
         "sharing": _changed(case.sharing, always=("clouds", "threshold")),
         "solver": _changed(case.solver, always=("method",)),
-    }
+    } | _given(envelopes=envelopes or None)
 
 
 def feeder_mapping(feeder: Feeder, columns: Columns) -> dict[str, Any]:
@@ -101,12 +102,23 @@ def feeder_mapping(feeder: Feeder, columns: Columns) -> dict[str, Any]:
             max_kw=columns.add(f"{line.bus}_max", line.max_kw, "kw"),
         )
 
+    background = [
+        _given(
+            bus=home.bus,
+            load=columns.add(f"{home.bus}_background", home.load_kw, "kw"),
+            power_factor=None if home.power_factor == 1 else home.power_factor,
+        )
+        for home in feeder.background
+    ]
+    unjoined_kw = feeder.unjoined_kw
     return _given(
         root=feeder.root,
         base_kv=feeder.base_kv,
         source_pu=feeder.source_pu,
         voltage_pu=feeder.voltage_pu,
         lines=[line_mapping(line) for line in feeder.lines],
+        background=background or None,
+        unjoined_load=None if unjoined_kw is None else columns.add("unjoined", unjoined_kw, "kw"),
     )
 
 

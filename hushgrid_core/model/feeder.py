@@ -78,14 +78,20 @@ class Feeder:
                 flows[self.line_into[line.parent]] += flows[index]
         return flows
 
-    def background_flows(self, slots: int) -> Floats:
-        """kW or kvar × line × slot: what the background adds to the households' flows."""
-        kw, kvar = dict[str, Floats](), dict[str, Floats]()
+    def with_background(
+        self, kw: Mapping[str, Floats], kvar: Mapping[str, Floats], slots: int
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """What each bus consumes in all, given what its households do."""
+        kw, kvar = dict(kw), dict(kvar)
         for home in self.background:
             load_kw = np.zeros(slots) + home.load_kw
             kw[home.bus] = kw.get(home.bus, 0.0) + load_kw
             kvar[home.bus] = kvar.get(home.bus, 0.0) + load_kw * kvar_per_kw(home.power_factor)
-        return np.array([self.flows(kw, slots), self.flows(kvar, slots)])
+        return kw, kvar
+
+    def background_flows(self, slots: int) -> Floats:
+        """kW or kvar × line × slot: what the background adds to the households' flows."""
+        return np.array([self.flows(each, slots) for each in self.with_background({}, {}, slots)])
 
     def losses_kw(self, flows_kw: Floats) -> Floats:
         """Line × slot."""

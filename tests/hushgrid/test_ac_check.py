@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from hushgrid.ac_check import verify_ac
+from hushgrid.assessment import Assessment
+from hushgrid_core.model.feeder import Background
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.scenario import Scenario
@@ -50,3 +52,17 @@ def test_voltage_collapse_is_never_reported_as_holding(net_kw):
     assert not check.holds
     assert f"no solution in 1 of {len(net_kw)} slots" in check.lines()[0]
     assert len(json.loads(json.dumps(check.as_json(), allow_nan=False))["unsolved"]) == 1
+
+
+def test_background_counts_like_a_household_with_that_load():
+    horizon, load_kw = Horizon(datetime(2026, 6, 1, tzinfo=UTC), 30, 2), np.array([30.0, -10.0])
+    own, other = Household("one", "b", np.ones(2)), Household("two", "b", load_kw, power_factor=0.8)
+    listed = Scenario("x", horizon, Weights(loss=1), ONE_LINE, (own, other))
+    feeder = replace(ONE_LINE, background=(Background("b", tuple(load_kw), 0.8),))
+    estimated = replace(listed, feeder=feeder, households=(own,))
+    found, expected = (Assessment.without_control(each) for each in (estimated, listed))
+    assert found.head_flow_kw.tolist() == found.flows_kw[0].tolist() == [31, -9]
+    assert found.voltages_pu == pytest.approx(expected.voltages_pu)
+    assert found.objective == pytest.approx(expected.objective)
+    true = verify_ac(listed, expected.net_kw).ac.voltages_pu
+    assert verify_ac(estimated, found.net_kw).ac.voltages_pu == pytest.approx(true)

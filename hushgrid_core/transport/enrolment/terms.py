@@ -20,7 +20,7 @@ VARIES = "varies"
 
 
 def pinned_feeder_mapping(feeder: Feeder) -> dict[str, Any]:
-    """A cloud's copy of the feeder. Of a limit that goes by the slot it says only that it does."""
+    """A cloud's copy of the feeder. Of a series that goes by the slot it says only that it does."""
     return feeder_mapping(feeder, _Unlisted())
 
 

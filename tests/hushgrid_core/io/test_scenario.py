@@ -7,6 +7,7 @@ import pytest
 
 from hushgrid.cli import main
 from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.model.feeder import Background
 from hushgrid_core.model.settings import Aggregation, Method
 from tests.support.scenario_files import PROFILES, content, refusal, save, warnings
 
@@ -17,6 +18,18 @@ STAY = 'arrive: "2026-06-16T11:30:00+01:00", depart: "2026-06-16T12:45:00+01:00"
 def more_lines(*ends):
     added = "".join(f"    - {{from: {a}, to: {b}, r_ohm: 1}}\n" for a, b in ends)
     return {LAST_LINE: LAST_LINE + added}
+
+
+def in_feeder(text):
+    return {"  lines:": f"  {text}\n  lines:"}
+
+
+def test_the_operators_estimates(tmp_path):
+    keys = "background: [{bus: b0, load: -1}, {bus: b2, load: solar, power_factor: 0.8}]"
+    feeder = read_scenario(save(tmp_path, in_feeder(f"{keys}\n  unjoined_load: 0"))).feeder
+    assert feeder.background == (Background("b0", -1), Background("b2", (2.5, 3, 3.5, 0), 0.8))
+    assert feeder.unjoined_kw == 0
+    assert read_scenario(save(tmp_path)).feeder.unjoined_kw is None
 
 
 def test_values_and_defaults(tmp_path):
@@ -56,6 +69,9 @@ MISTAKES = {
     "band upside down": ({"[0.95, 1.05]": "[1.05, 0.95]"}, "voltage_pu", "lowest and the highest"),
     "limits crossed": ({"min_kw: -60": "min_kw: 80"}, "min_kw", "above max_kw"),
     "unknown bus": ({"bus: b2": "bus: b22"}, "households[h2].bus", "did you mean 'b2'?"),
+    "background nowhere": (in_feeder("background: [{bus: b22, load: 1}]"), "[1].bus", "'b2'?"),
+    "background too large": (in_feeder("background: [{bus: b2, load: 1e6}]"), "[1].load", "unit"),
+    "estimate too large": (in_feeder("unjoined_load: -1e6"), "feeder.unjoined_load", "unit"),
     "unknown root": ({"root: b0": "root: b00"}, "feeder.root", "did you mean 'b0'?"),
     "unknown column": ({"load: house": "load: huose"}, "[h1].load", "did you mean 'house'?"),
     "missing profiles": ({"profiles.csv": "gone.csv"}, "gone.csv", "no such file"),
