@@ -25,7 +25,7 @@ from hushgrid_core.model.scenario import Scenario
 _HUSHGRID = sys.executable, "-m", "hushgrid"
 _ROUND_TRIP_S = 0.1
 _IDLE_S = 10
-_HEAVY = "matplotlib", "pandas", "scipy"  # each maps compiled code from a folder of its name
+_HEAVY = "pandas", "scipy"  # each maps compiled code from a folder of its name
 _PATIENCE_S = 300
 
 

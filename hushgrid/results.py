@@ -12,6 +12,7 @@ from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.prose import counted
 from hushgrid_core.web.pages.content import Page
+from hushgrid_core.web.pages.markup import as_html
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
@@ -54,7 +55,7 @@ def write_results(
     files = {
         **tables,
         SAVED_REPORT: page_as_json(page),
-        REPORT: _drawn(page),
+        REPORT: as_html(page),
         SUMMARY: json.dumps(summary, indent=2) + "\n",
     }
     for name in files:
@@ -76,18 +77,12 @@ def rebuild_report(folder: Path) -> Path:
         if not (folder / SAVED_REPORT).exists():
             message = f"is no folder with a {SAVED_REPORT}; give the --out of `run` or `hil`"
             raise InputError(Problem(str(folder), "", message))
-    html = _drawn(load_page(folder / SAVED_REPORT))
+    html = as_html(load_page(folder / SAVED_REPORT))
     try:
         write_whole(folder / REPORT, html)
     except OSError as error:
         raise _unwritable(folder, error) from None
     return folder / REPORT
-
-
-def _drawn(page: Page) -> str:
-    from hushgrid.report.plots import report_html  # matplotlib is slow to load
-
-    return report_html(page)
 
 
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:

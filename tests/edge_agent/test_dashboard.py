@@ -61,11 +61,6 @@ async def test_the_owner_sees_this_site_and_no_other(loop):
     assert "h2/" not in text
 
 
-def test_the_agent_loads_no_plotting_library():
-    check = "import sys, edge_agent.service; print({'matplotlib', 'PIL'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
-
-
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -8,17 +8,14 @@ from http import HTTPStatus
 from importlib.resources import files
 
 import h11
-import htpy as h
-from markupsafe import Markup
 
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.transport.address import Address
 from hushgrid_core.web.dashboard.config import DashboardConfig
 from hushgrid_core.web.dashboard.login import Gate, Login, TooSoon
 from hushgrid_core.web.dashboard.server import Reply, refusal
-from hushgrid_core.web.dashboard.sketch import sketch
 from hushgrid_core.web.pages.content import Page
-from hushgrid_core.web.pages.markup import as_html, hash_source, stylesheet
+from hushgrid_core.web.pages.markup import as_html, content_policy
 
 _REST = 20  # times as long as the page took to make, so that onlookers get 5 % of the CPU at most
 
@@ -60,11 +57,7 @@ class Site:
             return refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This page is read-only.", allowed)
         if request.target.partition(b"?")[0] != b"/":
             return refusal(HTTPStatus.NOT_FOUND, "The only page is /.")
-        policy = (
-            f"default-src 'none'; script-src {hash_source(self._script)}; "
-            f"style-src {hash_source(stylesheet())}; connect-src 'self'; img-src data:; "
-            "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-        )
+        policy = f"{content_policy(self._script)}; frame-ancestors 'none'"
         return Reply(HTTPStatus.OK, "text/html", self._drawn(), ("Content-Security-Policy", policy))
 
     def _login(self) -> Login | None:
@@ -81,7 +74,7 @@ class Site:
     def _drawn(self) -> bytes:
         if time.monotonic() >= self._fresh_until:
             started = time.thread_time()
-            self._html = as_html(self._page(), sketch, h.script[Markup(self._script)]).encode()
+            self._html = as_html(self._page(), self._script).encode()
             self._fresh_until = time.monotonic() + _REST * (time.thread_time() - started)
         return self._html
 

@@ -1,19 +1,20 @@
 """Where a chart's axes begin and end, and where their ticks go."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.units import DAY_MINUTES
 from hushgrid_core.web.pages import words
-from hushgrid_core.web.pages.content import Axis, Chart, Pen, Series, Shape, Tick
+from hushgrid_core.web.pages.content import Axis, Band, Chart, Pen, Series, Shape, Tick
 
 _MOST_TICKS = 6
 _MOST_POINTS = 400
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
-_REACH = 0.75  # of the data's range: a limit that holds by more than this would flatten them
+_REACH = 0.75  # of the data's range: a bound that holds by more than this would flatten them
 _MARGIN = 0.06
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -41,8 +42,8 @@ def round_axis(rounds: Sequence[int]) -> Axis:
     return Axis("Round", tuple(rounds), tuple(ticks))
 
 
-def x_range(chart: Chart) -> tuple[float, float]:
-    return 0.0, max(chart.x.at[-1] + 0.5 * (chart.shape is Shape.DOTS), 1.0)
+def x_end(chart: Chart) -> float:
+    return max(chart.x.at[-1] + 0.5 * (chart.shape is Shape.DOTS), 1.0)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Scale:
     @classmethod
     def of(cls, chart: Chart) -> "Scale":
         data, floors, ceilings = list[float](), list[float](), list[float]()
-        for series in chart.series:
+        for series in chart.series_and_bounds:
             known = (y for y in _heights(series, chart.log) if not math.isnan(y))
             {Pen.LOWER_LIMIT: floors, Pen.UPPER_LIMIT: ceilings}.get(series.pen, data).extend(known)
         low, high = min(data, default=0.0), max(data, default=0.0)
@@ -83,18 +84,21 @@ class Scale:
         """NaN in a gap, and where a limit is off the chart."""
         return [y if self.low <= y <= self.high else math.nan for y in _heights(series, self.log)]
 
+    def clipped(self, band: Band) -> tuple[list[float], list[float]]:
+        """The heights of the part of a band that is on the chart. NaN in a gap."""
+        lows, highs = list[float](), list[float]()
+        for low, high in zip(*(_heights(bound, self.log) for bound in band.bounds), strict=True):
+            gap = math.isnan(low) and math.isnan(high)
+            lows.append(low if gap or low > self.low else self.low)
+            highs.append(high if gap or high < self.high else self.high)
+        return lows, highs
 
-def back_to_front(chart: Chart) -> list[Series]:
-    """A plan that sits on its limit is drawn over it."""
-    return sorted(chart.series, key=lambda series: not series.pen.is_limit)
 
-
-def points(chart: Chart, scale: Scale, series: Series) -> tuple[list[float], list[float]]:
-    """The corners of a series' line, as x and y."""
-    at, heights = chart.x.at, scale.heights(series)
+def corners(chart: Chart, heights: Iterable[float]) -> list[tuple[float, float]]:
+    """Of the line through one height a value, as x and y."""
     if chart.shape is not Shape.STEPS:
-        return list(at), heights
-    return [x for x in at for _ in "xx"][1:-1], [y for y in heights for _ in "yy"]
+        return list(zip(chart.x.at, heights, strict=True))
+    return [(x, y) for ends, y in zip(pairwise(chart.x.at), heights, strict=True) for x in ends]
 
 
 def _heights(series: Series, log: bool) -> Iterator[float]:

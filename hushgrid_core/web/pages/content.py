@@ -63,6 +63,19 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Band:
+    """The shaded room between two bounds. None is an open end, or a gap if both have it."""
+
+    label: str
+    low: Values
+    high: Values
+
+    @property
+    def bounds(self) -> tuple[Series, Series]:
+        return Series("", Pen.LOWER_LIMIT, self.low), Series("", Pen.UPPER_LIMIT, self.high)
+
+
+@dataclass(frozen=True)
 class Tick:
     at: float
     label: str
@@ -89,11 +102,16 @@ class Chart:
     note: str = ""
     shape: Shape = Shape.STEPS
     log: bool = False
+    bands: tuple[Band, ...] = ()
 
     def __post_init__(self) -> None:
         count = len(self.x.at) - (self.shape is Shape.STEPS)
-        if count < 1 or any(len(series.values) != count for series in self.series):
+        if count < 1 or any(len(series.values) != count for series in self.series_and_bounds):
             raise ValueError("its series and its axis differ in length")
+
+    @property
+    def series_and_bounds(self) -> tuple[Series, ...]:
+        return *self.series, *(bound for band in self.bands for bound in band.bounds)
 
     @property
     def unit(self) -> str:
@@ -187,9 +205,11 @@ class Page:
 
 
 def series(label: str, pen: Pen, values: Iterable[float | None]) -> Series:
-    """To seven digits, which is more than a chart can show. What is not finite becomes a gap."""
-    kept = (None if v is None or not math.isfinite(v) else float(f"{v:z.7g}") for v in values)
-    return Series(label, pen, tuple(kept))
+    return Series(label, pen, _kept(values))
+
+
+def band(label: str, low: Iterable[float | None], high: Iterable[float | None]) -> Band:
+    return Band(label, _kept(low), _kept(high))
 
 
 def limits(low: Iterable[float | None], high: Iterable[float | None]) -> tuple[Series, ...]:
@@ -200,3 +220,8 @@ def limits(low: Iterable[float | None], high: Iterable[float | None]) -> tuple[S
 
 def facts(title: str, entries: Iterable[tuple[str, str]], note: str = "") -> Table:
     return Table(title, (), tuple(map(Row, entries)), note)
+
+
+def _kept(values: Iterable[float | None]) -> Values:
+    """To seven digits, which is more than a chart can show. What is not finite becomes None."""
+    return tuple(None if v is None or not math.isfinite(v) else float(f"{v:z.7g}") for v in values)

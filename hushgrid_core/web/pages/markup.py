@@ -4,7 +4,7 @@ import base64
 import hashlib
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.resources import files
 from itertools import zip_longest
@@ -12,12 +12,13 @@ from itertools import zip_longest
 import htpy as h
 from markupsafe import Markup
 
+from hushgrid_core.prose import listed
+from hushgrid_core.web.pages import words
 from hushgrid_core.web.pages.axes import Scale
+from hushgrid_core.web.pages.chart import draw_chart
 from hushgrid_core.web.pages.content import Chart, Diagram, Page, Section, Shape, Table, Tile, Tone
 from hushgrid_core.web.pages.diagram import draw_diagram
-from hushgrid_core.web.pages.palette import GRADES, PENS, Stroke
-
-Plotter = Callable[[Chart, Scale], h.Node]
+from hushgrid_core.web.pages.palette import BAND, GRADES, PENS, Stroke
 
 # A tone never rests on colour alone.
 _MARKS = {Tone.PLAIN: "i", Tone.GOOD: "✓", Tone.WARN: "!", Tone.BAD: "✕"}
@@ -25,26 +26,35 @@ _NUMBER = re.compile(r"(−?[\d,.]+( \S{1,3})?)?")
 
 
 @cache
-def stylesheet() -> str:
+def _stylesheet() -> str:
     return files("hushgrid_core.web.pages").joinpath("page.css").read_text("utf-8")
 
 
-def hash_source(text: str) -> str:
-    """How a Content-Security-Policy names one inline script or stylesheet."""
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+def content_policy(script: str = "") -> str:
+    """A Content-Security-Policy that admits the stylesheet, and a script with its own fetches."""
+
+    def source(text: str) -> str:
+        return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+    live = f"script-src {source(script)}; connect-src 'self'; " if script else ""
+    return (
+        f"default-src 'none'; {live}style-src {source(_stylesheet())}; img-src data:; "
+        "base-uri 'none'; form-action 'none'"
+    )
 
 
-def as_html(page: Page, plot: Plotter, head: h.Node = None) -> str:
+def as_html(page: Page, script: str = "") -> str:
     status = page.status
     return str(
         h.html(lang="en")[
             h.head[
                 h.meta(charset="utf-8"),
-                head,
+                h.meta(http_equiv="Content-Security-Policy", content=content_policy(script)),
                 h.meta(name="viewport", content="width=device-width, initial-scale=1"),
                 h.title[f"{page.title}: {status.headline} · hushgrid"],
                 h.link(rel="icon", href="data:,"),
-                h.style[Markup(stylesheet())],
+                h.style[Markup(_stylesheet())],
+                script and h.script[Markup(script)],
             ],
             h.body[
                 h.main[
@@ -57,7 +67,7 @@ def as_html(page: Page, plot: Plotter, head: h.Node = None) -> str:
                         _mark(status.tone), h.div[h.h2[status.headline], h.p[status.detail]]
                     ],
                     h.dl(".tiles")[map(_tile, page.tiles)],
-                    (_section(section, plot) for section in page.sections),
+                    map(_section, page.sections),
                     h.footer[page.notice],
                 ]
             ],
@@ -78,8 +88,8 @@ def _tile(tile: Tile) -> h.Element:
     ]
 
 
-def _section(section: Section, plot: Plotter) -> h.Element:
-    figures = [*map(_diagram, section.diagrams), *(_chart(c, plot) for c in section.charts)]
+def _section(section: Section) -> h.Element:
+    figures = [*map(_diagram, section.diagrams), *map(_chart, section.charts)]
     return h.section[
         h.h2[section.title],
         section.text and h.p(".lead")[section.text],
@@ -88,7 +98,7 @@ def _section(section: Section, plot: Plotter) -> h.Element:
     ]
 
 
-def _figure(title: str, legend: Iterator[h.Element], picture: h.Node, note: str) -> h.Element:
+def _figure(title: str, legend: Iterable[h.Element], picture: h.Node, note: str) -> h.Element:
     return h.figure[
         h.figcaption[h.h3[title], h.ul(".legend")[legend]],
         h.div(role="img", aria_label=title)[picture],
@@ -97,26 +107,49 @@ def _figure(title: str, legend: Iterator[h.Element], picture: h.Node, note: str)
 
 
 def _diagram(diagram: Diagram) -> h.Element:
-    legend = (_key(GRADES[key.grade], key.label) for key in diagram.keys)
+    legend = (_key(_sample(GRADES[key.grade]), key.label) for key in diagram.keys)
     return _figure(diagram.title, legend, draw_diagram(diagram), diagram.note)
 
 
-def _chart(chart: Chart, plot: Plotter) -> h.Element:
-    scale, shown, beyond = Scale.of(chart), dict[tuple[str, Stroke], None](), dict[str, None]()
+def _chart(chart: Chart) -> h.Element:
+    scale = Scale.of(chart)
+    shown = {
+        (series.label, PENS[series.pen]): None
+        for series in chart.series
+        if not all(map(math.isnan, scale.heights(series)))
+    }
+    shade = h.rect(BAND.attributes(), width=20, height=10, fill=BAND.colour, fill_opacity="0.3")
+    legend = (
+        *(_key(_sample(stroke, chart.shape is Shape.DOTS), label) for label, stroke in shown),
+        *(_key(shade, band.label) for band in chart.bands),
+    )
+    note = " ".join(filter(None, (chart.note, *_off_the_chart(chart, scale))))
+    return _figure(chart.title, legend, draw_chart(chart, scale), note)
+
+
+def _off_the_chart(chart: Chart, scale: Scale) -> Iterator[str]:
+    """Names the limits and bounds that would have flattened the data."""
+    beyond = dict[str, None]()
     for series in chart.series:
-        if not all(map(math.isnan, scale.heights(series))):
-            shown[series.label, PENS[series.pen]] = None
-        elif series.pen.is_limit and (known := [v for v in series.values if v is not None]):
+        known = [value for value in series.values if value is not None]
+        if series.pen.is_limit and known and all(map(math.isnan, scale.heights(series))):
             beyond[f"{min(known, key=abs):,g}".replace("-", "−")] = None
-    legend = (_key(stroke, label, chart.shape is Shape.DOTS) for label, stroke in shown)
-    limits = "the limits of" if len(beyond) > 1 else "the limit of"
-    far = f"Off the chart: {limits} {' and '.join(beyond)} {chart.unit}." if beyond else ""
-    return _figure(chart.title, legend, plot(chart, scale), f"{chart.note} {far}".strip())
+    if beyond:
+        limits = "limits" if len(beyond) > 1 else "limit"
+        yield f"Off the chart: the {limits} of {' and '.join(beyond)} {chart.unit}."
+    for band in chart.bands:
+        below = [value for value in band.low if value is not None and value < scale.low]
+        above = [value for value in band.high if value is not None and value > scale.high]
+        if ends := [words.number(end(far)) for end, far in ((min, below), (max, above)) if far]:
+            yield f"The shade goes on beyond the chart, as far as {listed(ends)} {chart.unit}."
 
 
-def _key(stroke: Stroke, label: str, dot: bool = False) -> h.Element:
+def _sample(stroke: Stroke, dot: bool = False) -> h.Element:
     line = h.path(stroke.attributes(), d="M0 5H20")
-    sample = h.circle(cx=10, cy=5, r=2, fill=stroke.colour) if dot else line
+    return h.circle(cx=10, cy=5, r=2, fill=stroke.colour) if dot else line
+
+
+def _key(sample: h.Element, label: str) -> h.Element:
     return h.li[h.svg(width=20, height=10, aria_hidden="true")[sample], label]
 
 

@@ -11,7 +11,7 @@ ZERO = "#aeb7c0"
 
 
 class Stroke(NamedTuple):
-    """`fill` is the opacity of the area between the line and 0."""
+    """`fill` is the opacity of the area between the line and 0, or between a band's bounds."""
 
     colour: str
     width: float
@@ -26,6 +26,8 @@ class Stroke(NamedTuple):
             "stroke-dasharray": " ".join(f"{length:g}" for length in self.dashes) or None,
         }
 
+
+BAND = Stroke("#56b4e9", 1, fill=0.2)
 
 PENS = {
     Pen.PLAN: Stroke("#0072b2", 2),

@@ -8,7 +8,6 @@ import pytest
 from coordinator.planning.outcome import Outcome, Status
 from coordinator.service.dashboard import coordinator_page
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.web.dashboard.sketch import sketch
 from hushgrid_core.web.pages.markup import as_html
 from tests.support.deployment import wait_until
 from tests.support.pages import MARKUP, ask, drawn, part
@@ -38,7 +37,7 @@ def page(*plans, **changes):
         "expiring": [],
     }
     made = coordinator_page(status | changes, plans, ZoneInfo("Europe/London"))
-    assert made.status.headline in as_html(made, sketch)
+    assert made.status.headline in as_html(made)
     return made
 
 

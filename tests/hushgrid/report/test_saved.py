@@ -28,6 +28,16 @@ def test_the_saved_file_alone_gives_the_same_report(results, tmp_path, encoding)
     assert contents(tmp_path)["report.html"] == contents(results("markup"))["report.html"]
 
 
+def test_a_file_from_before_charts_had_bands_still_opens(copy):
+    stored = json.loads((copy / "report.json").read_text())
+    charts = [chart for section in stored["sections"] for chart in section["charts"]]
+    for chart in charts:
+        del chart["bands"]
+    (copy / "report.json").write_text(json.dumps(stored))
+    assert hushgrid("report", copy).returncode == 0
+    assert (copy / "report.html").read_text().count('class="chart"') == len(charts)
+
+
 @pytest.mark.parametrize(
     ("damage", "words"),
     [

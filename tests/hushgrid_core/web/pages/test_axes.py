@@ -7,7 +7,7 @@ import pytest
 
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.web.pages import words
-from hushgrid_core.web.pages.axes import Scale, points, thinned, time_axis
+from hushgrid_core.web.pages.axes import Scale, corners, thinned, time_axis
 from hushgrid_core.web.pages.content import Chart, Pen, series
 
 LONDON = ZoneInfo("Europe/London")
@@ -58,8 +58,8 @@ def test_a_near_limit_is_on_the_chart_and_a_far_one_does_not_flatten_it():
 
 def test_what_cannot_be_drawn_is_a_gap():
     drawn = chart([0.01, 0, math.inf, 100], log=True)
-    x, y = points(drawn, Scale.of(drawn), drawn.series[0])
-    assert x == [0, 1, 1, 2, 2, 3, 3, 4]
+    x, y = zip(*corners(drawn, Scale.of(drawn).heights(drawn.series[0])), strict=True)
+    assert x == (0, 1, 1, 2, 2, 3, 3, 4)
     assert y == pytest.approx([-2, -2, *[math.nan] * 4, 2, 2], nan_ok=True)
 
 
