@@ -34,7 +34,7 @@ class SiteControl:
     def __init__(self, config: SiteConfig, clock: Clock, state: Path) -> None:
         self._config, self._clock = config, clock
         self._history = History(state / HISTORY_FILE)
-        context = Context(clock, read_only=config.settings.dry_run)
+        context = Context(clock, read_only=config.settings.dry_run, state=state)
         self._homes = [Home(home, config, context, self._history) for home in config.households]
         self._guards = {name: guard for home in self._homes for name, guard in home.guards.items()}
         self._outlook: Outlook | None = None

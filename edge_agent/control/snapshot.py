@@ -11,11 +11,15 @@ class Health(StrEnum):
     UNREACHABLE = "unreachable"
     NO_READING = "no reading"
     DISOBEDIENT = "not following commands"
+    READ_ONLY = "read only"
 
 
 @dataclass(frozen=True, repr=False)
 class DeviceSnapshot:
-    """In a dry run, `command_kw` is what would have been sent. `writes` counts since the start."""
+    """In a dry run, `command_kw` is what would have been sent.
+
+    `writes` counts registers since the start, and `stored_writes` those of them kept in flash.
+    """
 
     name: str
     kind: Kind
@@ -26,6 +30,7 @@ class DeviceSnapshot:
     command_kw: float | None
     writes: int
     warnings: tuple[str, ...]
+    stored_writes: int = 0
 
 
 @dataclass(frozen=True, repr=False)
