@@ -28,6 +28,7 @@ def register(commands: Commands) -> None:
         return parser.add_argument_group(title, argument_default=argparse.SUPPRESS).add_argument
 
     add = group("what happens")
+    add("--actual", metavar="CSV", help="what really happened, with the columns of `profiles`")
     add("--forecast-error", type=_share, metavar="SHARE", help="of sun and load: 0.2 or 20%%")
     add("--passing-clouds", type=_share, metavar="SHARE", help="of the time under a cloud")
     add("--seed", type=whole(0, 2**63), metavar="N", help="fixes the weather (default: 0)")
@@ -96,9 +97,13 @@ def _hil(options: argparse.Namespace) -> Exit:
     from hushgrid.hil.trial import Trial
 
     given = {f.name: getattr(options, f.name) for f in fields(Trial) if f.name in options}
-    outcome = run_trial(load_scenario(options), Trial(**given), options.out, _show_plan)
+    outcome = run_trial(load_scenario(options), Trial(**given), options.out, _show_plan, _warn)
     print(outcome, f"results: {options.out}", sep="\n")
     return Exit.DONE if outcome.passed else Exit.PLAN_UNMET
+
+
+def _warn(problem: object) -> None:
+    print(f"warning: {problem}", file=sys.stderr)
 
 
 def _show_plan(plan: dict[str, Any]) -> None:

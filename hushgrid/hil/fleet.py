@@ -170,7 +170,7 @@ class EmulatedFleet:
             inverters = [*entry.get("pv", ()), *entry.get("batteries", ())]
             for device in inverters:
                 device["control"] = world.hookup(f"{entry['id']}/{device['id']}")
-            if inverters:
+            if inverters or self._case.aggregation is not Aggregation.DER:
                 entry["meter"] = world.hookup(entry["id"])
                 entry.setdefault("load", 0)
             if self._case.aggregation is Aggregation.DER:
@@ -192,7 +192,7 @@ class EmulatedFleet:
 
 
 def _twice_as_long(case: PublicCase) -> PublicCase:
-    """Plans reach past the scenario's end, where limits that vary begin again."""
+    """Plans reach past the scenario's end, where the feeder's series begin again."""
 
     def twice(limit: float | tuple[float, ...]) -> float | tuple[float, ...]:
         return limit * 2 if isinstance(limit, tuple) else limit
@@ -201,5 +201,10 @@ def _twice_as_long(case: PublicCase) -> PublicCase:
         replace(line, min_kw=twice(line.min_kw), max_kw=twice(line.max_kw))
         for line in case.feeder.lines
     )
-    horizon = replace(case.horizon, slots=2 * case.horizon.slots)
-    return replace(case, feeder=replace(case.feeder, lines=tuple(lines)), horizon=horizon)
+    feeder = replace(
+        case.feeder,
+        lines=tuple(lines),
+        background=tuple(replace(b, load_kw=twice(b.load_kw)) for b in case.feeder.background),
+        unjoined_kw=case.feeder.unjoined_kw and twice(case.feeder.unjoined_kw),
+    )
+    return replace(case, feeder=feeder, horizon=replace(case.horizon, slots=2 * case.horizon.slots))

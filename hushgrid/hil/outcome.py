@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hushgrid.ac import AcPowerFlow, FeederState
+from hushgrid.ac import FeederState
+from hushgrid.hil.network import Network
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Part, Script
 from hushgrid.results import NOTICE
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.io.writing import csv_text
-from hushgrid_core.model.evaluation import by_bus
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.model.settings import DEVICE_TOLERANCE_KW
 from hushgrid_core.prose import counted
@@ -74,17 +74,10 @@ class Outcome:
 
 
 def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
-    scenario, homes = script.scenario, script.scenario.households
-    kvar = {
-        home.id: np.array(trace.load_kw[home.id]) * math.tan(math.acos(home.power_factor))
-        for home in homes
-    }
-    flow = AcPowerFlow(scenario.feeder)
-    planned, measured, uncontrolled = (
-        flow.solve(by_bus(homes, {h.id: np.array(kw[h.id]) for h in homes}), by_bus(homes, kvar))
-        for kw in (trace.planned_kw, trace.measured_kw, trace.uncontrolled_kw)
-    )
-    excess_kw, free_excess_kw = (_excess_kw(scenario, trace, s) for s in (measured, uncontrolled))
+    scenario, network = script.scenario, Network(script, trace)
+    planned = network.solve(trace.planned_kw, background_as_estimated=True)
+    measured, uncontrolled = network.solve(trace.measured_kw), network.solve(trace.uncontrolled_kw)
+    excess_kw, free_excess_kw = (network.excess_kw(s.flows_kw) for s in (measured, uncontrolled))
     hours = script.period_s / 3600
     sound = ~np.array(trace.faulted, dtype=bool)
     beyond_kwh = [hours * float(kw[:, sound].sum()) for kw in (excess_kw, free_excess_kw)]
@@ -95,7 +88,7 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
     ]
     if unsolved := int((~measured.solved).sum()):
         checks.append(Check("collapse", "samples with no AC solution", unsolved, 0, ""))
-    zone = scenario.horizon.start.tzinfo
+    zone, trial = scenario.horizon.start.tzinfo, script.trial
     summary = {
         "format": FORMAT,
         "status": "passed" if all(check.passed for check in checks) else "failed",
@@ -103,7 +96,8 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
         "aggregation": scenario.aggregation,
         "hours": script.periods * hours,
         "seconds": round(seconds, 1),
-        "trial": asdict(script.trial) | {"quirks": sorted(script.trial.quirks)},
+        "trial": asdict(trial)
+        | {"quirks": sorted(trial.quirks), "actual": trial.actual and str(trial.actual)},
         "checks": [asdict(check) | {"passed": check.passed} for check in checks],
         "energy_beyond_limits_kwh": {
             "measured": hours * float(excess_kw.sum()),
@@ -126,27 +120,15 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
     return Outcome(scenario, trace, planned, measured, uncontrolled, by_name, summary)
 
 
-def _excess_kw(scenario: Scenario, trace: Trace, state: FeederState) -> Floats:
-    """Line × sample: how far each flow is beyond its limits."""
-    horizon = scenario.horizon
-    slots = [math.floor(horizon.position_of(time)) for time in trace.times]
-    excess_kw = np.zeros_like(state.flows_kw)
-    for row, line in enumerate(scenario.feeder.lines):
-        low, high = (np.broadcast_to(kw, horizon.slots)[slots] for kw in (line.min_kw, line.max_kw))
-        excess_kw[row] = np.abs(state.flows_kw[row] - np.clip(state.flows_kw[row], low, high))
-    return np.nan_to_num(excess_kw)
-
-
 def _limit_checks(
     script: Script, state: FeederState, excess_kw: Floats, judged: Flags
 ) -> Iterator[Check]:
     """Under a changing sky no setpoint ever settles, so these are then judged only on request."""
     trial = script.trial
-    steady = not (trial.forecast_error or trial.passing_clouds)
 
     def check(name: str, excess: Floats, asked: float | None, usual: float, unit: str) -> Check:
         what = f"furthest that a {name} was beyond its limits, once settled"
-        limit = usual if asked is None and steady else asked
+        limit = usual if asked is None and script.steady else asked
         return Check(name, what, float(excess[:, judged].max(initial=0.0)), limit, unit)
 
     yield check("flow", excess_kw, trial.tolerance_kw, _TOLERANCE_KW, "kW")

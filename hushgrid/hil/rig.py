@@ -25,6 +25,7 @@ from hushgrid.hil.world import World
 from hushgrid.report.loop import loop_page
 from hushgrid.results import prepare_folder, write_results
 from hushgrid_core.arrays import Floats
+from hushgrid_core.errors import Problem
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.service.clock import Clock, FastClock
 from hushgrid_core.transport.sockets import allow_many_sockets
@@ -39,9 +40,12 @@ def run_trial(
     trial: Trial,
     out: Path,
     on_plan: Callable[[dict[str, Any]], None] = lambda _: None,
+    on_warning: Callable[[Problem], None] = lambda _: None,
 ) -> Outcome:
     """Run the trial, write its results into `out`, and return them."""
     began_s, script = time.monotonic(), Script(scenario, trial)
+    for warning in script.truth.warnings:
+        on_warning(warning)
     require_ac()
     prepare_folder(out)
     allow_many_sockets()
@@ -143,8 +147,10 @@ class _Rig:
         trace.times.append(moment.astimezone(self._horizon.start.tzinfo))
         trace.settled.append(calm.total_seconds() >= self._script.trial.settle_seconds)
         trace.faulted.append(self._faulted)
+        trace.background_kw.append(world.background_kw())
         for home in self._script.scenario.households:
             trace.load_kw[home.id].append(world.load_kw(home))
+            trace.sun_kw[home.id].append(sum(world.sun_kw(home.column(pv)) for pv in home.pv))
             trace.uncontrolled_kw[home.id].append(world.uncontrolled_kw(home))
             measured_kw = {name: world.power_kw(name) for name in map(home.column, home.devices)}
             for name, power_kw in {home.id: world.net_kw(home), **measured_kw}.items():

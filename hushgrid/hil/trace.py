@@ -28,6 +28,9 @@ class Reversion:
 class Trace:
     """Powers are by household, for its net power, and by `HOUSEHOLD/DEVICE`. NaN is no plan.
 
+    `sun_kw` is what a household's panels would give with no limit.
+    `background_kw` has a row for each time, with the feeder's background in its order.
+
     A sample is `settled` once the setpoints have had their time. It is `faulted` from a fault
     that takes a device out of the plan's control until the first plan after that fault's end.
     """
@@ -39,6 +42,8 @@ class Trace:
     measured_kw: Series = field(default_factory=_series)
     uncontrolled_kw: Series = field(default_factory=_series)
     load_kw: Series = field(default_factory=_series)
+    sun_kw: Series = field(default_factory=_series)
+    background_kw: list[list[float]] = field(default_factory=list)
     stored_kwh: Series = field(default_factory=_series)
     beyond_range_kwh: dict[str, float] = field(default_factory=dict)
     reversions: list[Reversion] = field(default_factory=list)

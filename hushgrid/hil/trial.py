@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 from enum import StrEnum
+from pathlib import Path
 
 from edge_agent.devices.address import HostPort, parse_address
+from hushgrid.hil.actual import read_actual
 from hushgrid.local.parties import cloud_names
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import shown, suggestion
@@ -41,6 +43,7 @@ class Trial:
     tolerance_kw: float | None = None
     tolerance_pu: float | None = None
     tolerance_energy: float = 0.05
+    actual: str | Path | None = None
 
 
 class Part(StrEnum):
@@ -66,7 +69,10 @@ class RealDevice:
 
 
 class Script:
-    """A trial checked against its scenario, with its times and names worked out."""
+    """A trial checked against its scenario, with its times and names worked out.
+
+    `truth` is the scenario as it comes true, before any made-up weather. Its steps may be finer.
+    """
 
     def __init__(self, scenario: Scenario, trial: Trial) -> None:
         self.scenario, self.trial = scenario, trial
@@ -76,7 +82,7 @@ class Script:
         self.revert_s = max(30, 3 * self.period_s)
         self.replan_slots = max(1, round(trial.replan_minutes / horizon.step_minutes))
         inverters = [h.column(d) for h in homes for d in h.devices if not isinstance(d, Car)]
-        meters = [home.id for home in homes if home.pv or home.batteries]
+        meters = [home.id for home in homes]
         self._names = {
             Part.CLOUD: cloud_names(case),
             Part.AGENT: list(case.agents),
@@ -98,6 +104,14 @@ class Script:
         self.real = dict(self._real([*inverters, *meters]))
         if self._problems:
             raise InputError(*self._problems)
+        self.truth = replace(scenario, warnings=())
+        if trial.actual is not None:
+            self.truth = read_actual(Path(trial.actual), scenario, self.start, self.end)
+
+    @property
+    def steady(self) -> bool:
+        """Whether every forecast comes true."""
+        return not (self.trial.forecast_error or self.trial.passing_clouds or self.trial.actual)
 
     def _first_slot(self, horizon: Horizon) -> int:
         if self.trial.start is None:

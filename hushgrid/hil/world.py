@@ -52,12 +52,18 @@ class World:
         self._context = Context(clock, read_only=True)
         self._loads: dict[str, Curve] = {}
         self._suns: dict[str, Curve] = {}
-        weather = Weather(scenario.horizon, script.trial)
-        for number, home in enumerate(scenario.households):
+        truth = script.truth
+        weather = Weather(truth.horizon, script.trial)
+        for number, home in enumerate(truth.households):
             self._loads[home.id] = weather.load(home.load_kw)
             for pv in home.pv:
                 self._suns[home.column(pv)] = weather.sun(pv.forecast_kw, pv.rated_kw)
-            self._add(home, Family(script.trial.family or list(Family)[number % len(Family)]))
+            family = Family(script.trial.family or list(Family)[number % len(Family)])
+            self._add(scenario.households[number], family)
+        self._background = [
+            weather.load(np.zeros(truth.horizon.slots) + home.load_kw)
+            for home in truth.feeder.background
+        ]
         self._free_cars_kw = {name: kw.copy() for name, kw in self.cars_kw.items()}
 
     async def open(self, stack: AsyncExitStack) -> None:
@@ -106,6 +112,13 @@ class World:
     def load_kw(self, home: Household) -> float:
         return self._loads[home.id](self._clock.now())
 
+    def sun_kw(self, name: str) -> float:
+        """What the panels would give with no limit."""
+        return self._suns[name](self._clock.now())
+
+    def background_kw(self) -> list[float]:
+        return [load_kw(self._clock.now()) for load_kw in self._background]
+
     def net_kw(self, home: Household) -> float:
         if home.id in self._real:
             return self._real_kw[home.id]
@@ -116,8 +129,7 @@ class World:
 
     def uncontrolled_kw(self, home: Household) -> float:
         """The net power that the same load and sun would give with no agent at all."""
-        now = self._clock.now()
-        sun_kw = sum(self._suns[home.column(pv)](now) for pv in home.pv)
+        sun_kw = sum(self.sun_kw(home.column(pv)) for pv in home.pv)
         cars_kw = sum(self._free_cars_kw[home.column(car)][self._slot()] for car in home.cars)
         return self.load_kw(home) - sun_kw + float(cars_kw)
 
@@ -144,7 +156,7 @@ class World:
                 self.ports[name] = Server({1: unit})
         if home.id in self._script.real:
             self._add_real(home.id, Kind.METER)
-        elif home.pv or home.batteries:
+        else:
             self.ports[home.id] = Server({1: MeterUnit(partial(self.net_kw, home))})
 
     def _emulate(self, name: str, device: Pv | Battery) -> Inverter:
