@@ -84,12 +84,8 @@ class Offsets:
         offsets[1] *= _SECOND
         least, most = _WARM_RANGE
         share = min(most, max(least, _WARM * coupling)) if earlier.plans else 1
-        return offsets * rating_kw(home) * self.spread * share
+        return offsets * home.rating_kw * self.spread * share
 
 
 def rating_kw(home: Household) -> float:
-    return (
-        sum(pv.rated_kw for pv in home.pv)
-        + sum(battery.charge_kw for battery in home.batteries)
-        + sum(car.charge_kw for car in home.cars)
-    )
+    return home.rating_kw

@@ -1,13 +1,15 @@
 """A household's devices as the variables, constraints and costs of a quadratic program."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from edge_agent.qp.quadratic import Constraint, Hessian, Rank, Variables
+from edge_agent.qp.quadratic import Constraint, Hessian, Variables
 from hushgrid_core.arrays import Floats, Integers
+from hushgrid_core.model.der.base import Rank
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.household import Battery, Car, Device, Household, Pv
+from hushgrid_core.model.household import Device, Household
 from hushgrid_core.model.settings import Weights
 
 
@@ -23,7 +25,7 @@ class Powers:
 class Program:
     """The variables are the devices' powers, then the positive parts that the model needs.
 
-    A lossy battery stores `min(η·p, p/η)`. That is concave, so its floor is convex and is
+    A lossy device stores `min(η·p, p/η)`. That is concave, so its floor is convex and is
     kept exactly. Its ceiling is not: it is kept for the line `η·p` or `p/η`, by the direction
     assumed for each slot. Both lines overstate the store, so every solution can really be run.
     """
@@ -36,11 +38,7 @@ class Program:
         self._least_net_kw = home.load_kw + self._by_slot(np.minimum(*ends))
         self._most_net_kw = home.load_kw + self._by_slot(np.maximum(*ends))
 
-        self.lossy = [
-            powers
-            for powers in self.powers
-            if isinstance(powers.device, Battery) and powers.device.efficiency < 1
-        ]
+        self.lossy = [powers for powers in self.powers if powers.device.efficiency < 1]
         self._charging = {powers: self._add_lane(powers.slots) for powers in self.lossy}
         self._import_slots = self._slots_with_a_kink()
         self._imports = self._add_lane(self._import_slots)
@@ -68,18 +66,15 @@ class Program:
         return sums - allowed
 
     def own_cost(self) -> tuple[Hessian, Floats]:
-        """Curtailment, degradation and the bill, with the gradient at 0."""
+        """The devices' costs and the bill, with the gradient at 0."""
         diagonal, to_next, gradient = np.zeros((3, len(self.variables.slots)))
         for powers in self.powers:
-            own = powers.columns
-            if isinstance(powers.device, Pv):
-                diagonal[own] = 2 * self.weights.curtailment
-                gradient[own] = -2 * self.weights.curtailment * self.variables.high[own]
-            elif isinstance(powers.device, Battery):
-                # 2δ·BᵀB, where B takes each power from the next and the last from 0.
-                diagonal[own] = 4 * self.weights.degradation
-                diagonal[own[:1]] = 2 * self.weights.degradation
-                to_next[own[:-1]] = -2 * self.weights.degradation
+            own, cost = powers.columns, powers.device.cost(self.weights)
+            # Ramps give 2·BᵀB, where B takes each power from the next and the last from 0.
+            diagonal[own] = 2 * cost.on_gap + 4 * cost.on_ramps
+            diagonal[own[:1]] = 2 * cost.on_gap + 2 * cost.on_ramps
+            to_next[own[:-1]] -= 2 * cost.on_ramps
+            gradient[own] -= 2 * cost.on_gap * self._at(powers.slots, cost.aim_kw)
         if tariff := self.home.tariff:
             per_kw = self.weights.bills * self.horizon.step_hours
             buy, sell = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
@@ -91,31 +86,14 @@ class Program:
         """`discharging` is positive for each power that is assumed to be negative."""
         constraints = [self._connection_constraint(), self._import_constraint()]
         for powers in self.powers:
-            if isinstance(powers.device, Battery) and len(powers.slots):
-                constraints += self._battery_constraints(
-                    powers.device, powers, discharging[powers.columns]
-                )
-            elif isinstance(powers.device, Car) and len(powers.slots):
-                energy = self._on(powers.columns, self.horizon.step_hours)
-                need = np.array([powers.device.need_kwh])
-                constraints.append(
-                    Constraint(energy, powers.slots[-1:], need, need, Rank.WISH, running=True)
-                )
+            if len(powers.slots):
+                constraints += self._energy_constraints(powers, discharging[powers.columns])
         return constraints
 
     def _add_device(self, device: Device) -> Powers:
-        low = np.zeros(self.horizon.slots)
-        if isinstance(device, Pv):
-            high = device.forecast_kw
-        elif isinstance(device, Car):
-            high = device.charge_kw * device.plugged_in(self.horizon).astype(np.float64)
-        elif device.capacity_kwh:
-            low, high = low - device.discharge_kw, low + device.charge_kw
-        else:
-            high = low
+        low, high = device.range_kw(self.horizon)
         slots = np.flatnonzero(high > low)
-        sign = -1.0 if isinstance(device, Pv) else 1.0
-        return Powers(device, slots, self._add_lane(slots, low[slots], high[slots], sign))
+        return Powers(device, slots, self._add_lane(slots, low[slots], high[slots], device.sign))
 
     def _add_lane(
         self,
@@ -136,6 +114,9 @@ class Program:
         weights = np.zeros(len(self.variables.slots))
         weights[columns] = weight
         return weights
+
+    def _at(self, slots: Integers, values: Floats | float) -> Floats:
+        return np.full(self.horizon.slots, values, np.float64)[slots]
 
     def _by_slot(self, values: Floats) -> Floats:
         sums = np.bincount(self.variables.slots, values, self.horizon.slots)
@@ -163,40 +144,22 @@ class Program:
         low, high = np.full(len(slots), -np.inf), -self.home.load_kw[slots]
         return Constraint(uncovered, slots, low, high, Rank.PHYSICS)
 
-    def _battery_constraints(
-        self, battery: Battery, powers: Powers, discharging: Floats
-    ) -> list[Constraint]:
-        slots, hours, efficiency = powers.slots, self.horizon.step_hours, battery.efficiency
-        unbounded = np.full(len(slots), np.inf)
+    def _energy_constraints(self, powers: Powers, discharging: Floats) -> Iterator[Constraint]:
+        hours, efficiency = self.horizon.step_hours, powers.device.efficiency
         least = most = self._on(powers.columns, hours)  # what a variable adds to the store
-        constraints = []
         if efficiency < 1:
             charging = self._on(self._charging[powers], 1)
             slope = np.where(discharging > 0, 1 / efficiency, efficiency)
             least = least / efficiency + charging * hours * (efficiency - 1 / efficiency)
             most = self._on(powers.columns, hours * slope)
             uncovered = self._on(powers.columns, 1) - charging
-            constraints.append(
-                Constraint(uncovered, slots, -unbounded, np.zeros(len(slots)), Rank.PHYSICS)
-            )
-
-        def between(low_kwh: float, high_kwh: float, rank: Rank) -> list[Constraint]:
-            low, high = (np.full(len(slots), kwh - start) for kwh in (low_kwh, high_kwh))
-            if efficiency == 1:
-                return [Constraint(most, slots, low, high, rank, running=True)]
-            return [
-                Constraint(least, slots, low, unbounded, rank, running=True),
-                Constraint(most, slots, -unbounded, high, rank, running=True),
-            ]
-
-        # A battery that starts outside its range may not stray further, and should return.
-        start, floor, ceiling = battery.initial_kwh, battery.min_kwh, battery.capacity_kwh
-        constraints += between(min(start, floor), max(start, ceiling), Rank.PHYSICS)
-        if not floor <= start <= ceiling:
-            constraints += between(floor, ceiling, Rank.RESERVE)
-        if battery.final_kwh > floor:
-            gain = np.array([battery.final_kwh - start])
-            constraints.append(
-                Constraint(least, slots[-1:], gain, unbounded[:1], Rank.WISH, running=True)
-            )
-        return constraints
+            zeros = np.zeros(len(powers.slots))
+            yield Constraint(uncovered, powers.slots, zeros - np.inf, zeros, Rank.PHYSICS)
+        for limit in powers.device.energy_limits():
+            slots = powers.slots[-1:] if limit.at_end else powers.slots
+            low, high = self._at(slots, limit.low_kwh), self._at(slots, limit.high_kwh)
+            unbounded = np.full(len(slots), np.inf)
+            lossy = [(least, low, unbounded), (most, -unbounded, high)]
+            for weights, floor, ceiling in lossy if efficiency < 1 else [(most, low, high)]:
+                if np.isfinite([floor, ceiling]).any():
+                    yield Constraint(weights, slots, floor, ceiling, limit.rank, running=True)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats, Integers
+from hushgrid_core.model.der.base import Rank
 
 
 class Variables(NamedTuple):
@@ -18,15 +18,6 @@ class Variables(NamedTuple):
     low: Floats
     high: Floats
     sign: Floats  # what each adds to the net consumption
-
-
-class Rank(IntEnum):
-    """When constraints cannot all hold, those of a higher rank give way first."""
-
-    PHYSICS = 0
-    CONNECTION = 1
-    RESERVE = 2
-    WISH = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,11 +8,12 @@ import numpy as np
 from edge_agent.qp.active_set import ActiveSet
 from edge_agent.qp.interior_point import InteriorPoint
 from edge_agent.qp.program import Program
-from edge_agent.qp.quadratic import Constraint, Hessian, Minimiser, Rank, Variables
+from edge_agent.qp.quadratic import Constraint, Hessian, Minimiser, Variables
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.model.der.base import Rank
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.household import Household, Pv
+from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import Solver, Weights
 
 MOST_DENSE_VARIABLES = 600  # beyond this, a new Hessian would take seconds
@@ -55,7 +56,8 @@ class HouseholdSolver:
         self._stiffness: Floats | None = None  # that it was made for
         # A lone PV has nothing that ties its slots together, so each is solved by itself.
         ruled = any(len(constraint.slots) for constraint in self._constraints)
-        self._separable = not len(sign) or (not ruled and list(map(type, home.devices)) == [Pv])
+        tied = ruled or len(home.devices) > 1 or self._own.to_next.any()
+        self._separable = not len(sign) or not tied
 
     @property
     def net_kw(self) -> Floats:

@@ -18,14 +18,16 @@ def register(commands: Commands) -> None:
 
 
 def _check(options: argparse.Namespace) -> Exit:
+    from hushgrid_core.model.household import KINDS
+
     scenario = load_scenario(options)
     homes, horizon = scenario.households, scenario.horizon
     counts = {
         "lines": len(scenario.feeder.lines),
         "households": len(homes),
-        "PV systems": sum(len(home.pv) for home in homes),
-        "batteries": sum(len(home.batteries) for home in homes),
-        "cars": sum(len(home.cars) for home in homes),
+        **{
+            kind.plural: sum(len(getattr(h, field)) for h in homes) for field, kind in KINDS.items()
+        },
         "agents": len(scenario.public().agents),
     }
     load_kwh = horizon.step_hours * sum(home.load_kw.sum() for home in homes)

@@ -8,7 +8,7 @@ import numpy as np
 from cloud_node.policy import Policy
 from hushgrid_core.model.evaluation import device_alone
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.household import Battery, Car, Household, Pv
+from hushgrid_core.model.household import Household
 from hushgrid_core.model.public import Connection, PublicCase
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.model.schedule import SitePlan
@@ -61,17 +61,8 @@ def _parts(home: Household, aggregation: Aggregation) -> Iterator[tuple[str, Hou
     if aggregation is not Aggregation.DER:
         yield connection.agent(aggregation), home
         return
-    meter = replace(home, pv=(), batteries=(), cars=())
+    meter = home.with_devices(())
     yield home.id, meter
+    bare = replace(device_alone(meter), load_kw=np.zeros_like(home.load_kw), power_factor=1.0)
     for device in home.devices:
-        yield (
-            connection.device_agent(device.id),
-            replace(
-                device_alone(meter),
-                load_kw=np.zeros_like(home.load_kw),
-                power_factor=1.0,
-                pv=(device,) if isinstance(device, Pv) else (),
-                batteries=(device,) if isinstance(device, Battery) else (),
-                cars=(device,) if isinstance(device, Car) else (),
-            ),
-        )
+        yield connection.device_agent(device.id), bare.with_devices([device])

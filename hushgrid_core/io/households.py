@@ -110,6 +110,7 @@ def _read_battery(entry: Section) -> Battery:
         min_kwh=entry.number("min_kwh", 0.0, low=0),
         final_kwh=entry.number("final_kwh", 0.0, low=0),
         efficiency=entry.number("efficiency", 1.0, above=0),
+        self_consumption=entry.flag("self_consumption", False),
     )
     capacity, initial = battery.capacity_kwh, battery.initial_kwh
     if battery.efficiency > 1:

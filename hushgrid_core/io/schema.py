@@ -155,6 +155,7 @@ def _household() -> Schema:
         min_kwh=_amount("The least that it may hold.", default=0),
         final_kwh=_amount("The least that it holds at the end.", default=0),
         efficiency=_positive("Each way.", maximum=1, default=1),
+        self_consumption=_of("boolean", "Left alone, it follows the home.", default=False),
     )
     car = _mapping(
         "A car, which charges in the slots wholly between arrive and depart.",

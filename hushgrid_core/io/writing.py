@@ -149,7 +149,8 @@ def household_mapping(home: Household, columns: Columns) -> dict[str, Any]:
         power_factor=None if home.power_factor == 1 else home.power_factor,
         tariff=tariff,
         pv=pv or None,
-        batteries=[asdict(battery) for battery in home.batteries] or None,
+        batteries=[{k: v for k, v in asdict(b).items() if v is not False} for b in home.batteries]
+        or None,
         evs=cars or None,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.household import Battery, Car, Household, Pv
+from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import DEVICE_TOLERANCE_KW, Weights
 
 Powers = Mapping[str, Floats]  # kW by `HOUSEHOLD/DEVICE`
@@ -28,20 +28,18 @@ def breaches_of(what: str, excess: Floats, tolerance: float, unit: str) -> Itera
 
 
 def failsafe_kw(home: Household, horizon: Horizon) -> dict[str, Floats]:
-    """With no control, PV runs free, batteries rest, and cars charge as soon as they arrive."""
-    powers = {home.column(pv): pv.forecast_kw for pv in home.pv}
-    powers |= {home.column(battery): np.zeros(horizon.slots) for battery in home.batteries}
-    for car in home.cars:
-        charged = np.cumsum(car.charge_kw * car.plugged_in(horizon).astype(np.float64))
-        needed = np.minimum(charged, car.need_kwh / horizon.step_hours)
-        powers[home.column(car)] = np.diff(needed, prepend=0.0)
-    return powers
+    """What each device does with no control. Those that follow the rest of the home go last."""
+    powers, rest_kw = {}, home.load_kw
+    for device in sorted(home.devices, key=lambda device: device.self_consumption):
+        powers[home.column(device)] = power_kw = device.failsafe_kw(horizon, rest_kw)
+        rest_kw = rest_kw + device.sign * power_kw
+    return {name: powers[name] for name in map(home.column, home.devices)}
 
 
 def net_kw(home: Household, power_kw: Powers) -> Floats:
     net = home.load_kw.astype(np.float64)
     for device in home.devices:
-        net += power_kw[home.column(device)] * (-1 if isinstance(device, Pv) else 1)
+        net += power_kw[home.column(device)] * device.sign
     return net
 
 
@@ -52,11 +50,12 @@ def failsafe_net_kw(home: Household, horizon: Horizon) -> Floats:
 def own_cost(home: Household, power_kw: Powers, horizon: Horizon, weights: Weights) -> float:
     """The household's part of the objective, which is all of it but the line losses."""
     cost = 0.0
-    for pv in home.pv:
-        cost += weights.curtailment * squared(pv.forecast_kw - power_kw[home.column(pv)])
-    for battery in home.batteries:
-        power = power_kw[home.column(battery)]
-        cost += weights.degradation * (squared(power[1:] - power[:-1]) + power[-1] ** 2)
+    for device in home.devices:
+        power, (on_gap, aim_kw, on_ramps) = power_kw[home.column(device)], device.cost(weights)
+        if on_gap:
+            cost += on_gap * squared(aim_kw - power)
+        if on_ramps:
+            cost += on_ramps * (squared(power[1:] - power[:-1]) + power[-1] ** 2)
     if home.tariff and weights.bills:
         cost += weights.bills * home.tariff.bill(net_kw(home, power_kw), horizon).sum()
     return float(cost)
@@ -71,18 +70,10 @@ def own_breaches(home: Household, power_kw: Powers, horizon: Horizon) -> Iterato
     over_kw = np.abs(net_kw(home, power_kw)) - home.connection_kw
     yield from breaches_of(f"connection of {home.id}", over_kw, DEVICE_TOLERANCE_KW, "kW")
     for device in home.devices:
-        name, slot = home.column(device), horizon.slots - 1
-        if isinstance(device, Battery) and device.final_kwh:
-            what = f"final charge of {name}"
-            short_kwh = device.final_kwh - device.stored_kwh(power_kw[name], horizon)[-1]
-        elif isinstance(device, Car):
-            what = f"charge of {name}"
-            short_kwh = device.need_kwh - horizon.step_hours * power_kw[name].sum()
-            slot = max(0, min(slot, math.floor(horizon.position_of(device.depart)) - 1))
-        else:
-            continue
-        if short_kwh > DEVICE_TOLERANCE_KW:
-            yield Breach(what, slot, float(short_kwh), "kWh")
+        name = home.column(device)
+        short = device.shortfall(power_kw[name], horizon)
+        if short and short.kwh > DEVICE_TOLERANCE_KW:
+            yield Breach(f"{short.what} of {name}", short.slot, short.kwh, "kWh")
 
 
 def device_alone(home: Household) -> Household:

@@ -1,53 +1,23 @@
 """A household's private data. Series hold one value a slot, and no `repr` shows any of it."""
 
 import math
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.arrays import Floats
+from hushgrid_core.model.der.battery import Battery
+from hushgrid_core.model.der.car import Car
+from hushgrid_core.model.der.pv import Pv
 from hushgrid_core.model.horizon import Horizon
 
+__all__ = ["KINDS", "Battery", "Car", "Device", "Household", "Pv", "Tariff"]
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Pv:
-    id: str
-    rated_kw: float
-    forecast_kw: Floats
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Battery:
-    id: str
-    capacity_kwh: float
-    initial_kwh: float
-    charge_kw: float
-    discharge_kw: float
-    min_kwh: float = 0.0
-    final_kwh: float = 0.0
-    efficiency: float = 1.0
-
-    def stored_kwh(self, power_kw: Floats, horizon: Horizon) -> Floats:
-        """The energy in store at the end of each slot."""
-        into_store = np.where(power_kw > 0, power_kw * self.efficiency, power_kw / self.efficiency)
-        stored_kwh: Floats = self.initial_kwh + horizon.step_hours * np.cumsum(into_store)
-        return stored_kwh
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Car:
-    id: str
-    charge_kw: float
-    need_kwh: float
-    arrive: datetime
-    depart: datetime
-
-    def plugged_in(self, horizon: Horizon) -> Flags:
-        """The slots that lie wholly between arrival and departure."""
-        slot = np.arange(horizon.slots)
-        first, last = horizon.position_of(self.arrive), horizon.position_of(self.depart)
-        return (slot >= first) & (slot + 1 <= last)
+Device = Pv | Battery | Car
+# By the field of a household that lists them, in the order of a schedule's columns.
+KINDS: dict[str, type[Device]] = {"pv": Pv, "batteries": Battery, "cars": Car}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,9 +29,6 @@ class Tariff:
         """The money paid in each slot."""
         price = np.where(net_kw > 0, self.import_per_kwh, self.export_per_kwh)
         return horizon.step_hours * price * net_kw
-
-
-Device = Pv | Battery | Car
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +47,23 @@ class Household:
     @property
     def devices(self) -> tuple[Device, ...]:
         """In the order of the schedule's columns."""
-        return (*self.pv, *self.batteries, *self.cars)
+        return tuple(device for field in KINDS for device in getattr(self, field))
+
+    @property
+    def rating_kw(self) -> float:
+        """Of all its devices together."""
+        total_kw = 0.0
+        for field in KINDS:
+            total_kw += sum(device.rating_kw for device in getattr(self, field))
+        return total_kw
+
+    def with_devices(self, devices: Collection[Device]) -> "Household":
+        """In place of those that it has."""
+        fields: dict[str, Any] = {
+            field: tuple(device for device in devices if isinstance(device, kind))
+            for field, kind in KINDS.items()
+        }
+        return replace(self, **fields)
 
     @property
     def load_kvar(self) -> Floats:
