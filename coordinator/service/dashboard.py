@@ -9,6 +9,7 @@ from hushgrid_core.prose import counted, listed
 from hushgrid_core.web.pages import words
 from hushgrid_core.web.pages.axes import round_axis, thinned, time_axis
 from hushgrid_core.web.pages.content import (
+    Axis,
     Chart,
     Page,
     Pen,
@@ -19,6 +20,7 @@ from hushgrid_core.web.pages.content import (
     Table,
     Tile,
     Tone,
+    band,
     limits,
     series,
 )
@@ -38,6 +40,8 @@ _ROLLS = {"offline": "Offline", "not_joined": "Not joined yet", "online": "Onlin
 _LEFT_OUT = {
     "absent": "Absent agents",
     "stand_ins": "Counted with a stand-in",
+    "estimated": "Counted at the estimate",
+    "unwatched": "Limits that nobody checked",
     "unconfirmed": "May not have applied it",
     "absent_clouds": "Absent clouds",
     "faulty_clouds": "Clouds with wrong shares",
@@ -78,7 +82,7 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
         if status["running"] or status["planning"] == "rolling":
             return Status(Tone.PLAIN, "The first plan is on its way")
         return Status(Tone.PLAIN, "No plan yet", "Ask for one with the command “hushgrid plan”.")
-    tone, _, headline = _RESULTS[plan["status"]]
+    tone, _, headline = _result(plan)
     if not plan["committed"]:
         why = f"Reason: {plan['reason']}. " if plan["reason"] else ""
         return Status(tone, headline, f"{why}The agents keep to the plan before it.")
@@ -86,11 +90,41 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
     detail = f"It went to {present:,} of {counted(plan['agents'], 'agent')}."
     if plan["absent"]:
         detail += " It counts on the others' devices to run by themselves."
+    detail = " ".join((detail, *_guesses(plan)))
+    if background := plan.get("background"):
+        detail += f" It takes the background, of {counted(background, 'home')}, as estimated."
     if end <= now:
-        detail += f" It ran out on {words.day(end)} {end:%Y}, so devices now run by themselves."
+        detail += f" It ran out on {words.day(end)} {end:%Y}, so the gateways are without a plan."
     if tone is Tone.GOOD and (end <= now or plan["absent"] or plan["faulty_clouds"]):
         tone = Tone.WARN
     return Status(tone, headline, detail)
+
+
+def _result(plan: Json) -> tuple[Tone, str, str]:
+    """A tone, a word or two, and a headline."""
+    if plan["status"] == "optimal" and any(_guesses(plan)):
+        return Tone.WARN, "Optimal on a guess", "The last plan rests on a guess"
+    return _RESULTS[plan["status"]]
+
+
+def _guesses(plan: Json) -> Iterator[str]:
+    """Why a limit that holds in this plan may not hold on the feeder, and what to do about it."""
+    estimated = plan.get("estimated", ())
+    if blind := set(plan["stand_ins"]).difference(estimated):
+        yield (
+            f"It counts {counted(len(blind), 'site')} as 0 kW, or by a profile that misses slots. "
+            "Bring each online, or set feeder.unjoined_load for those that have never joined."
+        )
+    if estimated:
+        yield (
+            f"It counts {counted(len(estimated), 'site')} at the estimate in feeder.unjoined_load. "
+            "That lasts until each has joined a plan."
+        )
+    if unwatched := plan["unwatched"]:
+        yield (
+            f"Nobody could check {counted(len(unwatched), 'limit')} with only an absent agent "
+            "behind it. Bring that agent online."
+        )
 
 
 def _tiles(status: Json, zone: tzinfo) -> Iterator[Tile]:
@@ -104,7 +138,7 @@ def _tiles(status: Json, zone: tzinfo) -> Iterator[Tile]:
     if plan := status["last_plan"]:
         ended = _local(plan["ended"], zone)
         detail = f"{words.day(ended)}, {counted(plan['rounds'], 'round')}"
-        yield Tile("Last plan", f"{ended:%H:%M}", "", detail, _RESULTS[plan["status"]][0])
+        yield Tile("Last plan", f"{ended:%H:%M}", "", detail, _result(plan)[0])
     if status["next_plan"]:
         due = _local(status["next_plan"], zone)
         yield Tile("Next plan", f"{due:%H:%M}", "", words.day(due))
@@ -125,13 +159,7 @@ def _running(running: Json) -> Section:
 
 def _plan(plan: Json, now: datetime, zone: tzinfo) -> Section:
     horizon = _horizon(plan, zone)
-    lines = (
-        series("Planned", Pen.PLAN, plan["head_flow_kw"]),
-        *limits(plan.get("head_min_kw", ()), plan.get("head_max_kw", ())),
-    )
-    x = time_axis(horizon, now)
-    chart = Chart("Flow at the feeder head", "Power into the feeder (kW)", x, lines)
-    tight = [
+    pressed = [
         *_limit_rows(plan["unmet"], horizon, "Fails", Tone.BAD),
         *_limit_rows(plan["binding"], horizon, "Binds", Tone.PLAIN),
     ]
@@ -145,14 +173,34 @@ def _plan(plan: Json, now: datetime, zone: tzinfo) -> Section:
         remarks.append(Row(("Sites that fall short", what), Tone.WARN))
     rest = "The command “hushgrid status --json” lists all."
     tables = (
-        words.short_table("Limits that fail or bind", ("Limit", "State", "When"), tight, rest),
+        words.short_table("Limits that fail or bind", ("Limit", "State", "When"), pressed, rest),
         Table("Left out or short", (), tuple(remarks)),
     )
+    which = "limit that was checked" if plan["unwatched"] else "limit"
     return Section(
         "The last committed plan",
-        f"{words.span(horizon)}.{'' if tight else ' No limit binds or fails.'}",
-        charts=(chart,),
+        f"{words.span(horizon)}.{'' if pressed else f' No {which} binds or fails.'}",
+        charts=(_head_chart(plan, time_axis(horizon, now)),),
         tables=tuple(table for table in tables if table.rows),
+    )
+
+
+def _head_chart(plan: Json, x: Axis) -> Chart:
+    """The coordinator never learns an envelope, so this shows the room that they come from."""
+    ends = plan.get("head_min_kw", ()), plan.get("head_max_kw", ())
+    bounds, given = limits(*ends), plan.get("envelopes")
+    note = "This plan gave no envelopes, so each gateway holds its meter to the plan."
+    if given:
+        note = "This plan gave envelopes, which the coordinator does not learn."
+        if bounds:
+            note += " They share out the shaded room, as far as other limits and the reserve allow."
+    return Chart(
+        "Flow at the feeder head",
+        "Power into the feeder (kW)",
+        x,
+        (series("Planned", Pen.PLAN, plan["head_flow_kw"]), *bounds),
+        note,
+        bands=(band("Room for envelopes", *ends),) if given and bounds else (),
     )
 
 
@@ -181,14 +229,28 @@ def _fleet(status: Json, zone: tzinfo) -> Section:
         else Row((f"{role} {name}", f"Expires on {words.minute(end)}"), Tone.WARN)
         for end, role, name in due
     ]
-    tables = Table("", (), rolls), words.short_table("Certificates near expiry", (), expiring)
+    tables = (
+        Table("", (), rolls),
+        words.short_table("Versions online", (), list(_versions(status.get("versions", {})))),
+        words.short_table("Certificates near expiry", (), expiring),
+    )
     text = "" if rolls else "Nobody has been invited yet."
     return Section("The fleet", text, tables=tuple(table for table in tables if table.rows))
 
 
+def _versions(versions: Json) -> Iterator[Row]:
+    if versions:
+        yield Row(("Coordinator", versions["coordinator"]))
+    for role in ("clouds", "agents"):
+        online = versions.get(role, {})
+        for version in sorted(set(online.values())):
+            names = [name for name in online if online[name] == version]
+            yield Row((role.capitalize(), f"{version}: {listed(names, _MOST_NAMES)}"))
+
+
 def _history(plans: Sequence[Json], zone: tzinfo) -> Section:
     def row(plan: Json) -> Row:
-        tone, result, _ = _RESULTS[plan["status"]]
+        tone, result, _ = _result(plan)
         ended, start = (words.minute(_local(plan[key], zone)) for key in ("ended", "start"))
         effort = f"{plan['rounds']:,}", f"{plan['seconds']:.1f} s"
         return Row((result, ended, start, *effort, f"{len(plan['absent']):,}"), tone)

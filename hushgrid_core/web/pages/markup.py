@@ -137,11 +137,15 @@ def _off_the_chart(chart: Chart, scale: Scale) -> Iterator[str]:
     if beyond:
         limits = "limits" if len(beyond) > 1 else "limit"
         yield f"Off the chart: the {limits} of {' and '.join(beyond)} {chart.unit}."
+    drawn = [series.values for series in chart.series]  # a bound that is a limit has been named
     for band in chart.bands:
-        below = [value for value in band.low if value is not None and value < scale.low]
-        above = [value for value in band.high if value is not None and value > scale.high]
-        if ends := [words.number(end(far)) for end, far in ((min, below), (max, above)) if far]:
-            yield f"The shade goes on beyond the chart, as far as {listed(ends)} {chart.unit}."
+        low, high = (
+            [] if bound in drawn else [value for value in bound if value is not None]
+            for bound in (band.low, band.high)
+        )
+        ends = min(low, default=scale.low), max(high, default=scale.high)
+        if far := [words.number(end) for end in ends if not scale.low <= end <= scale.high]:
+            yield f"The shade goes on beyond the chart, as far as {listed(far)} {chart.unit}."
 
 
 def _sample(stroke: Stroke, dot: bool = False) -> h.Element:

@@ -1,5 +1,6 @@
 import asyncio
 import logging
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -58,6 +59,51 @@ def test_the_worst_news_leads(plans, changes, tone, words):
     status = page(*plans, **changes).status
     assert status.tone == tone
     assert words in f"{status.headline} {status.detail}"
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"stand_ins": ["b"]}, "1 site as 0 kW.* set feeder.unjoined_load"),
+        ({"stand_ins": ["b"], "estimated": ["b"]}, "1 site at the estimate in feeder.unjoined"),
+        ({"estimated": ["b"]}, "1 site at the estimate in feeder.unjoined"),
+        ({"unwatched": ["line x"]}, "Nobody could check 1 limit"),
+    ],
+)
+def test_a_plan_that_rests_on_a_guess_is_never_green(keys, words):
+    shown = page(plan() | keys)
+    assert re.search(words, shown.status.detail)
+    assert ("0 kW" in shown.status.detail) == ("0 kW" in words)
+    assert "every limit" not in as_html(shown)
+    (tile,) = (tile for tile in shown.tiles if tile.label == "Last plan")
+    (row,) = part(shown, "Recent plans").tables[0].rows
+    assert {shown.status.tone, tile.tone, row.tone} == {"warn"}
+    assert len(part(shown, "Left out or short").rows) == len(keys)
+
+
+def test_the_room_for_envelopes_is_shaded_only_if_the_plan_gave_them():
+    head = plan() | {"head_min_kw": [None] * 4, "head_max_kw": [90] * 4}
+    shown = page(head | {"envelopes": True, "background": 7})
+    (room,) = part(shown, "Flow at the feeder head").bands
+    assert (room.low, room.high) == ((None,) * 4, (90,) * 4)
+    assert re.search("gave envelopes.* the limit of 90 kW.</p>", as_html(shown))
+    assert "background, of 7 homes" in shown.status.detail
+
+    new_keys = "envelopes", "background", "estimated"
+    stored_by_the_release = {key: head[key] for key in head if key not in new_keys}
+    chart = part(page(stored_by_the_release), "Flow at the feeder head")
+    assert not chart.bands
+    assert "gave no envelopes" in chart.note
+
+
+def test_each_party_is_listed_under_its_version():
+    clouds = {"a": "0.2.0", "b": "0.1.0", "c": "0.2.0"}
+    shown = page(versions={"coordinator": "0.2.0", "clouds": clouds, "agents": {}})
+    assert [row.cells for row in part(shown, "Versions online").rows] == [
+        ("Coordinator", "0.2.0"),
+        ("Clouds", "0.1.0: b"),
+        ("Clouds", "0.2.0: a and c"),
+    ]
 
 
 def test_limits_progress_and_certificates_are_shown_in_local_time():
