@@ -71,6 +71,7 @@ def paillier(cases: Cases) -> Iterator[Row]:
             f"{how}: {duration(theirs_s)}",
             times(theirs_s / ours_s, "less"),
             at_least(theirs_s / ours_s, least, "×"),
+            aside="packed" not in how,  # nobody who minds the cost would leave it unpacked
         )
 
 
@@ -91,7 +92,7 @@ def ckks(cases: Cases) -> Iterator[Row]:
     )
     ours = _plainest_round_bytes(scenario)
     what = "… in a round with one vector each way"
-    yield Row(what, f"{number(ours / 1000)} kB", peer, times(theirs / ours, "fewer"))
+    yield Row(what, f"{number(ours / 1000)} kB", peer, times(theirs / ours, "fewer"), aside=True)
 
 
 def _ckks_bytes(setting: _Ckks, sums: Sums) -> int | None:

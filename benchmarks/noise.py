@@ -25,24 +25,19 @@ def noise(cases: Cases) -> Iterator[Row]:
     scenario = cases.read(PAPER)
     exact = study(scenario, Transport.CLEAR).planned
     for epsilon in _EPSILONS:
-        draws = [_outturn(scenario, _HIDDEN_KW / epsilon, seed) for seed in range(_DRAWS)]
+        draws = [_assessed(scenario, _HIDDEN_KW / epsilon, seed) for seed in range(_DRAWS)]
         objective = fmean(draw.objective for draw in draws)
-        yield Row(
-            f"Objective of {PAPER}",
-            number(exact.objective),
-            f"noise at ε = {epsilon}: {number(objective)}",
-            f"{objective / exact.objective - 1:+.1%}".replace("%", " %"),
-        )
         breaches = [draw.breaches() for draw in draws]
         worst_kw = max((breach.excess for each in breaches for breach in each), default=0)
         yield Row(
-            f"Limits of {PAPER} broken, in line-slots",
-            str(len(exact.breaches())),
-            f"noise at ε = {epsilon}: {fmean(map(len, breaches)):.0f}, by up to {worst_kw:.1f} kW",
+            f"Objective of {PAPER}, and its breaches",
+            f"{number(exact.objective)} and {len(exact.breaches())}",
+            f"noise at ε = {epsilon}: {number(objective)} and {fmean(map(len, breaches)):.0f}, "
+            f"of up to {worst_kw:.1f} kW",
         )
 
 
-def _outturn(scenario: Scenario, scale_kw: float, seed: int) -> Assessment:
+def _assessed(scenario: Scenario, scale_kw: float, seed: int) -> Assessment:
     """The schedule is made for the noisy loads, and meets the true ones."""
     chance = np.random.default_rng(seed)
     noisy = tuple(

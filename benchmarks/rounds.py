@@ -36,22 +36,27 @@ def cold(cases: Cases) -> Iterator[Row]:
     for name, scenario in (yield from _scenarios(cases, "Rounds from cold")):
         plan = _Planner(scenario).plan(scenario)
         target = at_most(plan.rounds, MOST_ROUNDS[name])
-        yield _judged(cases, plan, Row(f"Rounds from cold: {name}", target=target))
+        yield _judged(
+            cases, plan, Row("Rounds from cold", str(plan.rounds), target=target, case=name)
+        )
 
 
 def scaled(cases: Cases) -> Iterator[Row]:
     for name, scenario in (yield from _scenarios(cases, "Rounds, scaled")):
+        unscaled = _Planner(scenario).plan(scenario).rounds
         for how, variant, factor in (
             ("weights ×100", variants.reweighted(scenario, 100), 100),
             ("weights ÷100", variants.reweighted(scenario, 0.01), 0.01),
             ("powers ×10", variants.repowered(scenario, 10), None),
         ):
-            plan, most = _Planner(variant).plan(variant), MOST_ROUNDS[name]
+            plan = _Planner(variant).plan(variant)
             row = Row(
-                f"Rounds, {how}: {name}",
-                peer=f"{most} allowed unscaled",
-                ratio=times(plan.rounds / most),
-                target=at_most(plan.rounds / most, 1.5, "×"),
+                f"Rounds, cold → {how}",
+                f"{unscaled} → {plan.rounds}",
+                ratio=times(plan.rounds / unscaled),
+                target=at_most(plan.rounds / unscaled, 1.5, "×"),
+                case=name,
+                aside=factor is not None and plan.rounds == unscaled,
             )
             yield _judged(cases, plan, row, (scenario, factor) if factor else None)
 
@@ -64,10 +69,11 @@ def replan(cases: Cases) -> Iterator[Row]:
         for how, move in _forecast_errors().items():
             plan = planner.plan(variants.a_slot_later(plan.scenario, plan.power_kw, move))
             row = Row(
-                f"Rounds to replan, {how}: {name}",
-                peer=f"{first.rounds} from cold",
+                f"Rounds, cold → replan with {how}",
+                f"{first.rounds} → {plan.rounds}",
                 ratio=times(plan.rounds / first.rounds),
                 target=Target("≤ ⅓, or 10", plan.rounds <= max(10, first.rounds / 3)),
+                case=name,
             )
             yield _judged(cases, plan, row)
 
@@ -101,14 +107,13 @@ def _scenarios(cases: Cases, what: str) -> Generator[Row, None, list[tuple[str, 
         try:
             found.append((name, cases.read(name)))
         except Lacking as lack:
-            yield Row(f"{what}: {name}", doubt=str(lack))
+            yield Row(what, doubt=str(lack), case=name)
     return found
 
 
 def _judged(
     cases: Cases, plan: _Plan, row: Row, multiple_of: tuple[Scenario, float] | None = None
 ) -> Row:
-    row = replace(row, figure=str(plan.rounds))
     if plan.status is not Status.OPTIMAL:
         return replace(row, fault=f"it ended as {plan.status}")
     like, factor = multiple_of or (plan.scenario, 1)

@@ -57,7 +57,7 @@ def round_trip(cases: Cases) -> Iterator[Row]:
     with _services(cases.read(PAPER), 0) as running:
         plan = running.ask("plan")
     figure = f"{duration(plan['seconds'])}, {plan['rounds']} rounds"
-    yield Row("… the same services with no delay", figure, fault=_fault(plan))
+    yield Row("… the same services with no delay", figure, fault=_fault(plan), aside=True)
 
 
 def gateway(cases: Cases) -> Iterator[Row]:
@@ -82,9 +82,10 @@ def gateway(cases: Cases) -> Iterator[Row]:
     )
     yield Row(f"{what}: CPU when idle", f"{idle:.1f} %", target=at_most(idle, 0.5, " %"))
     yield Row(
-        f"{what}: plotting, SciPy or pandas",
+        f"{what}: SciPy or pandas",
         ", ".join(heavy) or "none",
         target=Target("none", not heavy),
+        aside=True,
     )
 
 

@@ -45,8 +45,8 @@ def town(cases: Cases) -> Iterator[Row]:
         f"{TOWN} in `memory`, CPU",
         duration(memory.took.cpu_s),
         f"central solve: {duration(central.cpu_s)}",
-        times(central.cpu_s / memory.took.cpu_s, "faster"),
-        at_least(central.cpu_s / memory.took.cpu_s, 2, "×"),
+        times(memory.took.cpu_s / central.cpu_s),
+        at_most(memory.took.cpu_s / central.cpu_s, 0.5, "×"),
         fault=_fault(cases, scenario, memory),
     )
     with Footprint() as footprint:
@@ -67,7 +67,7 @@ def town(cases: Cases) -> Iterator[Row]:
     )
     coordinator, cloud, *_ = footprint.workers.values()  # in the order that a run starts them
     for who, (cpu_s, mib) in ("the coordinator", coordinator), ("one cloud", cloud):
-        yield Row(f"… {who}: CPU and memory", f"{duration(cpu_s)}, {number(mib)} MiB")
+        yield Row("… CPU and memory", f"{duration(cpu_s)}, {number(mib)} MiB", case=who)
     traffic_mb = grpc.bytes_per_agent * len(scenario.public().agents) / 1e6
     yield Row("… all agents' messages, both ways", f"{number(traffic_mb)} MB")
 
@@ -97,11 +97,12 @@ def devices(cases: Cases) -> Iterator[Row]:
         few_s, many_s = (bill(_busy_agent(day, count)).a_round_s([_BUSY]) for count in (5, 50))
         slot_s = 60 * day.horizon.step_minutes
         yield Row(
-            f"A round for 50 homes of {name}, {_LONG_DAY} slots",
+            f"A round for 50 homes, {_LONG_DAY} slots",
             duration(many_s),
             f"5 homes: {duration(few_s)}",
             times(many_s / few_s),
             at_most(many_s / few_s, 12.5, "×"),
+            case=name,
         )
         yield Row(
             "… against a slot",
@@ -109,6 +110,7 @@ def devices(cases: Cases) -> Iterator[Row]:
             duration(slot_s),
             times(slot_s / many_s, "less"),
             at_least(slot_s / many_s, 20, "×"),
+            aside=True,
         )
 
 
@@ -117,8 +119,9 @@ def der(cases: Cases) -> Iterator[Row]:
         scenario = cases.read(name, Aggregation.DER)
         run = afresh(_run, scenario, Transport.MEMORY)
         yield Row(
-            f"{name} as {len(scenario.public().agents):,} `der` agents, CPU",
+            "CPU in `der` mode",
             f"{duration(run.took.cpu_s)}, {run.outcome.rounds} rounds",
+            case=f"{name} ({len(scenario.public().agents):,} agents)",
             fault=_fault(cases, replace(scenario, aggregation=Aggregation.BUS), run),
         )
 

@@ -1,12 +1,12 @@
-"""One measurement beside its peer and its target, as a line of text or of Markdown."""
+"""A measurement beside its peer and its target, and the short table that the manual keeps."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 HEADINGS = ("What", "hushgrid", "Against", "Ratio", "Target", "Result")
-_WIDTHS = (50, 20, 34, 12, 14, 0)
+_WIDTHS = (54, 20, 34, 12, 14, 0)
 _TABLE = re.compile(r"(<!-- table -->\n).*(<!-- end of table -->)", re.DOTALL)
 
 
@@ -29,7 +29,10 @@ def at_least(value: float, least: float, unit: str = "") -> Target:
 
 @dataclass(frozen=True)
 class Row:
-    """A `fault` misses the target whatever the figure. With a `doubt` it cannot be called met."""
+    """A `fault` misses the target whatever the figure. With a `doubt` it cannot be called met.
+
+    In the manual, rows that differ only in their `case` are one, and an `aside` is left out.
+    """
 
     what: str
     figure: str = ""
@@ -38,6 +41,8 @@ class Row:
     target: Target | None = None
     fault: str = ""
     doubt: str = ""
+    case: str = ""
+    aside: bool = False
 
     @property
     def missed(self) -> bool:
@@ -50,7 +55,8 @@ class Row:
         else:
             result = self.doubt or ("met" if self.target else "")
         target = self.target.text if self.target else ""
-        return self.what, self.figure, self.peer, self.ratio, target, result
+        what = f"{self.what}: {self.case}" if self.case else self.what
+        return what, self.figure, self.peer, self.ratio, target, result
 
 
 def number(value: float) -> str:
@@ -71,10 +77,28 @@ def as_text(cells: Iterable[str]) -> str:
 
 
 def with_table(page: str, caption: str, rows: Iterable[Row]) -> str:
-    """The page, with these rows in place of its table."""
-    lines = [HEADINGS, ("---",) * len(HEADINGS), *(row.cells for row in rows)]
+    """The page, with these figures in place of its table. Targets and results stay out of it."""
+    alike: dict[str, list[Row]] = {}
+    for row in rows:
+        if not row.aside:
+            alike.setdefault(row.what, []).append(row)
+    lines = [HEADINGS[:4], ("---",) * 4, *map(_merged, alike.values())]
     table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
     page, found = _TABLE.subn(lambda old: f"{old[1]}{caption}\n\n{table}{old[2]}", page)
     if not found:
         raise Lacking("the page has lost the comments that mark its table")
     return page
+
+
+def _merged(rows: Sequence[Row]) -> tuple[str, ...]:
+    def figure(row: Row) -> str:
+        caveat = row.fault or row.doubt
+        return " ".join(filter(None, (row.case, row.figure, caveat and f"({caveat})")))
+
+    first = rows[0]
+    return (
+        first.what,
+        "; ".join(dict.fromkeys(map(figure, rows))),
+        "; ".join(dict.fromkeys(row.peer for row in rows if row.peer)),
+        first.ratio if len(rows) == 1 else "",
+    )

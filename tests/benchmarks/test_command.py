@@ -1,5 +1,6 @@
 """The benchmark runs, and calls nothing met that was not. No test here looks at a time."""
 
+import re
 import shlex
 import shutil
 import subprocess
@@ -13,7 +14,7 @@ import pytest
 from benchmarks import variants
 from benchmarks.cases import Cases
 from benchmarks.command import GROUPS, PAGE, main
-from benchmarks.table import Row, at_most
+from benchmarks.table import Row, at_most, with_table
 from hushgrid.assessment import Assessment
 from hushgrid.cases import PAPER_CASE
 from hushgrid_core.io.scenario import read_scenario
@@ -31,7 +32,20 @@ def test_rows_say_what_they_lack_and_go_into_the_page(tmp_path, capsys):
 
     old, new = (path.read_text("utf-8").split("<!--") for path in (PAGE, page))
     assert (old[0], old[2]) == (new[0], new[2])
-    assert new[1].count("\n| ") == 2 + len(rows)
+    assert re.search(r"\n\| Rounds from cold \| rural1 \(needs .*; ieee13 \d+ \(not j", new[1])
+
+
+def test_the_page_gets_one_row_of_figures_for_all_cases_and_no_targets():
+    rows = [
+        Row("Rounds", "25 → 52", ratio="2.08×", target=at_most(2.08, 1.5), case="a"),
+        Row("Rounds", "9 → 9", fault="it broke", case="b"),
+        Row("CPU", "1 ms", "peer: 9 s", aside=True),
+        Row("CPU", "1 ms", "fair peer: 3 ms", "3× less", at_most(1, 2)),
+    ]
+    assert with_table(PAGE.read_text("utf-8"), "", rows).split("<!--")[1].splitlines()[-2:] == [
+        "| Rounds | a 25 → 52; b 9 → 9 (it broke) |  |  |",
+        "| CPU | 1 ms | fair peer: 3 ms | 3× less |",
+    ]
 
 
 def test_the_pages_commands_parse(tmp_path, monkeypatch):
