@@ -9,33 +9,27 @@ from functools import lru_cache
 
 import numpy as np
 
-from cloud_node import matrices
 from cloud_node.products import Product
-from cloud_node.share_map import ShareMap
-from hushgrid_core.arrays import Elements
-from hushgrid_core.methods.admm.congestion import (
-    FREE_LIMIT_STIFFNESS,
-    TIGHT_LIMIT_STIFFNESS,
-    by_slot,
-)
+from cloud_node.share_map import ShareMap, on_one_grid
+from hushgrid_core.arrays import Elements, Floats
+from hushgrid_core.methods.base import Algorithm
+from hushgrid_core.methods.orders import Orders
 from hushgrid_core.model.coupling import Coupling
-from hushgrid_core.model.settings import Method
 from hushgrid_core.mpc.fixed_point import Encoding
-from hushgrid_core.wire.plan_pb2 import Orders
 
 
 class RoundMap:
-    """One matrix for the free slots, and another for the tight ones if there are any."""
+    """One matrix for the free slots, and another for the congested ones if there are any."""
 
-    def __init__(self, coupling: Coupling, orders: Orders) -> None:
-        self._orders, active = _decisive(orders), tuple(orders.active)
-        tight = by_slot(orders, coupling.case.horizon.slots).tight
-        kinds = [(~tight, orders.stiffness, FREE_LIMIT_STIFFNESS)]
-        if orders.tight:
-            kinds.append((tight, orders.tight_stiffness, TIGHT_LIMIT_STIFFNESS))
+    def __init__(self, coupling: Coupling, algorithm: Algorithm, orders: Orders) -> None:
+        self._orders = _decisive(orders)
+        congested = orders.by_slot(coupling.case.horizon.slots).congested
+        kinds = [(~congested, orders.rho, False)]
+        if orders.congested:
+            kinds.append((congested, orders.congested_rho, True))
         self._maps, self.digest = [], b""
-        for slots, stiffness, limit_stiffness in kinds:
-            share_map, digest = _round_map(coupling, active, stiffness, limit_stiffness)
+        for slots, rho, kind in kinds:
+            share_map, digest = _round_map(coupling, algorithm, orders.active, rho, kind)
             self._maps.append((np.flatnonzero(slots), copy(share_map)))
             self.digest += digest
 
@@ -58,25 +52,42 @@ def check_map(coupling: Coupling) -> ShareMap:
 
 
 def _decisive(orders: Orders) -> object:
-    return list(orders.active), orders.stiffness, orders.tight, orders.tight_stiffness
+    return orders.active, orders.rho, orders.congested, orders.congested_rho
 
 
 @lru_cache(maxsize=1)
 def _check_map(coupling: Coupling) -> ShareMap:
     encoding = Encoding.of(coupling.case.sharing)
-    return ShareMap(matrices.check_matrix(coupling), encoding, coupling.moving_reports)
+    return ShareMap(_check_matrix(coupling), encoding, coupling.moving_reports)
 
 
 @lru_cache(maxsize=2)
 def _round_map(
-    coupling: Coupling, active: tuple[int, ...], stiffness: float, limit_stiffness: float
+    coupling: Coupling, algorithm: Algorithm, active: tuple[int, ...], rho: float, congested: bool
 ) -> tuple[ShareMap, bytes]:
     """With its digest."""
     bounds = [coupling.bounds[index] for index in active]
-    if coupling.case.solver.method is Method.ADMM:
-        matrix = matrices.admm_matrix(coupling, bounds, stiffness, limit_stiffness)
-    else:
-        matrix = matrices.pgm_matrix(coupling, bounds, coupling.cost_unit)
+    matrix = algorithm.matrix(coupling, bounds, rho, congested)
     moving = len(active) + coupling.moving_reports
     share_map = ShareMap(matrix, Encoding.of(coupling.case.sharing), moving)
     return share_map, share_map.digest()
+
+
+def _check_matrix(coupling: Coupling) -> Floats:
+    """Columns: reports, kvar. Rows: the head flow, every limit's sum, every report's loss price.
+
+    Voltages and loss prices are rounded alike. They weigh reports by the same resistances, and two
+    roundings of one sum would differ by a second sum, which no audit has allowed for.
+    """
+    reports = len(coupling.reports)
+    sums = [np.ones((1, reports)), coupling.weights_of(coupling.bounds), coupling.loss_prices]
+    matrix = coupling.with_kvar(np.vstack(sums), coupling.bounds, 1)
+    as_price = np.ones(len(matrix))
+    for row, bound in enumerate(coupling.bounds, 1):
+        as_price[row] = (
+            0 if bound.kvar_weights is None else bound.ohm * (coupling.loss_per_ohm or 1)
+        )
+    rows = np.flatnonzero(as_price)[1:]
+    scales = as_price[rows, None]
+    matrix[rows] = on_one_grid(matrix[rows] * scales, Encoding.of(coupling.case.sharing)) / scales
+    return matrix

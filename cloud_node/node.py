@@ -6,10 +6,11 @@ from cloud_node.changes import note_changes
 from cloud_node.fallback_shares import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
-from hushgrid_core.errors import ProtocolError, ServiceError
-from hushgrid_core.model.coupling import coupling_of
-from hushgrid_core.protocol.codec import case_from_wire, require, terms_from_wire
+from hushgrid_core.errors import ProtocolError, ServiceError, require
+from hushgrid_core.protocol.capabilities import CAPABILITIES
+from hushgrid_core.protocol.codec import case_from_wire, terms_from_wire
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
+from hushgrid_core.protocol.routing import coupling_of
 from hushgrid_core.protocol.rules import check_rules
 from hushgrid_core.wire.plan_pb2 import Complaint, Here, Open, PlanMessage, RollCall
 
@@ -67,7 +68,9 @@ class CloudNode:
     def _answer_roll_call(self, attempt: int, call: RollCall) -> list[Send]:
         require(attempt > self._opened and attempt >= self._called, "a stale roll call")
         terms = terms_from_wire(call.terms)
-        here = Here(held=self._holdings.listing(terms.horizon, terms.sharing))
+        here = Here(
+            capabilities=CAPABILITIES, held=self._holdings.listing(terms.horizon, terms.sharing)
+        )
         if self.rounds and self.rounds.attempt == attempt - 1:
             here.round = self.rounds.round
             here.awaited.extend(self.rounds.awaited)

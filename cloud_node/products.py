@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hushgrid_core.arrays import Elements, Integers
 from hushgrid_core.mpc.field import WORD_BYTES, pack
 
-# The shares, exponents and tight exponents of some rows, as in an Answer message.
+# The shares, exponents and congested exponents of some rows, as in an Answer message.
 Cut = tuple[bytes, bytes, bytes]
 
 
@@ -14,16 +14,20 @@ class Product:
     """A map's output, packed once for all its recipients."""
 
     def __init__(
-        self, shares: Elements, exponents: Integers, tight: Integers | None = None
+        self, shares: Elements, exponents: Integers, congested: Integers | None = None
     ) -> None:
         self._shares, self._exponents = pack(shares), exponents.astype("<i2").tobytes()
-        self._tight = b"" if tight is None else tight.astype("<i2").tobytes()
+        self._congested = b"" if congested is None else congested.astype("<i2").tobytes()
         self._row_bytes = WORD_BYTES * shares.shape[1]
 
     def cut(self, rows: range, offset: int = 0) -> Cut:
         first, last, size = rows.start + offset, rows.stop + offset, self._row_bytes
         pairs = slice(2 * first, 2 * last)
-        return self._shares[first * size : last * size], self._exponents[pairs], self._tight[pairs]
+        return (
+            self._shares[first * size : last * size],
+            self._exponents[pairs],
+            self._congested[pairs],
+        )
 
 
 class Products(NamedTuple):

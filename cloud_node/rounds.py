@@ -10,17 +10,18 @@ from cloud_node import briefs, maps
 from cloud_node.fallback_shares import Holdings
 from cloud_node.products import Cut, Product, Products
 from hushgrid_core.arrays import Elements
-from hushgrid_core.methods.admm.congestion import vote_words
+from hushgrid_core.errors import require
+from hushgrid_core.methods import orders as decoded
 from hushgrid_core.methods.residuals import figure_words
 from hushgrid_core.model.coupling import Coupling, Member
 from hushgrid_core.model.settings import Aggregation, Points
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import MOST_LAG
-from hushgrid_core.protocol.codec import require
 from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.protocol.rules import check_orders
+from hushgrid_core.protocol.rules import algorithm_for, check_orders, orders_from_wire
+from hushgrid_core.protocol.votes import vote_words
 from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
 
 _CHECKS_KEPT = 32  # the plan is one of the latest checks
@@ -35,6 +36,7 @@ class Rounds:
         self.attempt, self.round = attempt, 1
         self._opening, self._coupling, self._holdings = opening, coupling, holdings
         case = coupling.case
+        self._algorithm = algorithm_for(case.solver, opening.rules)
         self._encoding, self._slots = Encoding.of(case.sharing), case.horizon.slots
         self._vote_words = vote_words(self._slots, case.sharing.prime)
         self._random = case.sharing.points is Points.RANDOM
@@ -54,7 +56,7 @@ class Rounds:
             self._standing[:, rows.start : rows.stop] = shares
 
         self._check = maps.check_map(coupling)
-        self._map = maps.RoundMap(coupling, self._orders[1])
+        self._map = maps.RoundMap(coupling, self._algorithm, orders_from_wire(self._orders[1]))
         self._inbox: dict[int, dict[str, Parts]] = {}
         self._speakers = self._present
         self._peers = {agent: Peer(Role.AGENT, agent) for agent in self._present}
@@ -161,7 +163,7 @@ class Rounds:
             self._take_standing(inbox)
         elif self.round == 2:
             self._holdings.confirm(self.attempt)
-        self._update_map(orders)
+        self._update_map(orders_from_wire(orders))
         steps = self._map(self._rows(parts.limits + parts.offers))
         checks = self._checks(parts.checked) if orders.check else None
         meters = self._meters(parts.checked) if orders.check and self._telling else {}
@@ -232,9 +234,9 @@ class Rounds:
     def _standing_rows(self) -> Elements:
         return self._standing.reshape(-1, self._slots)[self._coupling.moving_reports :]
 
-    def _update_map(self, orders: Orders) -> None:
+    def _update_map(self, orders: decoded.Orders) -> None:
         if not self._map.suits(orders):
-            self._map = maps.RoundMap(self._coupling, orders)
+            self._map = maps.RoundMap(self._coupling, self._algorithm, orders)
         elif self.round > 1 and not self._random:
             return
         self._map.hold(self._standing_rows())

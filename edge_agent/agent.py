@@ -10,16 +10,17 @@ import numpy as np
 from edge_agent.exchange import Exchange
 from edge_agent.subproblem import Checked, Subproblem
 from edge_agent.warm_start import SPREAD, Offsets, State
-from hushgrid_core.errors import InputError, ProtocolError, ServiceError
+from hushgrid_core.errors import InputError, ProtocolError, ServiceError, require
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.schedule import SitePlan
 from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.quorum import WrongShares
-from hushgrid_core.protocol.codec import require, terms_from_wire
+from hushgrid_core.protocol.capabilities import CAPABILITIES
+from hushgrid_core.protocol.codec import terms_from_wire
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
-from hushgrid_core.protocol.rules import check_orders, check_rules
+from hushgrid_core.protocol.rules import assignment_from_wire, check_rules
 from hushgrid_core.wire.plan_pb2 import (
     Answer,
     Brief,
@@ -124,7 +125,7 @@ class Agent:
         return [self._here()]
 
     def _here(self) -> Send:
-        here = Here(clouds=sorted(self._linked & self._clouds))
+        here = Here(clouds=sorted(self._linked & self._clouds), capabilities=CAPABILITIES)
         return Send(COORDINATOR, PlanMessage(attempt=self._attempt, here=here))
 
     def _take_brief(self, attempt: int, cloud: str, received: Brief) -> list[Send]:
@@ -156,14 +157,13 @@ class Agent:
         if terms.sharing.points is Points.RANDOM:
             points = {cloud: announced[cloud] for cloud in points}
             shamir.check_points(points.values(), terms.sharing.prime)
-        check_orders(brief.orders, brief.rules, len(brief.limits), terms.horizon.slots)
-        require(brief.orders.round == 1, "orders for another round")
+        assignment = assignment_from_wire(brief, terms)
         try:
             homes = self._site.households(terms.horizon)
         except ServiceError as error:
             self._on_trouble(str(error))
             raise ServiceError("its devices cannot be read; its own log says why") from None
-        subproblem = Subproblem(brief, terms, homes, self._offsets, self._last)
+        subproblem = Subproblem(assignment, homes, self._offsets, self._last)
         return Exchange(self._attempt, brief, terms, points, subproblem, self._tell_devices)
 
     def _take_answer(self, attempt: int, cloud: str, answer: Answer) -> list[Send]:

@@ -7,17 +7,19 @@ import numpy as np
 
 from edge_agent.subproblem import Checked, Subproblem
 from hushgrid_core.arrays import Elements, Flags, Floats
-from hushgrid_core.methods.admm.congestion import by_slot, encode_votes
+from hushgrid_core.errors import require
+from hushgrid_core.methods.orders import Orders
+from hushgrid_core.model.public import Terms
 from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import WORD_BYTES, pack
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import Quorum
-from hushgrid_core.protocol.codec import Terms, require
 from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import Peer, Role, Send
-from hushgrid_core.protocol.rules import check_orders
-from hushgrid_core.wire.plan_pb2 import Answer, Brief, Orders, PlanMessage
+from hushgrid_core.protocol.rules import check_orders, orders_from_wire
+from hushgrid_core.protocol.votes import encode_votes
+from hushgrid_core.wire.plan_pb2 import Answer, Brief, PlanMessage
 
 _NO_WORDS = np.empty(0, np.uint64)
 _CHECKS_KEPT = 3  # the plan is the latest check that the coordinator has heard of
@@ -37,7 +39,7 @@ class Exchange:
         self.checked: dict[int, Checked] = {}
         self.stopped = False  # late answers are still checked
         self._brief, self._tell_devices = brief, tell_devices
-        self._given = brief.orders  # for the round that awaits its answer
+        self._given = orders_from_wire(brief.orders)  # for the round that awaits its answer
         self._slots, self._threshold = terms.horizon.slots, terms.sharing.threshold
         self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1
         self._encoding = Encoding.of(terms.sharing)
@@ -52,7 +54,7 @@ class Exchange:
         )
 
     def begin(self) -> list[Send]:
-        return self._share(self._brief.orders, _NO_WORDS, None)
+        return self._share(self._given, _NO_WORDS, None)
 
     def take_answer(self, cloud: str, answer: Answer) -> list[Send]:
         """Raises WrongShares if it contradicts others, and ServiceError if the agent is stuck."""
@@ -86,13 +88,15 @@ class Exchange:
         given, (steps, checks) = self._given, self.subproblem.rows_due(round)
         require(
             len(answer.exponents) == 2 * (steps + checks * answer.checked + answer.metered)
-            and len(answer.tight_exponents) == 2 * steps * bool(given.tight),
+            and len(answer.tight_exponents) == 2 * steps * bool(given.congested),
             "the wrong rows",
         )
         check_orders(orders, self._brief.rules, len(self._brief.limits), self._slots)
         if self._random:
             self._points = {cloud: self._next_points[cloud] for cloud in self._points}
-        decoded = decode_answer(answer, values, by_slot(given, self._slots).tight, self._encoding)
+        decoded = decode_answer(
+            answer, values, given.by_slot(self._slots).congested, self._encoding
+        )
         figures, checked = self.subproblem.hear(round, decoded[: rows - answer.metered])
         if checked:
             if answer.metered:
@@ -102,7 +106,7 @@ class Exchange:
             if len(self.checked) > _CHECKS_KEPT:
                 del self.checked[min(self.checked)]
         words = figures.encode(self._encoding.prime, round, answer.checked)
-        sends = self._share(orders, words, checked)
+        sends = self._share(orders_from_wire(orders), words, checked)
         self.stopped = False
         return sends
 
@@ -143,12 +147,12 @@ class Exchange:
         return sends
 
 
-def decode_answer(answer: Answer, values: Elements, tight: Flags, encoding: Encoding) -> Floats:
+def decode_answer(answer: Answer, values: Elements, congested: Flags, encoding: Encoding) -> Floats:
     """Row × slot, from the values that the answer's shares opened to."""
     exponents = np.frombuffer(answer.exponents, "<i2")
-    rows = encoding.decode(values.reshape(len(exponents), len(tight)), exponents)
+    rows = encoding.decode(values.reshape(len(exponents), len(congested)), exponents)
     if answer.tight_exponents:
         own = np.frombuffer(answer.tight_exponents, "<i2").astype(np.int32)
         steps = rows[: len(own)]
-        np.ldexp(steps, (exponents[: len(own)] - own)[:, None], out=steps, where=tight)
+        np.ldexp(steps, (exponents[: len(own)] - own)[:, None], out=steps, where=congested)
     return rows

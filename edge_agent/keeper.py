@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.iterates import Ascent, DouglasRachford, Iterate
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.methods.admm.congestion import BySlot
+from hushgrid_core.errors import require
+from hushgrid_core.methods.base import Algorithm, Iterate
+from hushgrid_core.methods.orders import BySlot
 from hushgrid_core.model.household import Household
-from hushgrid_core.model.settings import Method
-from hushgrid_core.protocol.codec import Terms, check_bounds, is_scale, require
-from hushgrid_core.wire.plan_pb2 import Brief
+from hushgrid_core.model.public import Terms
+from hushgrid_core.protocol.assignment import Kept
 
 
 class Verdict(NamedTuple):
@@ -24,17 +24,15 @@ class Verdict(NamedTuple):
 class Keeper:
     """A meter's keeper takes the rating from its own `home`, and treats the bill as part of it."""
 
-    def __init__(self, kept: Brief.Kept, terms: Terms, home: Household) -> None:
+    def __init__(self, kept: Kept, terms: Terms, algorithm: Algorithm, home: Household) -> None:
         slots = terms.horizon.slots
-        check_bounds(kept.low_kw, kept.high_kw, slots)
-        require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an invalid limit")
         self.name, self.is_meter = kept.name, kept.meter
         self.votes = kept.votes and not kept.meter
-        self._low, self._high = np.array(kept.low_kw), np.array(kept.high_kw)
+        self._low, self._high = kept.low_kw, kept.high_kw
         if kept.meter:  # with ratings of its choice, a coordinator could search for a home's power
             self._low, self._high = np.array([[-home.connection_kw], [home.connection_kw]])
         self._tolerance_kw, self._reach = kept.tolerance_kw, kept.reach
-        self._solver = terms.solver
+        self._algorithm = algorithm
         self._prices: tuple[Floats, Floats] | None = None
         if kept.meter and (tariff := home.tariff) and terms.weights.bills:
             per_kw = terms.weights.bills * terms.horizon.step_hours
@@ -45,19 +43,14 @@ class Keeper:
 
     def start(self, value: Floats, price: Floats) -> None:
         require(self._reach, "a limit that nobody can act on")
-        if self._solver.method is Method.ADMM:
-            self.iterate = DouglasRachford(self._prox, value, price)
-        else:
-            self.iterate = Ascent(self._prox, value, price, self._solver.dual_step)
+        self.iterate = self._algorithm.limit(self._prox, value, price)
 
     def offer(self, steps: BySlot, cap: float) -> Floats:
         if self.iterate is None:
             self.start(self.flow_kw, np.zeros_like(self.flow_kw))
         assert self.iterate is not None
         self._cap = cap * (1 + self._reach**-0.5) or math.inf
-        if self._solver.method is Method.PGM:
-            return self.iterate.offer(steps.stiffness)
-        return self.iterate.offer(steps.limit_stiffness / self._reach)
+        return self.iterate.offer(self._algorithm.limit_rho(steps, self._reach))
 
     def judge(self, flow_kw: Floats) -> Verdict:
         self.flow_kw = flow_kw
@@ -72,17 +65,17 @@ class Keeper:
         slackness = float(self.iterate.price.dot(wanted - flow_kw))
         return Verdict(broken, binding, slackness, settled)
 
-    def _prox(self, target: Floats, stiffness: Floats) -> Floats:
+    def _prox(self, target: Floats, rho: Floats) -> Floats:
         """The bounds hold as long as that takes a multiplier within the cap."""
-        within = self._billed(target, stiffness).clip(self._low, self._high)
+        within = self._billed(target, rho).clip(self._low, self._high)
         if self._cap == math.inf:
             return within
-        reach_kw = self._cap / stiffness
-        least, most = (self._billed(target + kw, stiffness) for kw in (-reach_kw, reach_kw))
+        reach_kw = self._cap / rho
+        least, most = (self._billed(target + kw, rho) for kw in (-reach_kw, reach_kw))
         return within.clip(least, most)
 
-    def _billed(self, target: Floats, stiffness: Floats) -> Floats:
+    def _billed(self, target: Floats, rho: Floats) -> Floats:
         if self._prices is None:
             return target
         buy, sell = self._prices
-        return np.maximum(target - buy / stiffness, 0) + np.minimum(target - sell / stiffness, 0)
+        return np.maximum(target - buy / rho, 0) + np.minimum(target - sell / rho, 0)

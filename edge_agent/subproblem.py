@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.iterates import Descent, DouglasRachford, Iterate
 from edge_agent.keeper import Keeper, Verdict
 from edge_agent.qp.solver import HouseholdSolver
 from edge_agent.warm_start import Offsets, State, rating_kw
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import ServiceError
-from hushgrid_core.methods.admm.congestion import by_slot
+from hushgrid_core.methods.base import Iterate
+from hushgrid_core.methods.orders import Orders
 from hushgrid_core.methods.residuals import Residuals
 from hushgrid_core.model import evaluation
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.schedule import SitePlan
-from hushgrid_core.model.settings import Aggregation, Method
-from hushgrid_core.protocol.codec import Terms
-from hushgrid_core.wire.plan_pb2 import Brief, Orders
+from hushgrid_core.model.settings import Aggregation
+from hushgrid_core.protocol.assignment import Assignment
 
 
 class Offer(NamedTuple):
@@ -46,7 +45,7 @@ class _Controlled(NamedTuple):
     report: int
     solver: HouseholdSolver
     iterate: Iterate
-    offset_kw: Floats | float = 0.0  # for round 2
+    offset_kw: Floats  # for round 2
 
 
 class Subproblem:
@@ -54,26 +53,27 @@ class Subproblem:
 
     def __init__(
         self,
-        brief: Brief,
-        terms: Terms,
+        assignment: Assignment,
         homes: Sequence[Household],
         offsets: Offsets,
         last: State | None,
     ) -> None:
-        self._terms, self._unit, self._own_price = terms, brief.rules.cost_unit, brief.coupling
-        horizon, self._uses_held = terms.horizon, brief.rules.uses_held
-        listed = list(_with_reports(brief, homes))
+        self._assignment, terms, algorithm = assignment, assignment.terms, assignment.algorithm
+        self._terms, self._unit, horizon = terms, assignment.cost_unit, terms.horizon
+        listed = list(_with_reports(assignment, homes))
         if terms.aggregation is Aggregation.DER:
             listed = [
                 (evaluation.device_alone(h) if own else h, row, own) for h, row, own in listed
             ]
         self._homes = [home for home, _, _ in listed]
-        self.keepers = [Keeper(kept, terms, self._homes[0]) for kept in brief.limits]
+        self.keepers = [
+            Keeper(kept, terms, algorithm, self._homes[0]) for kept in assignment.limits
+        ]
 
-        self.failsafe_kw = np.zeros((len(brief.reports), horizon.slots))
+        self.failsafe_kw = np.zeros((assignment.reports, horizon.slots))
         self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
         self._controlled: list[_Controlled] = []
-        earlier = last.moved_to(horizon) if last and brief.rules.warm else State(horizon)
+        earlier = last.moved_to(horizon) if last and assignment.warm else State(horizon)
         self._earlier = earlier
         for home, row, controlled in listed:
             self.failsafe_kw[row] += evaluation.failsafe_net_kw(home, horizon)
@@ -83,12 +83,12 @@ class Subproblem:
             else:
                 self._fixed_kw[row] += home.load_kw
         for index, keeper in enumerate(self.keepers):
-            if index in brief.orders.active and keeper.name in earlier.multipliers:
+            if index in assignment.orders.active and keeper.name in earlier.multipliers:
                 keeper.start(earlier.flows_kw[keeper.name], earlier.multipliers[keeper.name])
 
         self.moving = bool(self._controlled)
         self._active: list[Keeper] = []
-        self._tight = by_slot(brief.orders, horizon.slots).tight
+        self._congested = assignment.orders.by_slot(horizon.slots).congested
         self._first_check: tuple[Floats, Floats] | None = None
         self._objective = 0.0
 
@@ -96,12 +96,12 @@ class Subproblem:
         if orders.adopt:
             for controlled in self._controlled:
                 controlled.solver.adopt_directions()
-        steps = by_slot(orders, self._terms.horizon.slots)
-        self._tight = steps.tight
+        steps = orders.by_slot(self._terms.horizon.slots)
+        self._congested = steps.congested
         nothing = self._fixed_kw[:0]
         offers = self._fixed_kw.copy() if self.moving else nothing
         for controlled in self._controlled:
-            offers[controlled.report] += controlled.iterate.offer(steps.stiffness)
+            offers[controlled.report] += controlled.iterate.offer(steps.rho)
 
         active = [self.keepers[index] for index in orders.active]
         for keeper in self._active:
@@ -136,28 +136,25 @@ class Subproblem:
         )
 
     def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
-        horizon, weights, _, _, settings = self._terms
+        horizon, weights = self._terms.horizon, self._terms.weights
         solver = HouseholdSolver(home, horizon, weights)
         price = earlier.prices.get(home.id)
         if price is not None:
             solver.resume(earlier.power_for(home))
         else:
             price = np.zeros(horizon.slots)
-        if settings.method is Method.PGM:
-            return _Controlled(home, row, solver, Descent(solver, settings, price))
-        first_kw, second_kw = offsets.of(home, earlier, self._own_price)
-        iterate = DouglasRachford(solver.approach, solver.net_kw + first_kw, price)
+        first_kw, second_kw = offsets.of(home, earlier, self._assignment.own_price)
+        iterate = self._assignment.algorithm.household(solver, price, first_kw)
         return _Controlled(home, row, solver, iterate, second_kw)
 
     def _restart(self, loss_prices: Floats) -> None:
         """After round 1, go by its check and drop its step: `edge_agent.warm_start` says why."""
         for home, row, _, iterate, offset_kw in self._controlled:
-            if isinstance(iterate, DouglasRachford):
-                dearer = loss_prices[row] - self._earlier.loss_prices.get(home.id, 0.0)
-                price = self._earlier.prices.get(home.id, 0.0) - dearer
-                iterate.restart(iterate.value + offset_kw, price)
+            dearer = loss_prices[row] - self._earlier.loss_prices.get(home.id, 0.0)
+            price = self._earlier.prices.get(home.id, 0.0) - dearer
+            iterate.restart(iterate.value + offset_kw, price)
         for keeper in self._active:
-            if isinstance(keeper.iterate, DouglasRachford):
+            if keeper.iterate:
                 keeper.iterate.restart(keeper.flow_kw, keeper.iterate.price)
 
     def _reports_kw(self) -> Floats:
@@ -228,7 +225,7 @@ class Subproblem:
         With a part missing that sum would be arbitrary, so devices' own parts then give the scale.
         """
         reports = self._reports_kw()
-        if self._uses_held:
+        if self._assignment.uses_held:
             return float((reports * prices).sum()) / 2 if self.moving else 0.0
         first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
         since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
@@ -238,9 +235,12 @@ class Subproblem:
         if not iterates:
             return figures
         moves = np.add.reduce([iterate.moves() for iterate in iterates]) / self._unit
-        free, tight = moves.dot(~self._tight).tolist(), moves.dot(self._tight).tolist()
+        free, congested = moves.dot(~self._congested).tolist(), moves.dot(self._congested).tolist()
         return figures._replace(
-            moved_free=free[0], moved_tight=tight[0], repriced_free=free[1], repriced_tight=tight[1]
+            moved_free=free[0],
+            moved_congested=congested[0],
+            repriced_free=free[1],
+            repriced_congested=congested[1],
         )
 
     def _with_first_figures(
@@ -266,15 +266,11 @@ def _roughly(size: float) -> float:
 
 
 def _with_reports(
-    brief: Brief, homes: Sequence[Household]
+    assignment: Assignment, homes: Sequence[Household]
 ) -> Iterator[tuple[Household, int, bool]]:
     """Each household with its report, and whether the plan counts on its devices."""
     own = {home.id: home for home in homes}
-    listed = [
-        (name, row, controlled)
-        for row, report in enumerate(brief.reports)
-        for name, controlled in zip(report.households, report.controllable, strict=False)
-    ]
+    listed = assignment.homes
     if not listed or sorted(own) != sorted(name for name, _, _ in listed):
         raise ServiceError("its config and the coordinator's registry list different households")
     for name, row, controlled in listed:

@@ -32,3 +32,9 @@ class ProtocolError(Exception):
 
 class ServiceError(Exception):
     """A service or device failed, or a plan could not be finished."""
+
+
+def require(holds: object, otherwise: str) -> None:
+    """Of what a peer sent."""
+    if not holds:
+        raise ProtocolError(otherwise)

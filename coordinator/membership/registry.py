@@ -231,6 +231,11 @@ class Registry:
         rows = self._run("SELECT summary FROM plans ORDER BY number DESC LIMIT ?", most)
         return [json.loads(summary) for (summary,) in rows]
 
+    def last_commit(self) -> dict[str, Any] | None:
+        committed = "SELECT summary FROM plans WHERE json_extract(summary, '$.committed')"
+        rows = self._run(f"{committed} ORDER BY number DESC LIMIT 1")
+        return dict(json.loads(rows[0][0])) if rows else None
+
 
 def _hashed(secret: bytes) -> bytes:
     return hashlib.sha256(secret).digest()

@@ -5,15 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.planning.iteration_control import IterationControl, Stance
+from coordinator.planning.iteration_control import IterationControl
 from coordinator.planning.outcome import Outcome, Status
 from coordinator.planning.participants import Participants
 from coordinator.planning.roll_call import Stall
 from hushgrid_core.arrays import Elements
-from hushgrid_core.errors import ServiceError
-from hushgrid_core.methods.admm.congestion import decode_votes, vote_words
+from hushgrid_core.errors import ServiceError, require
+from hushgrid_core.methods.admm.tuning import TUNING
 from hushgrid_core.methods.residuals import Residuals, figure_words
-from hushgrid_core.model.coupling import coupling_of
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Points
@@ -22,8 +21,12 @@ from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import Quorum
 from hushgrid_core.privacy.keepers import place_keepers
 from hushgrid_core.prose import listed
-from hushgrid_core.protocol.codec import case_to_wire, require
+from hushgrid_core.protocol.capabilities import Capability
+from hushgrid_core.protocol.codec import case_to_wire
 from hushgrid_core.protocol.party import Peer, Role, Send
+from hushgrid_core.protocol.routing import coupling_of
+from hushgrid_core.protocol.rules import PROTOCOL_2_TUNING, algorithm_for, orders_to_wire
+from hushgrid_core.protocol.votes import decode_votes, vote_words
 from hushgrid_core.wire.plan_pb2 import Close, Open, PlanMessage, Prepare, Ready, Rules, Sums
 
 
@@ -34,7 +37,7 @@ class Attempt:
         case: PublicCase,
         roster: Participants,
         points: dict[str, int],
-        earlier: Stance | None,
+        stance: object,
         *,
         cautious: bool,
         patience_s: float,
@@ -42,7 +45,6 @@ class Attempt:
         self.number, self.roster = number, roster
         unheld = frozenset(agent for agent, held in roster.absent.items() if not held)
         self._coupling = coupling_of(case, frozenset(roster.absent), unheld)
-        self.steering = IterationControl(self._coupling, earlier)
         self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
         self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
         self._random = case.sharing.points is Points.RANDOM
@@ -54,13 +56,17 @@ class Attempt:
         )
         self.lost: set[str] = set()  # clouds that have missed a message, and cannot catch up
         self._points, self._patience_s = points, patience_s
+        tunable = roster.have(Capability.TUNING, *self.clouds, *self.agents)
         self._rules = Rules(
             seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
             cautious=cautious,
             uses_held=any(roster.absent.values()),
-            warm=earlier is not None,
-            cost_unit=self.steering.unit,
+            warm=stance is not None,
+            cost_unit=self._coupling.cost_unit,
+            tuning=Rules.Tuning(**(TUNING.shared if tunable else PROTOCOL_2_TUNING)._asdict()),
         )
+        algorithm = algorithm_for(case.solver, self._rules)
+        self.control = IterationControl(self._coupling, algorithm, stance)
         self.rounds = 0
         self.status: Status | None = None  # once the rounds are over
         self.unready = {peer.name for peer in self.agents}
@@ -96,13 +102,13 @@ class Attempt:
         # Each agent reports its own part of the losses, so the part of a held profile is missing.
         return replace(
             outcome,
-            objective=None if self._rules.uses_held else self.steering.objective,
+            objective=None if self._rules.uses_held else self.control.objective,
             absent=tuple(self.roster.absent),
             stand_ins=tuple(sorted(self.roster.stand_ins)),
             broken=self.broken,
             binding=self.binding,
             unwatched=tuple(self._unwatched()),
-            households_short=self.steering.short,
+            households_short=self.control.short,
             head_flow_kw=self.head_flow_kw,
         )
 
@@ -111,7 +117,7 @@ class Attempt:
             case=case_to_wire(self._coupling.case),
             rules=self._rules,
             absent=self.roster.absent,
-            orders=[self.steering.orders(1), self.steering.orders(2)],
+            orders=[orders_to_wire(self.control.orders(round)) for round in (1, 2)],
         )
         return self._to_clouds(PlanMessage(attempt=self.number, open=opening))
 
@@ -170,13 +176,13 @@ class Attempt:
 
     def _steer(self, round: int, values: Elements) -> list[Send]:
         case, told_of = self._coupling.case, round - 1
-        words = self._words(told_of, checked=self.steering.was_checked(told_of))
+        words = self._words(told_of, checked=self.control.was_checked(told_of))
         if len(values) != sum(words):
             raise ServiceError("the clouds sent sums of the wrong shape; do they run this release?")
         self.rounds = round
         if told_of:
             figures, votes, counts = np.split(values, np.cumsum(words[:-1]))
-            self.status = self.steering.hear(
+            self.status = self.control.hear(
                 told_of,
                 Residuals.decode(figures, case.sharing.prime),
                 decode_votes(votes, case.horizon.slots, case.sharing.prime),
@@ -184,7 +190,9 @@ class Attempt:
             )
         if self.status is None:
             return self._to_clouds(
-                PlanMessage(attempt=self.number, orders=self.steering.orders(round + 2))
+                PlanMessage(
+                    attempt=self.number, orders=orders_to_wire(self.control.orders(round + 2))
+                )
             )
         prepare = PlanMessage(
             attempt=self.number, prepare=Prepare(round=told_of, patience_s=self._patience_s)

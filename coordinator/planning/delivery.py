@@ -9,7 +9,7 @@ from hushgrid_core.wire.plan_pb2 import Commit, LeftOut, PlanMessage
 
 @dataclass
 class Delivery:
-    """After a restart only `attempt` is known, and an agent that never prepared it ignores it."""
+    """An agent that never prepared `attempt` ignores a Commit for it."""
 
     attempt: int = 0
     start_s: float = 0.0

@@ -22,7 +22,7 @@ class Step(NamedTuple):
     residual: float
     multipliers: float  # the length of all of them, as one vector
     objective: float
-    stiffness: float
+    rho: float
     active_limits: int
     broken_limits: int
 

@@ -6,6 +6,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.protocol.capabilities import Capability
+from hushgrid_core.protocol.party import Peer
 from hushgrid_core.wire.plan_pb2 import Here
 
 
@@ -15,6 +17,10 @@ class Participants(NamedTuple):
     clouds: tuple[str, ...]
     absent: dict[str, int]
     stand_ins: frozenset[str]
+    answers: Mapping[Peer, Here] = {}
+
+    def have(self, capability: Capability, *peers: Peer) -> bool:
+        return all(capability in self.answers[peer].capabilities for peer in peers)
 
 
 def choose_participants(

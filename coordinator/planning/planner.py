@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 from coordinator.planning.attempt import Attempt
 from coordinator.planning.delivery import Delivery
-from coordinator.planning.iteration_control import Stance
 from coordinator.planning.outcome import Outcome, Status, Step
 from coordinator.planning.roll_call import Attendance, RollCalls, Stall
-from hushgrid_core.errors import ProtocolError, ServiceError
+from hushgrid_core.errors import ProtocolError, ServiceError, require
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import MAX_CLOUDS
 from hushgrid_core.mpc.quorum import WrongShares
-from hushgrid_core.protocol.codec import require, terms_to_wire
+from hushgrid_core.protocol.codec import terms_to_wire
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import Complaint, PlanMessage, RollCall
 
@@ -53,7 +52,7 @@ class Progress(NamedTuple):
 
 class Planner:
     """`record` hears each outcome before any agent is told to apply it, and once more if some
-    then leave it `unconfirmed`. `committed` is the last attempt recorded as such before a restart.
+    then leave it `unconfirmed`. `committed` is the last plan recorded as such before a restart.
 
     A `study` commits a plan that has run out of rounds too, and fails if any agent is absent.
     """
@@ -63,16 +62,16 @@ class Planner:
         record: Callable[[Outcome], None] = lambda _: None,
         timing: Timing | None = None,
         *,
-        committed: int = 0,
+        committed: Delivery | None = None,
         study: bool = False,
     ) -> None:
         self._record, self._timing, self._study = record, timing or Timing(), study
         self.outcome: Outcome | None = None  # once the latest plan has ended
         self.deadline: float | None = None
         self._phase, self._number, self._tries = Phase.IDLE, 0, 0
-        self._fleet, self._delivery = Attendance(), Delivery(committed)
+        self._fleet, self._delivery = Attendance(), committed or Delivery()
         self._attempt: Attempt | None = None  # while planning or preparing
-        self._stance: Stance | None = None
+        self._stance: object = None
         self._steps: Sequence[Step] = ()
 
     @property
@@ -197,7 +196,7 @@ class Planner:
             patience_s=self._timing.late_s,
         )
         self._phase, self.deadline = Phase.PLANNING, now + self._timing.round_s
-        self._steps = self._attempt.steering.steps
+        self._steps = self._attempt.control.steps
         return self._attempt.open()
 
     def _take_sums(
@@ -282,7 +281,7 @@ class Planner:
             return self._end(self._result)
         start_s, absent = self._case.horizon.start.timestamp(), attempt.roster.absent
         self._delivery = Delivery(attempt.number, start_s, absent, set(attempt.agents))
-        self._stance, self._attempt = attempt.steering.stance, None
+        self._stance, self._attempt = attempt.control.controller.stance, None
         self._phase, self.deadline = Phase.COMMITTING, now + self._timing.round_s
         peers = sorted(self._roll_calls.peers & self._fleet.linked)
         return [send for peer in peers for send in self._delivery.word_for(peer)]

@@ -159,7 +159,7 @@ class RollCalls:
         if self._everyone and roster.absent:
             first = Peer(Role.AGENT, next(iter(roster.absent)))
             raise ServiceError(f"{first}: {self.barred.get(first, 'no answer')}")
-        return roster
+        return roster._replace(answers=dict(self._answers))
 
     def _missing(self, role: Role) -> list[str]:
         silent = sorted(peer.name for peer in self.silent() if peer.role is role)

@@ -29,6 +29,7 @@ from hushgrid_core.service.health import add_health
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
 from hushgrid_core.transport.links import Links
 from hushgrid_core.transport.links.calls import bind_server
+from hushgrid_core.version import VERSION
 from hushgrid_core.web.dashboard.opening import open_dashboard
 from hushgrid_core.web.pages.content import Page
 
@@ -84,6 +85,7 @@ class CoordinatorService(Service):
                 "not_joined": [peer.name for peer in unjoined if peer.role is role],
             }
 
+        versions = sorted(self.links.versions.items())
         next_plan, zone = self._rolling.next_plan, self._feeder.case.horizon.start.tzinfo
         return {
             "format": STATUS_FORMAT,
@@ -93,6 +95,15 @@ class CoordinatorService(Service):
             "threshold": self._feeder.case.sharing.threshold,
             "clouds": roll(Role.CLOUD),
             "agents": roll(Role.AGENT),
+            "versions": {
+                "coordinator": VERSION,
+                **{
+                    f"{role}s": {
+                        peer.name: version for peer, version in versions if peer.role is role
+                    }
+                    for role in MEMBER_ROLES
+                },
+            },
             "running": self._plans.progress(),
             "hindrance": hindrance,
             "next_plan": next_plan and next_plan.isoformat(timespec="seconds"),

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from coordinator.membership.registry import Registry
+from coordinator.planning.delivery import Delivery
 from coordinator.planning.outcome import Outcome, Status
 from coordinator.service.control import Summary
 from coordinator.service.wording import describe_plan
@@ -42,9 +43,12 @@ class Record:
         self._committed = gauge("commit_timestamp_seconds", "When a plan was last committed")
 
     @property
-    def committed(self) -> int:
-        """The attempt of the last plan, if that was committed, or else 0."""
-        return sum(plan["attempt"] for plan in self._registry.plans(1) if plan["committed"])
+    def committed(self) -> Delivery:
+        """Of the last plan that was committed, however many have failed since."""
+        if (plan := self._registry.last_commit()) is None:
+            return Delivery()
+        start_s = datetime.fromisoformat(plan["start"]).timestamp()
+        return Delivery(plan["attempt"], start_s, frozenset(plan["absent"]))
 
     def keep(self, outcome: Outcome) -> None:
         """An outcome with `unconfirmed` agents takes the place of the one kept before it."""

@@ -49,9 +49,15 @@ def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
 
     mode = "every slot" if status["planning"] == "rolling" else "on request"
     yield f"{status['feeder']}: plans {mode}, with any {status['threshold']} clouds"
+    versions = status.get("versions", {})  # a coordinator of 0.1.0 gives none
+    if versions:
+        yield f"coordinator: version {versions['coordinator']}"
     for role in ("clouds", "agents"):
         roll = status[role]
         yield f"{role}: {len(roll['online'])} of {sum(map(len, roll.values()))} online"
+        for version in sorted(set(versions.get(role, {}).values())):
+            names = [name for name, own in versions[role].items() if own == version]
+            yield f"  version {version}: {_names(names)}"
         for key in ("offline", "not_joined"):
             if roll[key]:
                 yield f"  {key.replace('_', ' ')}: {_names(roll[key])}"

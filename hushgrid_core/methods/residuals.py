@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hushgrid_core.arrays import Elements
+from hushgrid_core.arrays import Elements, Flags, Integers
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.methods.orders import Orders
 from hushgrid_core.model.settings import MAX_REPORTS
 from hushgrid_core.mpc.field import to_signed
 from hushgrid_core.mpc.fixed_point import OUT_OF_RANGE
@@ -30,9 +31,9 @@ class Residuals(NamedTuple):
     slackness: float = 0.0  # what the gap between flows and their limits is worth
     unsettled: float = 0.0  # limits whose flow is not yet where their keeper wants it
     moved_free: float = 0.0  # by schedules in free slots, over the last few rounds
-    moved_tight: float = 0.0
+    moved_congested: float = 0.0
     repriced_free: float = 0.0  # by prices, likewise
-    repriced_tight: float = 0.0
+    repriced_congested: float = 0.0
 
     # After round 1:
     short: float = 0.0  # households that cannot meet their own limits
@@ -63,14 +64,27 @@ class Residuals(NamedTuple):
         return cls(*(math.ldexp(integer, -_FRACTION_BITS) for integer in integers))
 
 
+class Check(NamedTuple):
+    """What the coordinator opens after a round with a check."""
+
+    given: Orders  # for that round
+    before: Orders | None  # for the one before it
+    residuals: Residuals
+    objective: float
+    votes: Flags  # the congested slots
+    counts: Integers  # limit × (broken slots, binding slots)
+
+
 def figure_words(prime: int, round: int = 1, checked: bool = True) -> int:
     """For the figures that tell of this round. Round 1 has the most."""
     return _count(round, checked) * len(_limbs(prime)[1])
 
 
 def _count(round: int, checked: bool) -> int:
-    if round <= 1:
-        return len(Residuals._fields) * round
+    if round == 0:
+        return 0
+    if round == 1:
+        return len(Residuals._fields)
     return Residuals._fields.index("short" if checked else "objective")
 
 

@@ -3,11 +3,9 @@
 import math
 from typing import NamedTuple
 
-from hushgrid_core.methods.residuals import Residuals
+from hushgrid_core.methods.residuals import Check
 from hushgrid_core.model.coupling import Coupling
-from hushgrid_core.model.settings import Method
 from hushgrid_core.mpc.fixed_point import Encoding
-from hushgrid_core.wire.plan_pb2 import Orders
 
 _GAP = 6e-4  # the estimated distance from the optimum at which to stop, as a share of the objective
 _NEAR = 8  # within this factor of stopping, every round has a check
@@ -16,17 +14,12 @@ _UNSETTLED = 1.3  # counts as far as a slackness of e to this power times the al
 _EVEN = 0.5  # keeps the lean near 1 when both sides are nearly done
 
 
-class _Tail(NamedTuple):
+class Tail(NamedTuple):
     """How many times each of these figures is still to be gained."""
 
     stride: float
     residual: float
     repriced_free: float
-
-
-_TAIL = _Tail(5, 1, 0.3)
-_TAIL_WITH_BILLS = _Tail(30, 5, 10)  # bills are linear, so a plan may creep along them for long
-_TAIL_OF_PGM = _Tail(0, 45, 0)
 
 
 class Distance(NamedTuple):
@@ -57,18 +50,16 @@ class Distance(NamedTuple):
 class Stopping:
     """Costs are in cost units, as figures are."""
 
-    def __init__(self, coupling: Coupling) -> None:
+    def __init__(self, coupling: Coupling, tail: Tail) -> None:
         case, self._unit = coupling.case, coupling.cost_unit
-        self._tail = _TAIL_WITH_BILLS if case.weights.bills else _TAIL
-        if case.solver.method is Method.PGM:
-            self._tail = _TAIL_OF_PGM
+        self._tail = tail
         # Rounding alone leaves a residual, which must not keep a plan with no cost running.
         noise_kw = max(1e-4, 1 / Encoding.of(case.sharing).steps_per_unit)
         self._noise = float(coupling.households.sum()) * case.horizon.slots * noise_kw**2
 
-    def distance(self, figures: Residuals, given: Orders, objective: float) -> Distance:
-        """After a round with a check, under these orders."""
-        tail, stiffer = self._tail, max(given.stiffness, given.tight_stiffness) / self._unit
+    def distance(self, check: Check) -> Distance:
+        given, figures, objective = check.given, check.residuals, check.objective
+        tail, stiffer = self._tail, max(given.rho, given.congested_rho) / self._unit
         motion = (
             tail.stride * figures.stride
             + tail.residual * figures.residual

@@ -1,9 +1,8 @@
-"""Who sends and receives which rows in one attempt. Each party that needs it derives it alone."""
+"""What ties the agents together: the loss prices and the limits, as rows over their reports."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from hushgrid_core.model.settings import (
     DEVICE_TOLERANCE_KW,
     LINE_TOLERANCE_KW,
     VOLTAGE_TOLERANCE_PU,
-    Method,
 )
 from hushgrid_core.model.tree import Tree
-from hushgrid_core.privacy.keepers import place_keepers
 
 _MARGIN = 0.8  # keepers are stricter than the stated tolerances, to leave room for rounding
 
@@ -55,11 +52,10 @@ class Coupling:
     """Reports and bounds are grouped by agent, with the moving agents first."""
 
     def __init__(
-        self,
-        case: PublicCase,
-        absent: frozenset[str] = frozenset(),
-        stand_ins: frozenset[str] = frozenset(),
+        self, case: PublicCase, limits: Iterable[Limit], absent: frozenset[str], *, scale_free: bool
     ) -> None:
+        """If the method is `scale_free`, voltages are scaled to round as the loss prices do."""
+        self._scale_free = scale_free
         self.case, self.absent = case, absent
         moving = {report.agent for report in case.reports if report.controllable} - absent
         agents = sorted(case.agents, key=lambda agent: agent not in moving)
@@ -69,9 +65,7 @@ class Coupling:
         self.households = np.array(  # that each report controls
             [report.controllable * (report.agent in moving) for report in self.reports], float
         )
-        limits = sorted(
-            place_keepers(case, absent, stand_ins), key=lambda limit: rank[limit.keeper]
-        )
+        limits = sorted(limits, key=lambda limit: rank[limit.keeper])
         reports_of = _ranges(report.agent for report in self.reports)
         limits_of = _ranges(limit.keeper for limit in limits)
         self.members = {
@@ -129,6 +123,20 @@ class Coupling:
         """Where each agent's limits lie among these, for the agents that keep any of them."""
         return _ranges(self.bounds[index].limit.keeper for index in active)
 
+    def weights_of(self, bounds: Sequence[Bound]) -> Floats:
+        """Bound × report."""
+        return np.array([bound.weights for bound in bounds]).reshape(-1, len(self.reports))
+
+    def with_kvar(self, matrix: Floats, bounds: Sequence[Bound], first_row: int) -> Floats:
+        """With a column for each report's kvar, if a voltage is among these bounds' rows."""
+        if all(bound.kvar_weights is None for bound in bounds):
+            return matrix
+        columns = np.zeros((len(matrix), len(self.reports)))
+        for row, bound in enumerate(bounds, first_row):
+            if bound.kvar_weights is not None:
+                columns[row] = bound.kvar_weights
+        return np.hstack((matrix, columns))
+
     def _grow_tree(self, limits: list[Limit]) -> None:
         """A kept meter is a node of its own under its bus, with the household's reports on it."""
         meters = [limit.places[0] for limit in limits if limit.kind is LimitKind.METER]
@@ -175,7 +183,7 @@ class Coupling:
         low_pu, high_pu = feeder.voltage_pu
         r_ohm, source = shared_r[node], feeder.source_pu * feeder.source_pu
         ohm = float(r_ohm[self.households > 0].max(initial=0) or r_ohm.max() or 1)
-        if self.case.solver.method is Method.ADMM:  # which is indifferent to a limit's scale
+        if self._scale_free:
             # A power of 2 from the loss prices, so that both can be rounded to the same integers.
             per_ohm = self.loss_per_ohm or 1
             ohm = math.ldexp(1, math.frexp(ohm * per_ohm / math.sqrt(2))[1]) / per_ohm
@@ -195,12 +203,6 @@ class Coupling:
 
     def _reach(self, weights: Floats) -> float:
         return math.fsum((self.households * weights * weights)[: self.moving_reports].tolist())
-
-
-@lru_cache(maxsize=1)
-def coupling_of(case: PublicCase, absent: frozenset[str], stand_ins: frozenset[str]) -> Coupling:
-    """The last is kept, for a second attempt and for the other parties of a run in one process."""
-    return Coupling(case, absent, stand_ins)
 
 
 def _ranges(names: Iterable[str]) -> dict[str, range]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.model.horizon import Horizon
@@ -56,6 +57,16 @@ class Report:
     bus: str
     households: tuple[str, ...]
     controllable: int
+
+
+class Terms(NamedTuple):
+    """The part of the public case that agents need too."""
+
+    horizon: Horizon
+    weights: Weights
+    aggregation: Aggregation
+    sharing: Sharing
+    solver: Solver
 
 
 @dataclass(frozen=True)

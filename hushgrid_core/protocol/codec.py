@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import datetime
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from hushgrid_core.errors import ProtocolError
+from hushgrid_core.errors import ProtocolError, require
 from hushgrid_core.model.feeder import Feeder, Line
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.public import Connection, PublicCase
+from hushgrid_core.model.public import Connection, PublicCase, Terms
 from hushgrid_core.model.settings import (
     MAX_BASE,
     MAX_CLOUDS,
@@ -29,19 +28,6 @@ from hushgrid_core.protocol.capacity import check_sharing
 from hushgrid_core.wire import case_pb2 as wire
 
 _LARGEST = 1e12  # of any weight, step, impedance or voltage, so that no product overflows
-
-
-class Terms(NamedTuple):
-    horizon: Horizon
-    weights: Weights
-    aggregation: Aggregation
-    sharing: Sharing
-    solver: Solver
-
-
-def require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise ProtocolError(otherwise)
 
 
 def is_scale(*numbers: float) -> bool:

@@ -1,15 +1,23 @@
-"""What clouds and agents alike demand of a coordinator's rules and orders."""
+"""How an attempt is run, on the wire, and what clouds and agents alike demand of it."""
 
-from hushgrid_core.model.settings import Sharing
+import numpy as np
+
+from hushgrid_core.errors import require
+from hushgrid_core.methods.base import Algorithm
+from hushgrid_core.methods.orders import RHO_RANGE, Orders, SharedTuning
+from hushgrid_core.methods.registry import ALGORITHMS
+from hushgrid_core.model.public import Terms
+from hushgrid_core.model.settings import Sharing, Solver
 from hushgrid_core.mpc import shamir
-from hushgrid_core.protocol.codec import is_scale, require
-from hushgrid_core.wire.plan_pb2 import Orders, Rules
+from hushgrid_core.protocol.assignment import Assignment, Kept, Listed
+from hushgrid_core.protocol.codec import check_bounds, is_scale
+from hushgrid_core.wire import plan_pb2 as wire
 
-# In cost units. Far outside it, prices would tell more about a neighbour than the audit allows for.
-STIFFNESS_RANGE = (1 / 16, 1024)
+# Built into every party without the capability `tuning`, so these can never change.
+PROTOCOL_2_TUNING = SharedTuning(0.5, 2.4, 1.62)
 
 
-def check_rules(rules: Rules, sharing: Sharing, least_threshold: int) -> dict[str, int]:
+def check_rules(rules: wire.Rules, sharing: Sharing, least_threshold: int) -> dict[str, int]:
     """Each cloud's point."""
     require(
         sharing.threshold >= least_threshold,
@@ -23,13 +31,74 @@ def check_rules(rules: Rules, sharing: Sharing, least_threshold: int) -> dict[st
     return points
 
 
-def check_orders(orders: Orders, rules: Rules, limits: int, slots: int) -> None:
-    least, most = rules.cost_unit * STIFFNESS_RANGE[0], rules.cost_unit * STIFFNESS_RANGE[1]
+def check_orders(orders: wire.Orders, rules: wire.Rules, limits: int, slots: int) -> None:
+    least, most = rules.cost_unit * RHO_RANGE[0], rules.cost_unit * RHO_RANGE[1]
     require(least <= orders.stiffness <= most and is_scale(orders.cap or 1), "an invalid step size")
     if tight := orders.tight:
         require(least <= orders.tight_stiffness <= most, "an invalid step size")
-        require(int.from_bytes(tight, "little") < 1 << slots and tight[-1], "invalid tight slots")
+        require(
+            int.from_bytes(tight, "little") < 1 << slots and tight[-1], "invalid congested slots"
+        )
     if active := orders.active[:]:
         require(active == sorted(set(active)), "limits out of order")
         require(active[-1] < limits, "a limit that does not follow from the feeder")
     require(orders.check or orders.round > 1, "a first round without a check")
+
+
+def algorithm_for(solver: Solver, rules: wire.Rules) -> Algorithm:
+    tuning = PROTOCOL_2_TUNING
+    if rules.HasField("tuning"):
+        sent = rules.tuning
+        tuning = SharedTuning(sent.free_limit_rho, sent.congested_limit_rho, sent.relaxation)
+    *limit_rhos, relaxation = tuning
+    require(all(1 / 16 <= rho <= 16 for rho in limit_rhos) and 0 < relaxation < 2, "invalid tuning")
+    return ALGORITHMS[solver.method](solver, tuning)
+
+
+def orders_to_wire(orders: Orders) -> wire.Orders:
+    return wire.Orders(
+        round=orders.round,
+        stiffness=orders.rho,
+        cap=orders.cap,
+        check=orders.check,
+        adopt=orders.adopt,
+        active=orders.active,
+        tight=orders.congested,
+        tight_stiffness=orders.congested_rho,
+    )
+
+
+def orders_from_wire(sent: wire.Orders) -> Orders:
+    congestion = sent.tight, sent.tight_stiffness
+    return Orders(
+        sent.round, sent.stiffness, sent.cap, sent.check, sent.adopt, (*sent.active,), *congestion
+    )
+
+
+def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
+    slots, rules = terms.horizon.slots, brief.rules
+    check_orders(brief.orders, rules, len(brief.limits), slots)
+    require(brief.orders.round == 1, "orders for another round")
+    return Assignment(
+        terms=terms,
+        algorithm=algorithm_for(terms.solver, rules),
+        cost_unit=rules.cost_unit,
+        own_price=brief.coupling,
+        warm=rules.warm,
+        uses_held=rules.uses_held,
+        reports=len(brief.reports),
+        homes=tuple(
+            Listed(household, row, controlled)
+            for row, report in enumerate(brief.reports)
+            for household, controlled in zip(report.households, report.controllable, strict=False)
+        ),
+        limits=tuple(_kept(kept, slots) for kept in brief.limits),
+        orders=orders_from_wire(brief.orders),
+    )
+
+
+def _kept(kept: wire.Brief.Kept, slots: int) -> Kept:
+    check_bounds(kept.low_kw, kept.high_kw, slots)
+    require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an invalid limit")
+    low_kw, high_kw = np.array(kept.low_kw), np.array(kept.high_kw)
+    return Kept(kept.name, kept.meter, low_kw, high_kw, kept.tolerance_kw, kept.reach, kept.votes)

@@ -47,7 +47,7 @@ class RollCall(_message.Message):
     def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ...) -> None: ...
 
 class Here(_message.Message):
-    __slots__ = ("clouds", "held", "round", "awaited")
+    __slots__ = ("clouds", "held", "round", "awaited", "capabilities")
     class Held(_message.Message):
         __slots__ = ("attempts", "partial", "confirmed")
         ATTEMPTS_FIELD_NUMBER: _ClassVar[int]
@@ -68,14 +68,16 @@ class Here(_message.Message):
     HELD_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
     AWAITED_FIELD_NUMBER: _ClassVar[int]
+    CAPABILITIES_FIELD_NUMBER: _ClassVar[int]
     clouds: _containers.RepeatedScalarFieldContainer[str]
     held: _containers.MessageMap[str, Here.Held]
     round: int
     awaited: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ...) -> None: ...
+    capabilities: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ..., capabilities: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Rules(_message.Message):
-    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held")
+    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning")
     class Seat(_message.Message):
         __slots__ = ("cloud", "point")
         CLOUD_FIELD_NUMBER: _ClassVar[int]
@@ -83,17 +85,28 @@ class Rules(_message.Message):
         cloud: str
         point: int
         def __init__(self, cloud: _Optional[str] = ..., point: _Optional[int] = ...) -> None: ...
+    class Tuning(_message.Message):
+        __slots__ = ("free_limit_rho", "congested_limit_rho", "relaxation")
+        FREE_LIMIT_RHO_FIELD_NUMBER: _ClassVar[int]
+        CONGESTED_LIMIT_RHO_FIELD_NUMBER: _ClassVar[int]
+        RELAXATION_FIELD_NUMBER: _ClassVar[int]
+        free_limit_rho: float
+        congested_limit_rho: float
+        relaxation: float
+        def __init__(self, free_limit_rho: _Optional[float] = ..., congested_limit_rho: _Optional[float] = ..., relaxation: _Optional[float] = ...) -> None: ...
     SEATS_FIELD_NUMBER: _ClassVar[int]
     CAUTIOUS_FIELD_NUMBER: _ClassVar[int]
     WARM_FIELD_NUMBER: _ClassVar[int]
     COST_UNIT_FIELD_NUMBER: _ClassVar[int]
     USES_HELD_FIELD_NUMBER: _ClassVar[int]
+    TUNING_FIELD_NUMBER: _ClassVar[int]
     seats: _containers.RepeatedCompositeFieldContainer[Rules.Seat]
     cautious: bool
     warm: bool
     cost_unit: float
     uses_held: bool
-    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ...) -> None: ...
+    tuning: Rules.Tuning
+    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ...) -> None: ...
 
 class Open(_message.Message):
     __slots__ = ("case", "rules", "absent", "orders")

@@ -19,8 +19,15 @@ def loop(tmp_path):
     return Loop.init(save(tmp_path, street()), tmp_path)
 
 
+async def fail_a_plan(loop):
+    clouds = [f"clouds/{folder.name}" for folder in (loop.folder / "clouds").iterdir()]
+    await loop.stop(*clouds)
+    assert (await loop["coordinator"].plan())["status"] == "failed"
+
+
+@pytest.mark.parametrize("restart", [False, True])
 @in_loop
-async def test_an_agent_gives_up_its_plan_once_another_counts_on_its_failsafe(loop):
+async def test_an_agent_gives_up_its_plan_once_another_counts_on_its_failsafe(loop, restart):
     clock = FastClock(START + timedelta(minutes=10), time.time(), 1)
 
     def is_following():
@@ -31,6 +38,9 @@ async def test_an_agent_gives_up_its_plan_once_another_counts_on_its_failsafe(lo
         await loop["coordinator"].plan()
         await loop.stop(AGENT)
         assert (await loop["coordinator"].plan())["absent"] == ["b1"]
+        if restart:
+            await loop.stop("coordinator")
+            await loop.start("coordinator", clock=clock)
         await loop.start(AGENT, clock=clock)
         await eventually(lambda: not is_following())
         assert loop[AGENT].site.plan_left_s == 0
@@ -41,7 +51,9 @@ async def test_an_agent_gives_up_its_plan_once_another_counts_on_its_failsafe(lo
 
 
 @in_loop
-async def test_a_commit_that_was_lost_is_named_and_outlives_the_coordinator(loop, monkeypatch):
+async def test_a_commit_that_was_lost_is_named_and_outlives_a_failed_plan_and_a_restart(
+    loop, monkeypatch
+):
     async with loop:
         await loop.start()
         links = loop[AGENT].links
@@ -59,6 +71,7 @@ async def test_a_commit_that_was_lost_is_named_and_outlives_the_coordinator(loop
         assert (summary["absent"], summary["unconfirmed"]) == ([], ["b1"])
         assert (loop["coordinator"].history(9), loop[AGENT].site.plan) == ([summary], None)
 
+        await fail_a_plan(loop)
         await loop.stop("coordinator")
         await loop.start("coordinator")
         links.dial(target)

@@ -25,10 +25,10 @@ from edge_agent.warm_start import SPREAD
 from hushgrid.cases import PAPER_CASE
 from hushgrid.local.memory import Fleet
 from hushgrid_core.io.scenario import read_scenario
-from hushgrid_core.methods.admm.congestion import by_slot
 from hushgrid_core.model.settings import Sharing
 from hushgrid_core.mpc.field import unpack
 from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.protocol.rules import orders_from_wire
 
 LOAD_KW, LOAD_SPREAD_KW = 3.0, 0.5  # of each household, in every slot
 
@@ -107,8 +107,11 @@ def _run(scenario, trial, seed, script):
             orders[recipient.name] = message.brief.orders
         if message.HasField("answer"):
             answer, agent = message.answer, recipient.name
-            tight, orders[agent] = by_slot(orders[agent], slots).tight, answer.orders
-            rows = decode_answer(answer, unpack(answer.shares, encoding.prime), tight, encoding)
+            congested, orders[agent] = (
+                orders_from_wire(orders[agent]).by_slot(slots).congested,
+                answer.orders,
+            )
+            rows = decode_answer(answer, unpack(answer.shares, encoding.prime), congested, encoding)
             rounds[agent].extend(rows)
             if answer.checked:
                 count = last_check[agent][0]

@@ -91,9 +91,10 @@ def _leave_out(opening, count):
         (lambda o: setattr(o.case.terms, "prime", 2**60), "not a prime"),
         (lambda o: setattr(o.orders[0], "stiffness", 1e-9), "an invalid step size"),
         (lambda o: setattr(o.orders[0], "tight", b"\1"), "an invalid step size"),
-        (lambda o: _make_tight(o.orders[0], b"\x10"), "invalid tight slots"),
-        (lambda o: _make_tight(o.orders[0], b"\1\0"), "invalid tight slots"),
+        (lambda o: _make_tight(o.orders[0], b"\x10"), "invalid congested slots"),
+        (lambda o: _make_tight(o.orders[0], b"\1\0"), "invalid congested slots"),
         (lambda o: setattr(o.rules, "cost_unit", 1e-9), "a cost unit of its own making"),
+        (lambda o: setattr(o.rules.tuning, "free_limit_rho", 1e9), "invalid tuning"),
         (lambda o: o.orders[0].active.append(99), "does not follow from the feeder"),
     ],
 )

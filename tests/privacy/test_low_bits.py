@@ -7,8 +7,8 @@ import pytest
 
 from cloud_node.maps import check_map
 from hushgrid_core.io.scenario import read_scenario
-from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.settings import Sharing
+from hushgrid_core.protocol.routing import coupling_of
 from tests.support.public_cases import random_case
 from tests.support.recorded_fleet import RecordedFleet, paper, with_homes
 
@@ -40,7 +40,7 @@ def rank(rows):
 
 
 def assert_rounding_adds_no_rank(case):
-    coupling = Coupling(case)
+    coupling = coupling_of(case)
     rounded = check_map(coupling).integers[:, : len(coupling.reports)]
     weights = [np.ones(len(coupling.reports)), *(bound.weights for bound in coupling.bounds)]
     exact = np.vstack([*weights, coupling.loss_prices])

@@ -8,9 +8,10 @@ from scipy import stats
 
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import random_elements, unpack
+from hushgrid_core.wire.plan_pb2 import Shares
 from tests.support.recorded_fleet import RecordedFleet, cloud, paper, with_homes
 
-PARTS = "standing", "offers", "checked", "limits", "figures", "counts"
+PARTS = [f.name for f in Shares.DESCRIPTOR.fields if f.type == f.TYPE_BYTES and f.name != "digest"]
 BINS = 16
 SURPRISE = 1e-9  # shares come from the operating system, so no seed can keep a test from chance
 
@@ -58,6 +59,13 @@ def test_any_two_of_four_clouds_hold_uniform_words_for_any_loads():
     assert least_chance(modest) > SURPRISE
     assert least_chance(lavish) > SURPRISE
     assert least_chance_alike(modest, lavish) > SURPRISE
+
+
+def test_every_part_of_the_message_is_among_those_words():
+    fleet = RecordedFleet(MODEST, study=True)
+    fleet.plan()
+    for part in PARTS:
+        assert any(getattr(sent.message.shares, part) for sent in fleet.sent("shares")), part
 
 
 def test_so_they_do_in_the_papers_field():

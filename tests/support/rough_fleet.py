@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from cloud_node.node import CloudNode
+from coordinator.planning.delivery import Delivery
 from coordinator.planning.outcome import Status
 from coordinator.planning.planner import Planner
 from edge_agent.agent import Agent
@@ -110,8 +111,9 @@ class RoughFleet:
         if peer.role is Role.CLOUD:
             return CloudNode(peer.name, study_policy(self._case), self.memories[peer])
         if peer.role is Role.COORDINATOR:
-            last = self.record.get(max(self.record, default=0))
-            committed = last.attempt if last and last.committed else 0
+            last = max((n for n, outcome in self.record.items() if outcome.committed), default=0)
+            start_s = self._scenario_of(last).horizon.start.timestamp() if last else 0.0
+            committed = Delivery(last, start_s, self._absent.get(last, ()))
             return Planner(lambda o: self.record.update({o.attempt: o}), committed=committed)
         site = self.sites[peer.name]
         site.apply = partial(self._apply, peer.name)

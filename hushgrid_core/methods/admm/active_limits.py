@@ -6,14 +6,10 @@ from collections.abc import Collection
 import numpy as np
 
 from hushgrid_core.arrays import Integers
+from hushgrid_core.methods.admm.tuning import TUNING
+from hushgrid_core.methods.orders import Orders
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.limits import LimitKind
-from hushgrid_core.model.settings import Method
-from hushgrid_core.wire.plan_pb2 import Orders
-
-_NEW_LIMITS = 8  # at each check
-_PARALLEL = 0.7  # of two limits with a squared cosine above this, one is activated at a time
-_DROP_FROM_ROUND = 9
 
 
 class ActiveLimits:
@@ -21,25 +17,24 @@ class ActiveLimits:
 
     def __init__(self, coupling: Coupling, carried: Collection[str]) -> None:
         self._coupling, case = coupling, coupling.case
-        every = case.solver.method is Method.PGM
         usable = {index: bound for index, bound in enumerate(coupling.bounds) if bound.reach}
-        self._permanent = {  # in `admm` the meters that keep a bill, which join after round 1
+        self._permanent = {  # the meters that keep a bill, which join after round 1
             index
             for index, bound in usable.items()
-            if every or (bound.limit.kind is LimitKind.METER and case.weights.bills)
+            if bound.limit.kind is LimitKind.METER and case.weights.bills
         }
-        self._active = {n for n, bound in usable.items() if every or bound.name in carried}
+        self._active = {n for n, bound in usable.items() if bound.name in carried}
         self._dropped: set[int] = set()
 
     @property
     def names(self) -> frozenset[str]:
         return frozenset(self._coupling.bounds[index].name for index in self._active)
 
-    def after(self, before: Orders | None) -> list[int]:
+    def after(self, before: Orders | None) -> tuple[int, ...]:
         """For the round after these orders. A limit joins after a check, and starts from it."""
         if before is None or before.check:
-            return sorted(self._active)
-        return sorted(self._active.intersection(before.active))
+            return tuple(sorted(self._active))
+        return tuple(sorted(self._active.intersection(before.active)))
 
     def are_complete(self, given: Orders) -> bool:
         return self._permanent.issubset(given.active)
@@ -53,10 +48,12 @@ class ActiveLimits:
                 continue
             if bounds[index].limit.kind is LimitKind.METER:
                 self._active.add(index)
-            elif len(chosen) < _NEW_LIMITS and not any(self._are_alike(index, n) for n in chosen):
+            elif len(chosen) < TUNING.new_limits and not any(
+                self._are_alike(index, n) for n in chosen
+            ):
                 chosen.append(index)
         self._active.update(chosen, self._permanent)
-        if given.round >= _DROP_FROM_ROUND:
+        if given.round >= TUNING.drop_from_round:
             slack = {index for index in given.active if not counts[index].any()}
             slack -= self._permanent | self._dropped
             self._active -= slack
@@ -65,4 +62,4 @@ class ActiveLimits:
     def _are_alike(self, index: int, other_index: int) -> bool:
         one, other = self._coupling.bounds[index], self._coupling.bounds[other_index]
         overlap = math.fsum(self._coupling.households * one.weights * other.weights)
-        return overlap**2 >= _PARALLEL * one.reach * other.reach
+        return overlap**2 >= TUNING.parallel * one.reach * other.reach

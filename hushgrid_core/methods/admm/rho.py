@@ -1,7 +1,7 @@
-"""Adapts `admm`'s step sizes, ρ, and the slots that each is for, so that nobody tunes them.
+"""Adapts the step sizes, ρ, and the slots that each is for, so that nobody tunes them.
 
-A high ρ finds prices quickly and schedules slowly, and a low one the reverse. The constants come
-from a search over random feeders, real ones and other weights, and none of them is critical.
+A high ρ finds prices quickly and schedules slowly, and a low one the reverse. Congested slots have
+a price to find, and free slots only schedules, so each kind has its own.
 """
 
 import math
@@ -10,44 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from hushgrid_core.arrays import Flags
+from hushgrid_core.methods.admm.tuning import TUNING
+from hushgrid_core.methods.orders import RHO_RANGE, Orders
 from hushgrid_core.methods.residuals import Residuals
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.protocol.rules import STIFFNESS_RANGE
-from hushgrid_core.wire.plan_pb2 import Orders
-
-# The first ρ for free and for tight slots, in cost units. After new forecasts, prices have further
-# to go than schedules.
-_COLD, _WARM = (0.3, 0.9), (1.25, 2.2)
-_OF_LOSSES, _OF_CURTAILMENT = 0.15, 0.2  # the shares of their curvature that are added
-_OF_LAST_PLAN = 0.25  # where that ended suits mostly its own last rounds
-_PRICE_KW = 12  # to begin with, the highest tariff should move a household about this far
-
-_FREE_BIAS = 0.5  # prices in free slots mostly follow the schedules, and need less help
-_GAIN = 0.6
-_MOST_FACTOR = 5
-_MOST_SPAN = 100  # between the two
-
-# Every change makes each household factorise its program again, so small ones wait.
-_BAND = 1.6
-_SLOTS_BAND = 0.1  # as a share of the tight slots
-_LEAVING = 0.3  # a slot that is tight without need does less harm than the reverse
-_SETTLING_ROUNDS = 6  # after these, a slot may stop being tight only once
 
 
 class Ending(NamedTuple):
     """Where a plan left its step sizes."""
 
     horizon: Horizon
-    tight_slots: Flags
+    congested_slots: Flags
     free: float
-    tight: float
+    congested: float
     for_tariff: float
 
 
 class _Knob:
     def __init__(self, unit: float, value: float) -> None:
-        self._least, self._most = (unit * end for end in STIFFNESS_RANGE)
+        self._least, self._most = (unit * end for end in RHO_RANGE)
         self._rising: bool | None = None
         self._turns = 0
         self.set(value)
@@ -59,8 +41,10 @@ class _Knob:
         """The factor that would make prices and schedules move at one rate."""
         if min(moved, repriced) <= 0:
             return 1.0
-        factor = (bias * math.sqrt(repriced / moved)) ** _GAIN
-        wished = measured_at * min(max(factor, 1 / _MOST_FACTOR), _MOST_FACTOR) / self.value
+        factor = (bias * math.sqrt(repriced / moved)) ** TUNING.gain
+        wished = (
+            measured_at * min(max(factor, 1 / TUNING.most_factor), TUNING.most_factor) / self.value
+        )
         return 1.0 if self.value == (self._least if wished < 1 else self._most) else wished
 
     def turn(self, factor: float) -> None:
@@ -71,60 +55,64 @@ class _Knob:
             self.set(self.value * factor ** (3 / (2 + max(1, self._turns))))
 
 
-class Stiffness:
+class StepSizes:
     def __init__(self, coupling: Coupling, last: Ending | None) -> None:
         case, unit = coupling.case, coupling.cost_unit
         self._horizon, self._for_tariff = case.horizon, 0.0
-        free, tight = (
-            unit * n + _OF_LOSSES * coupling.shared_loss for n in (_WARM if last else _COLD)
+        free, congested = (
+            unit * n + TUNING.of_losses * coupling.shared_loss
+            for n in (TUNING.warm if last else TUNING.cold)
         )
-        tight += _OF_CURTAILMENT * case.weights.curtailment
-        self.tight_slots: Flags = np.zeros(case.horizon.slots, np.bool_)
-        self._were_freed = self.tight_slots
+        congested += TUNING.of_curtailment * case.weights.curtailment
+        self.congested_slots: Flags = np.zeros(case.horizon.slots, np.bool_)
+        self._were_freed = self.congested_slots
         if last:
-            self.tight_slots = last.tight_slots[last.horizon.slots_like(case.horizon)]
-            free, tight = (
-                max(first, last.for_tariff) ** (1 - _OF_LAST_PLAN) * ended**_OF_LAST_PLAN
-                for first, ended in ((free, last.free), (tight, last.tight))
+            self.congested_slots = last.congested_slots[last.horizon.slots_like(case.horizon)]
+            free, congested = (
+                max(first, last.for_tariff) ** (1 - TUNING.of_last_plan)
+                * ended**TUNING.of_last_plan
+                for first, ended in ((free, last.free), (congested, last.congested))
             )
-        self.free, self.tight = _Knob(unit, free), _Knob(unit, tight)
+        self.free, self.congested = _Knob(unit, free), _Knob(unit, congested)
 
     @property
     def ending(self) -> Ending:
-        values = self.free.value, self.tight.value, self._for_tariff
-        return Ending(self._horizon, self.tight_slots, *values)
+        values = self.free.value, self.congested.value, self._for_tariff
+        return Ending(self._horizon, self.congested_slots, *values)
 
     def allow_for_tariff(self, price: float) -> None:
         """The cost unit is public, so it cannot know whether prices are in euros or in yen."""
-        self._for_tariff = price / _PRICE_KW
-        for knob in self.free, self.tight:
+        self._for_tariff = price / TUNING.price_kw
+        for knob in self.free, self.congested:
             if self._for_tariff > 2 * knob.value:
                 knob.set(self._for_tariff)
 
     def adapt(
-        self, figures: Residuals, votes: Flags, given: tuple[Orders, Orders], lean: float
+        self, residuals: Residuals, votes: Flags, given: tuple[Orders, Orders], lean: float
     ) -> None:
-        """The figures tell of the two rounds with these orders. `lean` is as in a Distance."""
+        """The residuals tell of the two rounds with these orders. `lean` is as in a Distance."""
         one, other = given
-        free_at = math.sqrt(one.stiffness * other.stiffness)
-        tight_at = math.sqrt(one.tight_stiffness * other.tight_stiffness) or other.tight_stiffness
+        free_at = math.sqrt(one.rho * other.rho)
+        congested_at = math.sqrt(one.congested_rho * other.congested_rho) or other.congested_rho
         factors = (
             self.free.wish(
-                free_at, figures.moved_free, figures.repriced_free, _FREE_BIAS * lean**0.2
+                free_at, residuals.moved_free, residuals.repriced_free, TUNING.free_bias * lean**0.2
             ),
-            self.tight.wish(tight_at, figures.moved_tight, figures.repriced_tight, lean),
+            self.congested.wish(
+                congested_at, residuals.moved_congested, residuals.repriced_congested, lean
+            ),
         )
-        before = self.tight_slots
+        before = self.congested_slots
         after = votes | (before & self._were_freed)
         freed = before & ~after
-        change = np.count_nonzero(after & ~before) + _LEAVING * np.count_nonzero(freed)
-        steady = all(1 / _BAND < factor < _BAND for factor in factors)
-        if steady and change <= _SLOTS_BAND * np.count_nonzero(before):
+        change = np.count_nonzero(after & ~before) + TUNING.leaving * np.count_nonzero(freed)
+        steady = all(1 / TUNING.band < factor < TUNING.band for factor in factors)
+        if steady and change <= TUNING.slots_band * np.count_nonzero(before):
             return
-        self.tight_slots = after
-        if other.round > _SETTLING_ROUNDS:
+        self.congested_slots = after
+        if other.round > TUNING.settling_rounds:
             self._were_freed = self._were_freed | freed
         self.free.turn(factors[0])
-        self.tight.turn(factors[1])
-        self.tight.set(max(self.tight.value, self.free.value))
-        self.free.set(max(self.free.value, self.tight.value / _MOST_SPAN))
+        self.congested.turn(factors[1])
+        self.congested.set(max(self.congested.value, self.free.value))
+        self.free.set(max(self.free.value, self.congested.value / TUNING.most_span))

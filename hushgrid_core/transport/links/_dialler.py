@@ -8,7 +8,7 @@ import grpc
 
 from hushgrid_core.transport.links._channels import Target, open_channel
 from hushgrid_core.transport.links._driver import Driver, log
-from hushgrid_core.transport.links._greeting import explain, greeting, is_greeting
+from hushgrid_core.transport.links._greeting import explain, greeting, is_greeting, version_in
 from hushgrid_core.transport.links._link import Link
 from hushgrid_core.transport.links._listener import METHOD, SERVICE
 from hushgrid_core.transport.links._pacing import Backoff
@@ -58,11 +58,13 @@ class Dialler:
         exchange = channel.stream_stream(f"/{SERVICE}/{METHOD}")
         call = exchange(metadata=greeting())
         async with asyncio.timeout(_GREETING_S):
-            if not is_greeting(await call.initial_metadata()):
+            if not is_greeting(metadata := await call.initial_metadata()):
                 await call.read()  # raises the listener's reason
                 return "it does not speak this protocol"
         log.info("linked to %s at %s", target.peer, target.address)
-        link = Link(target.peer, self._driver.traffic[target.peer], target.expires)
+        link = Link(
+            target.peer, self._driver.traffic[target.peer], target.expires, version_in(metadata)
+        )
         expires = min(filter(None, (identity.certificate.expires, target.expires)))
         renewal = asyncio.create_task(self._cut_when_stale(link, expires))
         try:

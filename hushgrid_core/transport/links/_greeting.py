@@ -1,5 +1,6 @@
 """What the two ends check before a call carries anything: certificate, version and clock."""
 
+import re
 import time
 from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
@@ -10,11 +11,14 @@ import grpc
 from hushgrid_core.protocol.party import Role
 from hushgrid_core.transport.links._channels import Context, Target
 from hushgrid_core.transport.pki import Certificate, Identity
+from hushgrid_core.version import VERSION
 
 PROTOCOL = "2"
 MOST_SKEW_S = 120
 
-_VERSION_KEY = "hushgrid-protocol"
+_PROTOCOL_KEY = "hushgrid-protocol"
+_VERSION_KEY = "hushgrid-version"
+_FIRST_VERSION = "0.1.0"  # which sends none
 _CLOCK_KEY = "hushgrid-clock"
 _MOST_DETAIL = 300
 
@@ -29,16 +33,22 @@ class RefusedError(Exception):
 
 
 def greeting() -> tuple[tuple[str, str], ...]:
-    return (_VERSION_KEY, PROTOCOL), (_CLOCK_KEY, str(int(time.time())))
+    return (_PROTOCOL_KEY, PROTOCOL), (_VERSION_KEY, VERSION), (_CLOCK_KEY, str(int(time.time())))
+
+
+def version_in(metadata: Iterable[Any] | None) -> str:
+    """The peer's release, by its own word."""
+    version = str(dict(map(tuple, metadata or ())).get(_VERSION_KEY, _FIRST_VERSION))
+    return version if re.fullmatch(r"[0-9A-Za-z.+-]{1,32}", version) else "unknown"
 
 
 def is_greeting(metadata: Iterable[Any] | None) -> bool:
-    return (_VERSION_KEY, PROTOCOL) in map(tuple, metadata or ())
+    return (_PROTOCOL_KEY, PROTOCOL) in map(tuple, metadata or ())
 
 
 def check_greeting(context: Context, caller: str = "a caller") -> None:
     fields = {item[0]: item[1] for item in context.invocation_metadata() or ()}
-    version = str(fields.get(_VERSION_KEY, "unknown"))[:16]
+    version = str(fields.get(_PROTOCOL_KEY, "unknown"))[:16]
     if version != PROTOCOL:
         reason = (
             f"the caller speaks protocol {version} and the listener speaks {PROTOCOL}; "
@@ -93,7 +103,7 @@ def explain(error: grpc.aio.AioRpcError, target: Target, identity: Identity | No
     """Why a call failed, and what to do about it."""
     detail = (error.details() or error.code().name)[-_MOST_DETAIL:]
     if error.code() is grpc.StatusCode.UNIMPLEMENTED:
-        return "it does not know this call; check the port, and that both run the same release"
+        return "it does not know this call; check the port"
     if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
         return "it did not answer in time"
     if error.code() is not grpc.StatusCode.UNAVAILABLE:

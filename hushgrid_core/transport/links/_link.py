@@ -37,8 +37,10 @@ class Traffic:
 
 
 class Link:
-    def __init__(self, peer: Peer, traffic: Traffic, expires: datetime | None) -> None:
-        self.peer = peer
+    def __init__(
+        self, peer: Peer, traffic: Traffic, expires: datetime | None, version: str
+    ) -> None:
+        self.peer, self.version = peer, version
         self.traffic = traffic
         self._expires = expires
         self._loop = asyncio.get_running_loop()

@@ -45,6 +45,11 @@ class Links:
         return self._driver.links.keys()
 
     @property
+    def versions(self) -> dict[Peer, str]:
+        """The release of each peer with a live link."""
+        return {peer: link.version for peer, link in self._driver.links.items()}
+
+    @property
     def traffic(self) -> Mapping[Peer, Traffic]:
         return self._driver.traffic
 

@@ -8,7 +8,7 @@ import grpc
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.transport.links._channels import Context
 from hushgrid_core.transport.links._driver import Driver, log
-from hushgrid_core.transport.links._greeting import RefusedError, greeting, identify
+from hushgrid_core.transport.links._greeting import RefusedError, greeting, identify, version_in
 from hushgrid_core.transport.links._link import Link
 from hushgrid_core.transport.pki import Certificate
 
@@ -52,7 +52,8 @@ class Listener:
         except RefusedError as refusal:
             self._driver.warnings.warn(refusal.caller, f"refused {refusal.caller}: {refusal}")
             await context.abort(refusal.code, str(refusal))
-        link = Link(peer, self._driver.traffic[peer], certificate.expires)
+        version = version_in(context.invocation_metadata())
+        link = Link(peer, self._driver.traffic[peer], certificate.expires, version)
         self._streams[peer] += 1
         self._certificates[link] = certificate
         ending: str | Exception = "the peer hung up"

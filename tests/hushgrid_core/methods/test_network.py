@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cloud_node.matrices import admm_matrix
-from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.methods.admm.network import network_step
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.model.settings import Aggregation
+from hushgrid_core.protocol.routing import coupling_of
 from tests.support.random_cases import random_scenario
 
 
-def coupling_of(seed):
-    return Coupling(
+def random_coupling(seed):
+    return coupling_of(
         replace(random_scenario(seed), aggregation=list(Aggregation)[seed % 3]).public()
     )
 
@@ -27,7 +27,7 @@ def summed(coupling, values):
 
 @pytest.mark.parametrize("seed", range(18))
 def test_loss_prices_and_bounds_follow_from_the_power_flow(seed):
-    coupling = coupling_of(seed)
+    coupling = random_coupling(seed)
     feeder, (kw, kvar) = (
         coupling.case.feeder,
         np.random.default_rng(seed).normal(size=(2, len(coupling.reports))),
@@ -53,18 +53,18 @@ def test_loss_prices_and_bounds_follow_from_the_power_flow(seed):
 
 @pytest.mark.parametrize("seed", range(18))
 def test_the_networks_step_equals_a_dense_solution(seed):
-    coupling, rng, stiffness = coupling_of(seed), np.random.default_rng(seed), 0.07
+    coupling, rng, rho = random_coupling(seed), np.random.default_rng(seed), 0.07
     active = [bound for bound in coupling.bounds if bound.reach and rng.random() < 0.7]
     count, moving = len(coupling.reports), coupling.moving_reports
     (u, kvar), v = rng.normal(size=(2, count)), rng.normal(size=len(active))
 
     k = np.array([bound.weights for bound in active]).reshape(-1, count)
     fixed = np.array([0 if b.kvar_weights is None else b.kvar_weights @ kvar for b in active])
-    s = np.array([2.5 * stiffness / bound.reach for bound in active])
+    s = np.array([2.5 * rho / bound.reach for bound in active])
     curvature, pull = coupling.loss_prices + k.T * s @ k, k.T @ (s * (v - fixed))
-    give = coupling.households / stiffness
+    give = coupling.households / rho
     w = np.linalg.solve(np.eye(count) + give[:, None] * curvature, u + give * pull)
-    expected = [*((curvature @ w - pull) / stiffness)[:moving], *(v - k @ w - fixed)]
+    expected = [*((curvature @ w - pull) / rho)[:moving], *(v - k @ w - fixed)]
 
-    matrix = admm_matrix(coupling, active, stiffness, 2.5)
+    matrix = network_step(coupling, active, rho, 2.5)
     assert matrix @ np.concatenate((v, u, kvar))[: matrix.shape[1]] == pytest.approx(expected)

@@ -1,29 +1,23 @@
 import numpy as np
 import pytest
 
-from hushgrid_core.methods.admm.congestion import (
-    by_slot,
-    decode_votes,
-    encode_votes,
-    tight_to_wire,
-    vote_words,
-)
+from hushgrid_core.methods.orders import Orders, slot_bits
 from hushgrid_core.model.settings import MAX_REPORTS
 from hushgrid_core.mpc import field
-from hushgrid_core.wire.plan_pb2 import Orders
+from hushgrid_core.protocol.votes import decode_votes, encode_votes, vote_words
 
 
 @pytest.mark.parametrize("slots", [1, 7, 8, 9, 96, 2016])
-def test_orders_give_each_slot_its_own_stiffness(slots):
-    for tight in np.random.default_rng(slots).random((3, slots)) < [[0], [0.3], [1]]:
-        orders = Orders(stiffness=2, tight_stiffness=7, tight=tight_to_wire(tight))
-        assert bool(orders.tight) == tight.any()
-        assert by_slot(orders, slots).stiffness.tolist() == [7 if t else 2 for t in tight]
+def test_orders_give_each_slot_its_own_rho(slots):
+    for congested in np.random.default_rng(slots).random((3, slots)) < [[0], [0.3], [1]]:
+        orders = Orders(rho=2, congested_rho=7, congested=slot_bits(congested))
+        assert bool(orders.congested) == congested.any()
+        assert orders.by_slot(slots).rho.tolist() == [7 if t else 2 for t in congested]
 
 
 def test_unchanged_orders_give_the_same_arrays_so_that_nothing_is_factorised_again():
-    first, second = (Orders(round=n, stiffness=2, tight_stiffness=7, tight=b"\5") for n in (1, 2))
-    assert by_slot(first, 4).stiffness is by_slot(second, 4).stiffness
+    first, second = (Orders(round=n, rho=2, congested_rho=7, congested=b"\5") for n in (1, 2))
+    assert first.by_slot(4).rho is second.by_slot(4).rho
 
 
 @pytest.mark.parametrize("prime", [1_048_583, 2**26 + 15, 2**31 - 1, 2**61 - 1])

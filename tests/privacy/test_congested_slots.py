@@ -1,4 +1,4 @@
-"""Every party hears which slots are tight, so no one agent's own limit may make them so."""
+"""Every party hears which slots are congested, so no one agent's own limit may make them so."""
 
 from datetime import UTC, datetime
 
@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 
 from hushgrid.local.memory import Fleet
-from hushgrid_core.methods.admm.congestion import by_slot
 from hushgrid_core.model.feeder import Feeder, Line
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household, Pv
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.model.settings import Aggregation, Weights
+from hushgrid_core.protocol.rules import orders_from_wire
 
 HORIZON = Horizon(datetime(2026, 6, 1, tzinfo=UTC), 60, 8)
 NOON = [3, 4]
 
 
-def tight_slots(aggregation, *, head_kw=-99.0, spur_kw=-99.0, connection_kw=99.0):
+def congested_slots(aggregation, *, head_kw=-99.0, spur_kw=-99.0, connection_kw=99.0):
     """Those in the last orders that name any. Only the home on the spur exports, at noon."""
     sun_kw = np.zeros(8)
     sun_kw[NOON] = 9
@@ -31,7 +31,7 @@ def tight_slots(aggregation, *, head_kw=-99.0, spur_kw=-99.0, connection_kw=99.0
 
     def tap(sender, recipient, message):
         if message.orders.tight:
-            heard[:] = np.flatnonzero(by_slot(message.orders, 8).tight)
+            heard[:] = np.flatnonzero(orders_from_wire(message.orders).by_slot(8).congested)
 
     fleet = Fleet(scenario, tap=tap)
     assert fleet.plan(scenario).status == "optimal"
@@ -41,11 +41,11 @@ def tight_slots(aggregation, *, head_kw=-99.0, spur_kw=-99.0, connection_kw=99.0
 
 
 @pytest.mark.parametrize("aggregation", Aggregation)
-def test_a_limit_on_several_agents_makes_its_slots_tight(aggregation):
-    assert tight_slots(aggregation, head_kw=-2) == NOON
+def test_a_limit_on_several_agents_makes_its_slots_congested(aggregation):
+    assert congested_slots(aggregation, head_kw=-2) == NOON
 
 
 @pytest.mark.parametrize("aggregation", Aggregation)
 @pytest.mark.parametrize("limit", [{"spur_kw": -4}, {"connection_kw": 4}], ids=str)
 def test_a_limit_on_one_agent_or_household_does_not(aggregation, limit):
-    assert tight_slots(aggregation, **limit) == []
+    assert congested_slots(aggregation, **limit) == []

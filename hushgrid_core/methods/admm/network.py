@@ -1,75 +1,33 @@
-"""The matrices that the clouds apply. All clouds must hold the same integers.
-
-BLAS rounds differently on different processors, so everything here is elimination along the tree
-and elementwise IEEE arithmetic, in a fixed order.
-
-A round's matrix has the columns: active limits, reports, and kvar if a voltage is among the limits.
-Its rows are a price for each moving report, then one for each active limit.
-"""
+"""The clouds' matrix, by elimination along the tree."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cloud_node.share_map import on_one_grid
 from hushgrid_core.arrays import Floats
 from hushgrid_core.model.coupling import Bound, Coupling
 from hushgrid_core.model.tree import Tree
-from hushgrid_core.mpc.fixed_point import Encoding
 
 
-def check_matrix(coupling: Coupling) -> Floats:
-    """Columns: reports, kvar. Rows: the head flow, every limit's sum, every report's loss price.
-
-    Voltages and loss prices are rounded alike. They weigh reports by the same resistances, and two
-    roundings of one sum would differ by a second sum, which no audit has allowed for.
-    """
-    reports = len(coupling.reports)
-    sums = [np.ones((1, reports)), _weights(coupling.bounds, reports), coupling.loss_prices]
-    matrix = _with_kvar(np.vstack(sums), coupling.bounds, 1, reports)
-    as_price = np.ones(len(matrix))
-    for row, bound in enumerate(coupling.bounds, 1):
-        as_price[row] = (
-            0 if bound.kvar_weights is None else bound.ohm * (coupling.loss_per_ohm or 1)
-        )
-    rows = np.flatnonzero(as_price)[1:]
-    scales = as_price[rows, None]
-    matrix[rows] = on_one_grid(matrix[rows] * scales, Encoding.of(coupling.case.sharing)) / scales
-    return matrix
-
-
-def pgm_matrix(coupling: Coupling, active: Sequence[Bound], cost_unit: float) -> Floats:
-    """Prices are the gradient Q·x + Kᵀ·μ of the paper's Algorithm 1, and keepers get K·x."""
-    reports, moving = len(coupling.reports), coupling.moving_reports
-    weights = _weights(active, reports)
-    matrix = np.block(
-        [
-            [cost_unit * weights.T[:moving], coupling.loss_prices[:moving]],
-            [np.zeros((len(active),) * 2), weights],
-        ]
-    )
-    return _with_kvar(matrix, active, moving, reports)
-
-
-def admm_matrix(
-    coupling: Coupling, active: Sequence[Bound], stiffness: float, limit_stiffness: float
+def network_step(
+    coupling: Coupling, active: Sequence[Bound], rho: float, limit_rho: float
 ) -> Floats:
     """The network's step: w = argmin losses + ρ/2·‖w − u‖² + Σ S/2·(K·w − v)².
 
     Each row is what to take off its recipient's own offer: u − w for a household, which is its
     price over ρ, and v − K·w for a limit. Costs are divided by ρ throughout, and S is
-    `limit_stiffness`·ρ over the limit's reach.
+    `limit_rho`·ρ over the limit's reach.
     """
     tree, reports, moving = coupling.tree, len(coupling.reports), coupling.moving_reports
     voltages = [n for n, bound in enumerate(active) if bound.kvar_weights is not None]
 
     # A limit on a flow stiffens its edge. A voltage is no edge, so it first enters as a price.
-    edge_cost = coupling.loss_per_ohm * tree.r_ohm / stiffness
+    edge_cost = coupling.loss_per_ohm * tree.r_ohm / rho
     pull = np.zeros((len(edge_cost), len(active) + reports))
     for column, bound in enumerate(active):
         if bound.kvar_weights is None:
-            pull[bound.node, column] = limit_stiffness / bound.reach
-            edge_cost[bound.node] += limit_stiffness / bound.reach
+            pull[bound.node, column] = limit_rho / bound.reach
+            edge_cost[bound.node] += limit_rho / bound.reach
         else:
             path = tree.path(bound.node)
             pull[path, column] = -tree.r_ohm[path] / bound.ohm
@@ -82,9 +40,9 @@ def admm_matrix(
         drops = tree.sum_above(tree.r_ohm[:, None] * flows)
         sums[voltages] = [drops[active[n].node] / active[n].ohm for n in voltages]
     matrix = np.vstack((prices[coupling.nodes[:moving]], sums))
-    matrix = _with_kvar(matrix, active, moving, reports)
+    matrix = coupling.with_kvar(matrix, active, moving)
     if voltages:
-        gives = {n: active[n].reach / limit_stiffness for n in voltages}
+        gives = {n: active[n].reach / limit_rho for n in voltages}
         _eliminate_prices(matrix, gives, moving)
     matrix[moving:] *= -1
     matrix[moving:, : len(active)] += np.eye(len(active))
@@ -126,17 +84,3 @@ def _eliminate_prices(matrix: Floats, gives: Mapping[int, float], moving: int) -
         response = matrix[:, column] / pivot
         matrix[:, column] = 0
         matrix += response[:, None] * price
-
-
-def _weights(bounds: Sequence[Bound], reports: int) -> Floats:
-    return np.array([bound.weights for bound in bounds]).reshape(len(bounds), reports)
-
-
-def _with_kvar(matrix: Floats, bounds: Sequence[Bound], first_row: int, reports: int) -> Floats:
-    if all(bound.kvar_weights is None for bound in bounds):
-        return matrix
-    columns = np.zeros((len(matrix), reports))
-    for row, bound in enumerate(bounds, first_row):
-        if bound.kvar_weights is not None:
-            columns[row] = bound.kvar_weights
-    return np.hstack((matrix, columns))

@@ -1,0 +1,14 @@
+"""What a party can do beyond protocol 2, which every release speaks.
+
+The protocol grows by added fields alone. Each party lists its capabilities when it answers a roll
+call, and a plan uses one only if every party that it concerns has it.
+"""
+
+from enum import StrEnum
+
+
+class Capability(StrEnum):
+    TUNING = "tuning"  # takes the method's constants from `Rules.tuning`
+
+
+CAPABILITIES = tuple(capability.value for capability in Capability)
