@@ -3,30 +3,42 @@
 import contextlib
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 from edge_agent.config import AgentConfig
 from edge_agent.control import SiteControl
-from edge_agent.storage import PLAN_FILE, load_plan, plan_as_json, save_plan
+from edge_agent.storage import (
+    PLAN_FILE,
+    load_fallback,
+    load_plan,
+    plan_as_json,
+    save_fallback,
+    save_plan,
+)
 from hushgrid_core.errors import InputError
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
-from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.schedule import Envelope, FallbackEnvelope, SitePlan
 from hushgrid_core.service.clock import Clock
 
 log = logging.getLogger(__name__)
 
 
 class GatewaySite:
-    """`plan` is the last one that was committed. Once it has run out, the failsafe holds."""
+    """`plan` is the last one that was committed. Once it has run out, the failsafe holds.
+
+    That is the envelope in `fallback` for a household that has one, and else no control.
+    """
 
     def __init__(self, config: AgentConfig, clock: Clock) -> None:
         self._config, self._clock, self._folder = config, clock, config.service.state
         self.control = SiteControl(config.site, clock, self._folder)
         self.plan = load_plan(self._folder, config.zone)
         self._until_s = math.inf
+        self.fallback: Mapping[str, FallbackEnvelope] = load_fallback(self._folder)
+        self.control.hold_fallback(self.fallback)
 
     def resume(self) -> None:
         """Take up the stored plan again, if any of it is still to come."""
@@ -44,10 +56,16 @@ class GatewaySite:
         self.plan = replace(plan, horizon=replace(plan.horizon, start=start))
         self._until_s = math.inf
         log.info("the plan from %s is committed", start.isoformat())
-        try:
-            save_plan(self._folder, self.plan)
-        except OSError as error:
-            log.error("cannot store it in %s (%s); check the disk", self._folder, error.strerror)
+        with self._storing("the plan"):
+            save_plan(self._folder, self.plan, self._envelopes(plan))
+
+    def hold_fallback(self, envelopes: Mapping[str, FallbackEnvelope]) -> None:
+        """By household. They are kept on disk, for a restart while nothing can be reached."""
+        if envelopes != self.fallback:
+            self.fallback = dict(envelopes)
+            self.control.hold_fallback(envelopes)
+            with self._storing("the fallback envelope"):
+                save_fallback(self._folder, envelopes)
 
     def stand_down(self, from_s: float) -> None:
         """The others have planned around this site's failsafe, so its own plan must end."""
@@ -67,3 +85,17 @@ class GatewaySite:
 
     def snapshot(self) -> dict[str, Any]:
         return {"plan": self.plan and plan_as_json(self.plan), **asdict(self.control.snapshot())}
+
+    def _envelopes(self, plan: SitePlan) -> dict[str, Envelope]:
+        """Of households with a device. A device's own agent may know nothing of the meter."""
+        site = self._config.site
+        known = plan.meter_kw if site.own_agents else plan.net_kw
+        return {h.id: plan.envelope(h.id) for h in site.households if h.devices and h.id in known}
+
+    @contextlib.contextmanager
+    def _storing(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            folder = self._folder
+            log.error("cannot store %s in %s (%s); check the disk", what, folder, error.strerror)

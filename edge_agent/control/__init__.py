@@ -1,8 +1,9 @@
 """Between a plan and the devices: what to plan with, and making the site follow the result.
 
-`config` and `forecasts` say what a site has and expects, `history` what it did. `holding` is the
-control law, without I/O. `guard` stands between that law and each driver, and `home` runs one
-household's loop. `site` joins them for the agent.
+`config` and `forecasts` say what a site has and expects, `history` what it did, and `nowcast`
+corrects the one by the other. `aims` says what a home wants now, and `law` turns that into powers,
+without I/O. `guard` stands between the law and each driver, and `home` runs one household's loop.
+`site` joins them for the agent.
 """
 
 from edge_agent.control.config import SiteConfig, read_site

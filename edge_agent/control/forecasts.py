@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,12 @@ class Outlook:
     horizon: Horizon
     households: tuple[Household, ...]
     free: Mapping[str, Flags]
+
+    @cached_property
+    def series_kw(self) -> dict[str, Floats]:
+        """Each household's load, and each PV's sun."""
+        suns = {home.column(pv): pv.forecast_kw for home in self.households for pv in home.pv}
+        return {home.id: home.load_kw for home in self.households} | suns
 
 
 class Forecasts:

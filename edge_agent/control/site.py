@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -12,12 +13,14 @@ from edge_agent.control.config import SiteConfig
 from edge_agent.control.forecasts import Outlook
 from edge_agent.control.history import History
 from edge_agent.control.home import Home
+from edge_agent.control.meter_tracking import Band
+from edge_agent.control.nowcast import Nowcast
 from edge_agent.control.snapshot import SiteSnapshot
 from edge_agent.control.starting import Start
 from edge_agent.devices.driver import Context
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
-from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.schedule import FallbackEnvelope, SitePlan
 from hushgrid_core.service.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -35,7 +38,10 @@ class SiteControl:
         self._config, self._clock = config, clock
         self._history = History(state / HISTORY_FILE)
         context = Context(clock, read_only=config.settings.dry_run, state=state)
-        self._homes = [Home(home, config, context, self._history) for home in config.households]
+        self._nowcast = Nowcast()
+        self._homes = [
+            Home(home, config, context, self._history, self._nowcast) for home in config.households
+        ]
         self._guards = {name: guard for home in self._homes for name, guard in home.guards.items()}
         self._outlook: Outlook | None = None
         self._courses: list[ActivePlan] = []
@@ -44,6 +50,7 @@ class SiteControl:
         """From the latest forecasts and readings. Raises `InputError` if the forecasts fail."""
         now = self._clock.now()
         outlook = self._config.forecasts.outlook(horizon, self._history)
+        outlook = self._nowcast.corrected(outlook, now)
         active_plan = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
         start = Start(horizon, now, active_plan, self._guards, self._history, self._config.settings)
         self._outlook = start.applied_to(outlook)
@@ -60,6 +67,11 @@ class SiteControl:
     def call_off(self, from_s: float) -> None:
         """Let the plan run out at this Unix time, if it would last longer."""
         self._courses = [replace(c, until_s=min(c.until_s, from_s)) for c in self._courses]
+
+    def hold_fallback(self, envelopes: Mapping[str, FallbackEnvelope]) -> None:
+        """By household, for whenever there is no plan. One that has none is then released."""
+        for home in self._homes:
+            home.hold_fallback(Band(*envelopes[home.id]) if home.id in envelopes else None)
 
     async def run(self) -> None:
         """Each household has a loop of its own, so that a silent device delays no other."""
@@ -106,6 +118,6 @@ class SiteControl:
             now = self._clock.now()
             active_plan = self._course_at(now)
             if followed and active_plan is None:
-                log.warning("%s: the plan has run out, so its devices run by themselves", home.id)
+                log.warning("%s: the plan has run out, so its failsafe holds", home.id)
             followed = active_plan is not None
             await home.act(active_plan, now)

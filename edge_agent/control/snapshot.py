@@ -14,6 +14,13 @@ class Health(StrEnum):
     READ_ONLY = "read only"
 
 
+class Mode(StrEnum):
+    TARIFF = "tariff"  # inside a plan's envelope, batteries run for the owner's tariff
+    SCHEDULE = "schedule"  # inside a plan's envelope, devices keep to their schedule
+    FALLBACK = "fallback"  # no plan: the fallback envelope is held
+    RELEASED = "released"  # no plan: devices run by themselves
+
+
 @dataclass(frozen=True, repr=False)
 class DeviceSnapshot:
     """In a dry run, `command_kw` is what would have been sent.
@@ -35,17 +42,23 @@ class DeviceSnapshot:
 
 @dataclass(frozen=True, repr=False)
 class HomeSnapshot:
-    """`devices` are those with a driver, and the meter. No `target_kw` means no plan for now."""
+    """`devices` are those with a driver, and the meter. No `target_kw` means no plan for now.
+
+    `min_kw` and `max_kw` are the envelope of this moment, with None for no bound.
+    """
 
     id: str
     target_kw: float | None
     meter_kw: float | None
     devices: tuple[DeviceSnapshot, ...]
+    mode: Mode = Mode.RELEASED
+    min_kw: float | None = None
+    max_kw: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class SiteSnapshot:
-    """Unless `following` a plan, the site is in failsafe: its devices run by themselves."""
+    """Unless `following` a plan, the site is in failsafe: each home's `mode` says how."""
 
     following: bool
     dry_run: bool

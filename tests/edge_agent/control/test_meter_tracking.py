@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from edge_agent.control.meter_tracking import Panel, Store, supply
+from edge_agent.control.meter_tracking import Band, Panel, Store, supply
 
 
 def test_any_site_settles_on_its_need_and_curtails_only_as_a_last_resort():
@@ -20,7 +20,7 @@ def test_any_site_settles_on_its_need_and_curtails_only_as_a_last_resort():
                 Panel(forecast, kw, forecast, 4, held=kw < sun)
                 for forecast, kw, sun in zip(forecasts, given, suns, strict=True)
             ]
-            limits, powers = supply(need_kw, panels, stores)
+            limits, powers = supply(Band(-need_kw, -need_kw), panels, stores)
             assert all(kw == approx(s.within(kw)) for s, kw in zip(stores, powers, strict=True))
         given = np.minimum(suns, limits)
         least, most = -sum(s.high_kw for s in stores), suns.sum() - sum(s.low_kw for s in stores)

@@ -1,0 +1,97 @@
+"""From a home's aim and its readings to a power for each device. No I/O."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from edge_agent.control.aims import Aim, Devices
+from edge_agent.control.cars import charge
+from edge_agent.control.meter_tracking import Band, Store, moved, supply
+from edge_agent.control.settings import Settings
+from edge_agent.control.solo import Solo
+
+
+class Law:
+    """It lasts as long as its aim. A device that gets no power is to be released.
+
+    With `own_agents`, each of the home's other devices has an agent of its own.
+    """
+
+    def __init__(self, aim: Aim, settings: Settings, own_agents: bool) -> None:
+        self.aim, self._settings, self._own_agents = aim, settings, own_agents
+        self._solo = Solo(settings)
+        self._rest_kw: float | None = None  # the meter, less the devices that are steered
+        self._steered: list[str] = []
+
+    def powers(self, now: datetime, meter_kw: float | None, current: bool) -> dict[str, float]:
+        """Readings are `current` if they show the effect of every command so far."""
+        devices = self.aim.devices(now, metered=meter_kw is not None)
+        if meter_kw is None:
+            self._rest_kw, self._solo = None, Solo(self._settings)
+            powers = self._unmetered(devices)
+        elif self._own_agents:
+            powers = self._alone(devices, meter_kw, current, now)
+        else:
+            steered = [*devices.panels, *devices.stores, *devices.cars]
+            if self._rest_kw is None or current or steered != self._steered:
+                self._rest_kw, self._steered = meter_kw - devices.net_kw, steered
+            powers = self._together(devices, self._rest_kw, now)
+        free = {name for name in devices.visitors if powers[name] >= devices.cars[name].high_kw}
+        return {name: kw for name, kw in powers.items() if name not in free}
+
+    def _together(self, devices: Devices, rest_kw: float, now: datetime) -> dict[str, float]:
+        band, stores = self.aim.band.less(rest_kw), list(devices.stores.values())
+        sun_kw = sum(panel.sun_kw for panel in devices.panels.values())
+        cars_kw = sum(car.power_kw for car in devices.cars.values())
+        if stores and (best := self.aim.steer(_as_one(stores), rest_kw + cars_kw, sun_kw, now)):
+            wanted, highs = (
+                moved(stores, [0.0] * len(stores), kw) for kw in (best.wanted_kw, best.high_kw)
+            )
+            stores = [
+                replace(store, wanted_kw=wanted_kw, high_kw=high_kw)
+                for store, wanted_kw, high_kw in zip(stores, wanted, highs, strict=True)
+            ]
+        return _dispatch(devices, stores, band, cars_kw)
+
+    def _unmetered(self, devices: Devices) -> dict[str, float]:
+        """The load is taken to be as forecast, and batteries keep to their schedule."""
+        band, centre_kw = self.aim.band, self.aim.planned_kw or 0.0
+        if self._own_agents:  # the other devices' agents count on the same room
+            share = self._settings.meter_share
+            band = Band(*(centre_kw + share * kw for kw in band.less(centre_kw)))
+        band = band.less(self.aim.unmetered_kw(devices))
+        return _dispatch(devices, list(devices.stores.values()), band, None)
+
+    def _alone(
+        self, devices: Devices, meter_kw: float, current: bool, now: datetime
+    ) -> dict[str, float]:
+        solo, now_s = self._solo, now.timestamp()
+        room = self.aim.band.less(meter_kw) if current else None
+        powers = {name: solo.pv(panel, room, now_s) for name, panel in devices.panels.items()}
+        for name, car in devices.cars.items():
+            powers[name] = min(car.wanted_kw, solo.car(car, room, now_s))
+        for name, store in devices.stores.items():
+            best = self.aim.steer(store, meter_kw - store.power_kw, 0.0, now) or store
+            powers[name] = solo.battery(store, best.wanted_kw, room, now_s)
+        return powers
+
+
+def _dispatch(
+    devices: Devices, stores: list[Store], band: Band, cars_kw: float | None
+) -> dict[str, float]:
+    """`band` is for the devices' net power. Cars may draw less than told, so `cars_kw` counts."""
+    panels, whole = list(devices.panels.values()), _as_one(stores)
+    sunny = band.less(-sum(panel.sun_kw for panel in panels))
+    room = Band(sunny.low_kw - whole.high_kw, sunny.high_kw - whole.low_kw)
+    charges = charge(list(devices.cars.values()), room)
+    limits, flows = supply(band.less(sum(charges) if cars_kw is None else cars_kw), panels, stores)
+    names = (*devices.panels, *devices.stores, *devices.cars)
+    return dict(zip(names, (*limits, *flows, *charges), strict=True))
+
+
+def _as_one(stores: list[Store]) -> Store:
+    return Store(
+        sum(store.wanted_kw for store in stores),
+        sum(store.power_kw for store in stores),
+        sum(store.low_kw for store in stores),
+        sum(store.high_kw for store in stores),
+    )

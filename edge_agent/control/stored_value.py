@@ -1,0 +1,131 @@
+"""What stored energy is worth to a home, and so what its battery should do now. No I/O.
+
+The worth of a store at the end of a slot is the least bill that the slots after it can then have,
+each within its envelope, with the sign turned. It is concave and piecewise linear in the energy.
+So one step of the backward recursion merges two lists of slopes, and is exact with no grid.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.control.meter_tracking import Band, Store
+from hushgrid_core.arrays import Floats
+from hushgrid_core.model.household import Battery
+
+# Ranks rather than prices, as multiples of the tariff's largest: the envelope comes before a
+# battery's final charge, that before money, and a tie goes to plain self-consumption.
+_ENVELOPE, _FINAL_CHARGE, _TIE = 1e3, 1e1, 1e-5
+
+
+@dataclass(frozen=True, repr=False)
+class Slot:
+    """`load_kw` is all that the gateway does not steer, and `sun_kw` what its panels could give."""
+
+    load_kw: float
+    sun_kw: float
+    envelope: Band
+    import_per_kwh: float
+    export_per_kwh: float
+
+    @property
+    def band(self) -> Band:
+        """The part of the envelope that sun is let into: none goes where it would cost money."""
+        low_kw, high_kw = self.envelope
+        if self.import_per_kwh < 0:
+            return Band(high_kw, high_kw)
+        return Band(self.envelope.within(0.0) if self.export_per_kwh < 0 else low_kw, high_kw)
+
+    def cost(self, battery_kw: Floats, breach_per_kwh: float) -> Floats:
+        """For an hour."""
+        dark_kw = self.load_kw + battery_kw
+        net_kw = np.clip(self.band.low_kw, dark_kw - self.sun_kw, dark_kw)
+        bill = net_kw * np.where(net_kw > 0, self.import_per_kwh, self.export_per_kwh)
+        return np.asarray(bill + breach_per_kwh * np.abs(net_kw - net_kw.clip(*self.envelope)))
+
+    def kinks_kw(self) -> list[float]:
+        """The battery's powers between which the cost is linear."""
+        nets = (*self.envelope, 0.0)
+        return [0.0, *(net - self.load_kw + sun for net in nets for sun in (0.0, self.sun_kw))]
+
+
+class _Curve(NamedTuple):
+    """From an empty store upwards: pieces of energy, and the falling worth of a kWh in each."""
+
+    kwh: Floats
+    per_kwh: Floats
+
+
+class StoredValue:
+    """Several batteries count as one. A kWh left at the end is worth the tariff's mean price."""
+
+    def __init__(self, batteries: Sequence[Battery], slots: Sequence[Slot], hours: float) -> None:
+        self._min_kwh = sum(battery.min_kwh for battery in batteries)
+        self._range_kwh = max(sum(b.capacity_kwh for b in batteries) - self._min_kwh, 1e-6)
+        self._efficiency = float(np.mean([battery.efficiency for battery in batteries]))
+        rates = Band(-sum(b.discharge_kw for b in batteries), sum(b.charge_kw for b in batteries))
+        prices = np.array([(slot.import_per_kwh, slot.export_per_kwh) for slot in slots])
+        self._unit = float(np.abs(prices).max()) or 1.0
+        final_kwh = sum(max(b.final_kwh - b.min_kwh, 0.0) for b in batteries)
+        last = _Curve(
+            np.array([final_kwh, self._range_kwh]),
+            np.array([_FINAL_CHARGE * self._unit, prices.mean()]),
+        )
+        self._curves = [self._cut(last, 0.0)]
+        for slot in slots[:0:-1]:
+            self._curves.append(self._before(self._curves[-1], slot, rates, hours))
+        self._curves.reverse()
+
+    def steer(self, store: Store, stored_kwh: float, number: int, now: Slot, hours: float) -> Store:
+        """The store with the power that is best if `now` lasts the `hours` left of slot `number`.
+
+        Its `high_kw` falls if it should not take even free energy, as before negative prices.
+        """
+        curve, held_kwh = self._curves[number], stored_kwh - self._min_kwh
+        edges_kwh = np.append(0.0, curve.kwh.cumsum())
+        worths = np.append(0.0, (curve.kwh * curve.per_kwh).cumsum())
+        own_kw = now.sun_kw - now.load_kw
+        powers_kw = np.append(now.kinks_kw(), self._power_kw((edges_kwh - held_kwh) / hours))
+        powers_kw = np.append(powers_kw, [np.inf, -np.inf]).clip(store.low_kw, store.high_kw)
+
+        # A power that would overrun the range lasts for a part of the time, and then it rests.
+        asked_kwh = hours * self._gain_kw(powers_kw)
+        gains_kwh = asked_kwh.clip(min(-held_kwh, 0.0), max(self._range_kwh - held_kwh, 0.0))
+        part = np.divide(gains_kwh, asked_kwh, out=np.ones_like(asked_kwh), where=asked_kwh != 0)
+        *running, resting = now.cost(np.append(powers_kw, 0.0), _ENVELOPE * self._unit)
+        costs = part * running + (1 - part) * resting
+        costs += _TIE * self._unit * np.abs(powers_kw - own_kw)
+
+        ends_kwh = held_kwh + gains_kwh
+        beyond_kwh = ends_kwh - ends_kwh.clip(0.0, self._range_kwh)
+        worth = np.interp(ends_kwh, edges_kwh, worths)
+        worth += beyond_kwh * np.where(beyond_kwh < 0, curve.per_kwh[0], curve.per_kwh[-1])
+        best_kw = float(powers_kw[np.argmin(hours * costs - worth)])
+
+        high_kw = store.high_kw
+        if (unwanted := curve.per_kwh < -_TIE * self._unit).any():
+            room_kwh = curve.kwh[~unwanted].sum() - held_kwh
+            high_kw = store.within(max(best_kw, float(self._power_kw(room_kwh / hours))))
+        return Store(best_kw, store.power_kw, store.low_kw, high_kw)
+
+    def _before(self, after: _Curve, slot: Slot, rates: Band, hours: float) -> _Curve:
+        powers_kw = np.unique(np.clip([*rates, *slot.kinks_kw()], *rates).round(6))
+        gains_kwh = hours * self._gain_kw(powers_kw)
+        costs = hours * slot.cost(powers_kw, _ENVELOPE * self._unit)
+        kwh = np.append(after.kwh, np.diff(gains_kwh))
+        per_kwh = np.append(after.per_kwh, np.diff(costs) / np.diff(gains_kwh))
+        order = np.argsort(-per_kwh, kind="stable")
+        return self._cut(_Curve(kwh[order], per_kwh[order]), gains_kwh[-1])
+
+    def _cut(self, curve: _Curve, first_kwh: float) -> _Curve:
+        edges_kwh = (curve.kwh.cumsum() - first_kwh).clip(0.0, self._range_kwh)
+        kwh = np.diff(edges_kwh, prepend=0.0)
+        return _Curve(kwh[kwh > 1e-9], curve.per_kwh[kwh > 1e-9])
+
+    def _gain_kw(self, power_kw: Floats) -> Floats:
+        return np.minimum(power_kw * self._efficiency, power_kw / self._efficiency)
+
+    def _power_kw(self, gain_kw: Floats) -> Floats:
+        return np.maximum(gain_kw * self._efficiency, gain_kw / self._efficiency)
