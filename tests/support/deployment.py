@@ -119,6 +119,10 @@ class Rig(Folders):
         for party in self.parties if failure else ():
             print(f"--- {party}\n{self.log(party)[-2000:]}")
 
+    def program(self, party="coordinator"):
+        """What stands for `hushgrid` on that party's machine."""
+        return HUSHGRID
+
     def start(self, *parties, wrapper=(), environment=None):
         """All of them, unless some are named. `wrapper` goes in front of the command."""
         for party in parties or self.parties:
@@ -126,7 +130,7 @@ class Rig(Folders):
             command = _COMMANDS[party.partition("/")[0]]
             with self._log_file(party).open("ab") as log:
                 self.processes[party] = subprocess.Popen(
-                    [*wrapper, *HUSHGRID, command, "--config", self.config(party)],
+                    [*wrapper, *self.program(party), command, "--config", self.config(party)],
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
@@ -177,7 +181,7 @@ class Rig(Folders):
 
     def plan_in_background(self, *flags):
         """Returns a function that waits for what `plan` would return."""
-        command = [*HUSHGRID, "plan", "--config", self.config(), "--json", *map(str, flags)]
+        command = [*self.program(), "plan", "--config", self.config(), "--json", *map(str, flags)]
         pipe = subprocess.PIPE
         process = subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True)
         self.processes[name := f"plan {process.pid}"] = process

@@ -1,0 +1,106 @@
+"""Parties never upgrade together, so any mix of a release and main plans what the release could.
+
+A round takes three of the four clouds. So where two are old and two new, it takes both kinds.
+"""
+
+from datetime import UTC
+
+import pytest
+
+from edge_agent.storage import load_plan
+from tests.support.deployment import wait_until
+from tests.support.mixed_fleet import MixedRig, assessed, output
+from tests.support.services import home, save, street
+
+pytestmark = pytest.mark.slow
+
+HALF = ("clouds/cloud1", "clouds/cloud3", "agents/north1", "agents/north3", "agents/south")
+# The old parties of each mix, by how their folders' names begin.
+MIXES = {
+    "old coordinator": ("coordinator",),
+    "old clouds": ("clouds",),
+    "old gateways": ("agents",),
+    "new coordinator": ("clouds", "agents"),
+    "new clouds": ("coordinator", "agents"),
+    "new gateways": ("coordinator", "clouds"),
+}
+HALVES = {"old coordinator": ("coordinator", *HALF), "new coordinator": HALF}
+
+
+def among(old):
+    return lambda party: party.startswith(old)
+
+
+@pytest.fixture(scope="session")
+def stored(release, scenario, objective, tmp_path_factory):
+    """The folders of a fleet that the release set up and planned. Tests work on copies."""
+    folder = tmp_path_factory.mktemp("stored") / "fleet"
+    with MixedRig(folder, scenario, release, lambda party: True) as rig:
+        rig.set_up()
+        rig.summary = rig.plan_as_well_as(objective)
+        rig.households = rig.ask("household", "list")
+        rig.stop()
+    return rig
+
+
+def plans_twice(rig, objective):
+    """What must hold in every mix. The second plan starts from the first."""
+    for _ in range(2):
+        summary = rig.plan_as_well_as(objective)
+        assert summary["absent_clouds"] == summary["faulty_clouds"] == summary["unconfirmed"] == []
+        assert summary["complaints"] == {}
+    rig.stop()
+
+
+def test_main_carries_on_from_the_stored_folders(stored, objective, tmp_path):
+    with stored.copy(tmp_path / "fleet", lambda party: False) as rig:
+        assert set(stored.households.split()) <= set(rig.ask("household", "list").split())
+        planned = assessed(rig.scenario, rig.schedule()).power_kw
+        for agent in rig.agents:
+            for device, kw in load_plan(rig.folder / agent, UTC).power_kw.items():
+                assert kw == pytest.approx(planned.pop(device), abs=1e-3)
+        assert planned == {}
+
+        # The clouds stand in for an absent gateway with the shares that the release gave them.
+        present = [agent for agent in rig.agents if agent != "agents/south4"]
+        rig.configure("coordinator", timing={"gather_seconds": 3})
+        rig.start("coordinator", *rig.clouds, *present)
+        wait_until(lambda: all(rig.links(cloud, "agent") == len(present) for cloud in rig.clouds))
+        assert rig.status()["last_plan"]["attempt"] == stored.summary["attempt"]
+        summary = rig.plan()
+        assert (summary["status"], summary["absent"]) == ("optimal", ["south4"])
+        assert summary["stand_ins"] == []
+
+        rig.stop("coordinator")
+        rig.be_patient()
+        rig.start("coordinator", "agents/south4")
+        plans_twice(rig, objective)
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_a_role_upgrades_before_or_after_the_others(stored, objective, mix, tmp_path):
+    with stored.copy(tmp_path / "fleet", among(MIXES[mix])) as rig:
+        rig.start()
+        plans_twice(rig, objective)
+
+
+@pytest.mark.parametrize("mix", HALVES)
+def test_old_and_new_members_join_one_feeder(release, scenario, objective, mix, tmp_path):
+    with MixedRig(tmp_path / "fleet", scenario, release, among(HALVES[mix])) as rig:
+        rig.set_up()
+        plans_twice(rig, objective)
+
+
+@pytest.mark.parametrize("mix", HALVES)
+def test_an_agent_a_device_and_random_points(release, mix, tmp_path):
+    sharing = {"clouds": 3, "threshold": 2, "points": "random"}
+    content = street(aggregation="der", sharing=sharing, households=[home(1), home(2)])
+    content["feeder"]["lines"][0]["min_kw"] = -2
+    scenario = save(tmp_path, content)
+    output(release, "run", scenario, "--out", tmp_path / "out", "--transport", "clear")
+    output(release, "init", scenario, "--out", tmp_path / "fleet", "--accept-exposures")
+    old = (*HALVES[mix], "agents/h1.roof", "agents/h2.store")
+    with MixedRig(tmp_path / "fleet", scenario, release, among(old)) as rig:
+        rig.be_patient()
+        rig.start()
+        plans_twice(rig, assessed(scenario, tmp_path / "out/schedule.csv").objective)
