@@ -65,7 +65,7 @@ def test_main_carries_on_from_the_stored_folders(stored, objective, tmp_path):
         present = [agent for agent in rig.agents if agent != "agents/south4"]
         rig.configure("coordinator", timing={"gather_seconds": 3})
         rig.start("coordinator", *rig.clouds, *present)
-        wait_until(lambda: all(rig.links(cloud, "agent") == len(present) for cloud in rig.clouds))
+        wait_until(lambda: all(rig.agents_at(cloud) == len(present) for cloud in rig.clouds))
         assert rig.status()["last_plan"]["attempt"] == stored.summary["attempt"]
         summary = rig.plan()
         assert (summary["status"], summary["absent"]) == ("optimal", ["south4"])

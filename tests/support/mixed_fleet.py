@@ -92,10 +92,10 @@ class MixedRig(Rig):
     def status(self):
         return json.loads(self.ask("status", "--json"))
 
-    def links(self, party, role):
-        """How many it has to that role, or None while it starts."""
+    def agents_at(self, cloud):
+        """How many are linked to it, or None while it starts."""
         with suppress(OSError):
-            return self.metrics(party).get(f"hushgrid_links {role}")
+            return self.metrics(cloud).get("hushgrid_links agent")
 
     def plan(self):
         return self.plan_in_background("--wait", PATIENCE_S)()
@@ -120,4 +120,5 @@ class MixedRig(Rig):
         assert [party for party in self.parties if "Traceback" in self.log(party)] == []
 
     def _share_the_machine(self, party):
-        self.configure(party, metrics=free_address(), dashboard=None)
+        metrics = free_address() if party.startswith("clouds") else "off"
+        self.configure(party, metrics=metrics, dashboard=None)

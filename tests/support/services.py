@@ -24,6 +24,7 @@ _KINDS = {
     "agents": (AgentService, load_agent_config),
 }
 HOMES = range(1, 9)
+_given = set()
 
 
 def street(**changes):
@@ -64,9 +65,11 @@ def save(folder, content, name="scenario.yaml"):
 
 
 def free_address():
-    """On loopback, with the port after it free too."""
-    ports = set(itertools.islice(free_ports(), 1000))
-    return f"127.0.0.1:{next(port for port in ports if port + 1 in ports)}"
+    """On loopback, with the port after it free too. Neither is given out again."""
+    ports = [port for port in itertools.islice(free_ports(), 1000) if port not in _given]
+    port = next(port for port in ports if port + 1 in ports)
+    _given.update((port, port + 1))
+    return f"127.0.0.1:{port}"
 
 
 class Loop(Folders):
