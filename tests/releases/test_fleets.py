@@ -49,6 +49,7 @@ def plans_twice(rig, objective):
         summary = rig.plan_as_well_as(objective)
         assert summary["absent_clouds"] == summary["faulty_clouds"] == summary["unconfirmed"] == []
         assert summary["complaints"] == {}
+    assert [party for party in rig.parties if "Traceback" in rig.log(party)] == []
     rig.stop()
 
 
@@ -71,7 +72,7 @@ def test_main_carries_on_from_the_stored_folders(stored, objective, tmp_path):
         assert (summary["status"], summary["absent"]) == ("optimal", ["south4"])
         assert summary["stand_ins"] == []
 
-        rig.stop("coordinator")
+        rig.kill("coordinator")
         rig.be_patient()
         rig.start("coordinator", "agents/south4")
         plans_twice(rig, objective)

@@ -115,10 +115,6 @@ class MixedRig(Rig):
         assert planned.objective == pytest.approx(objective, rel=1e-3)
         return summary
 
-    def stop(self, *parties):
-        super().stop(*parties)
-        assert [party for party in self.parties if "Traceback" in self.log(party)] == []
-
     def _share_the_machine(self, party):
         metrics = free_address() if party.startswith("clouds") else "off"
         self.configure(party, metrics=metrics, dashboard=None)
