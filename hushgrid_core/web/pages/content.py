@@ -21,6 +21,7 @@ class Pen(StrEnum):
 
     PLAN = "plan"
     BASELINE = "baseline"
+    FIXED_CAP = "fixed_cap"
     LOWER_LIMIT = "lower_limit"
     UPPER_LIMIT = "upper_limit"
     MEASURED = "measured"

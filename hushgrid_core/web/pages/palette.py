@@ -32,6 +32,7 @@ BAND = Stroke("#56b4e9", 1, fill=0.2)
 PENS = {
     Pen.PLAN: Stroke("#0072b2", 2),
     Pen.BASELINE: Stroke("#8a949e", 1.2),
+    Pen.FIXED_CAP: Stroke("#cc79a7", 1.6, (5, 2)),
     **dict.fromkeys((Pen.LOWER_LIMIT, Pen.UPPER_LIMIT), Stroke("#d55e00", 1.4, (6, 3))),
     Pen.MEASURED: Stroke(INK, 1.3, (1.5, 2)),
     Pen.ONE_OF_MANY: Stroke("#3d9bd1", 1),
