@@ -26,6 +26,15 @@ class Faults:
         """Whether a site cannot do as planned. Without a cloud, every site still can."""
         return any(part is not Part.CLOUD for part, _ in self._broken)
 
+    async def begin(self) -> None:
+        """Clouds that are down from the start are so for the first plan, and leave no plan."""
+        for fault in self._script.faults:
+            cloud = fault.part, fault.target
+            if fault.part is Part.CLOUD and fault.start == self._script.start:
+                if cloud not in self._broken:
+                    await self._break(*cloud, fault.start)
+                self._broken.add(cloud)
+
     async def update(self, now: datetime) -> bool:
         """True if anything broke or was mended."""
         for device in [name for name in self._orphans if not self._world.is_commanded(name)]:

@@ -1,6 +1,7 @@
 """The real coordinator, clouds and agents, in this process and on the rig's clock."""
 
 import asyncio
+import math
 from collections.abc import Collection
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -126,10 +127,13 @@ class EmulatedFleet:
         for _ in range(_TRIES):
             await self.wait_for_links()
             summary = await coordinator.plan(horizon, warm=True)
-            missed = self._present_agents().intersection(summary["absent"])
-            if not missed and (summary["status"] != "failed" or not self.can_plan):
+            if not self.missed(summary) and (summary["status"] != "failed" or not self.can_plan):
                 break
         return summary
+
+    def missed(self, summary: Summary) -> list[str]:
+        """The agents that a plan left out though no fault kept them away."""
+        return sorted(self._present_agents().intersection(summary["absent"]))
 
     @property
     def can_plan(self) -> bool:
@@ -142,6 +146,17 @@ class EmulatedFleet:
             for peer, service in self._services.items()
             if isinstance(service, AgentService) and service.site.plan
         }
+
+    def envelopes(self) -> dict[str, tuple[float, float]]:
+        """The least and most net kW that each household holds itself to now, if it does."""
+        held: dict[str, tuple[float, float]] = {}
+        for service in self._services.values():
+            if isinstance(service, AgentService):
+                for home in service.site.control.snapshot().homes:
+                    if home.min_kw is not None or home.max_kw is not None:
+                        low_kw = -math.inf if home.min_kw is None else home.min_kw
+                        held[home.id] = low_kw, math.inf if home.max_kw is None else home.max_kw
+        return held
 
     async def wait_for_links(self) -> None:
         """Until every party sees exactly the peers that the faults leave it."""

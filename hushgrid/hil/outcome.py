@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hushgrid.ac import FeederState
+from hushgrid.hil.comparison import Comparison, comparison_rows, net_kw
 from hushgrid.hil.network import Network
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Part, Script
@@ -47,7 +48,11 @@ class Check:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """The feeder's states have one column for each of the trace's times."""
+    """The feeder's states have one column for each of the trace's times.
+
+    Nobody is controlled in `uncontrolled` or `self_consuming`, but only in the first are the
+    batteries idle.
+    """
 
     scenario: Scenario
     trace: Trace
@@ -56,19 +61,27 @@ class Outcome:
     uncontrolled: FeederState
     checks: Mapping[str, Check]
     summary: Mapping[str, Any]
+    self_consuming: FeederState
+    comparison: Comparison
+    network: Network
 
     @property
     def passed(self) -> bool:
         return all(check.passed for check in self.checks.values())
 
     def __str__(self) -> str:
-        summary = self.summary
+        summary, rows = self.summary, comparison_rows(self.summary["comparison"])
+        left, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         return "\n".join(
             [
                 f"{summary['status']}: {summary['scenario']} in {summary['aggregation']} mode, "
                 f"{summary['hours']:.3g} h with {counted(len(summary['plans']), 'plan')} in "
                 f"{summary['seconds']:.0f} s",
                 *map(str, self.checks.values()),
+                *(
+                    "  ".join(["", row[0].ljust(left), *map(str.rjust, row[1:], widths)])
+                    for row in rows
+                ),
             ]
         )
 
@@ -81,8 +94,13 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
     hours = script.period_s / 3600
     sound = ~np.array(trace.faulted, dtype=bool)
     beyond_kwh = [hours * float(kw[:, sound].sum()) for kw in (excess_kw, free_excess_kw)]
+    judged, comparison = (
+        sound & np.array(trace.settled, dtype=bool),
+        Comparison(script, trace, network),
+    )
     checks = [
-        *_limit_checks(script, measured, excess_kw, sound & np.array(trace.settled, dtype=bool)),
+        *_limit_checks(script, measured, excess_kw, judged),
+        *_envelope_checks(script, trace, judged),
         _energy_check(script, *beyond_kwh),
         *_safety_checks(script, trace),
     ]
@@ -103,6 +121,7 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
             "measured": hours * float(excess_kw.sum()),
             "uncontrolled": hours * float(free_excess_kw.sum()),
         },
+        "comparison": comparison.summary(),
         "plans": trace.plans,
         "faults": [
             {
@@ -117,18 +136,29 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
         "notice": NOTICE,
     }
     by_name = {check.name: check for check in checks}
-    return Outcome(scenario, trace, planned, measured, uncontrolled, by_name, summary)
+    alone = network.solve(net_kw(comparison.no_control))
+    return Outcome(
+        scenario,
+        trace,
+        planned,
+        measured,
+        uncontrolled,
+        by_name,
+        summary,
+        alone,
+        comparison,
+        network,
+    )
 
 
 def _limit_checks(
     script: Script, state: FeederState, excess_kw: Floats, judged: Flags
 ) -> Iterator[Check]:
-    """Under a changing sky no setpoint ever settles, so these are then judged only on request."""
     trial = script.trial
 
     def check(name: str, excess: Floats, asked: float | None, usual: float, unit: str) -> Check:
         what = f"furthest that a {name} was beyond its limits, once settled"
-        limit = usual if asked is None and script.steady else asked
+        limit = _tolerance(script, asked, usual)
         return Check(name, what, float(excess[:, judged].max(initial=0.0)), limit, unit)
 
     yield check("flow", excess_kw, trial.tolerance_kw, _TOLERANCE_KW, "kW")
@@ -137,11 +167,38 @@ def _limit_checks(
         yield check("voltage", excess_pu, trial.tolerance_pu, _TOLERANCE_PU, "pu")
 
 
+def _envelope_checks(script: Script, trace: Trace, judged: Flags) -> Iterator[Check]:
+    """Of the homes that may leave their schedule. Only a true forecast makes it sure they can."""
+    if names := [home.id for home in script.scenario.households if home.tariff and home.devices]:
+        kw, low, high = (
+            np.array([series[name] for name in names])[:, judged]
+            for series in (trace.measured_kw, trace.min_kw, trace.max_kw)
+        )
+        outside_kw = float(np.nan_to_num(np.maximum(low - kw, kw - high), neginf=0).max(initial=0))
+        what = "furthest that a home was outside its envelope, once settled"
+        limit_kw = _tolerance(script, script.trial.tolerance_kw, _TOLERANCE_KW)
+        yield Check("envelope", what, outside_kw, limit_kw, "kW")
+
+
+def _tolerance(script: Script, asked: float | None, usual: float) -> float | None:
+    """Under a changing sky no setpoint ever settles, so a peak is then judged only on request."""
+    return usual if asked is None and script.steady else asked
+
+
 def _energy_check(script: Script, measured_kwh: float, uncontrolled_kwh: float) -> Check:
-    """Where no control breaks no limit either, there is nothing to take a share of."""
+    """Where idle devices break no limit, there is nothing to take a share of.
+
+    Control may then cause no more than a flow at its tolerance throughout would.
+    """
     what = f"energy beyond line limits, against {uncontrolled_kwh:.3g} kWh with no control"
-    limit_kwh = script.trial.tolerance_energy * uncontrolled_kwh
-    return Check("energy", what, measured_kwh, limit_kwh if uncontrolled_kwh else None, "kWh")
+    if any(home.batteries for home in script.scenario.households):
+        what += " and idle batteries"
+    trial, hours = script.trial, script.periods * script.period_s / 3600
+    tolerance_kw = _TOLERANCE_KW if trial.tolerance_kw is None else trial.tolerance_kw
+    limit_kwh = (
+        trial.tolerance_energy * uncontrolled_kwh if uncontrolled_kwh else tolerance_kw * hours
+    )
+    return Check("energy", what, measured_kwh, limit_kwh, "kWh")
 
 
 def _safety_checks(script: Script, trace: Trace) -> Iterator[Check]:
@@ -153,8 +210,10 @@ def _safety_checks(script: Script, trace: Trace) -> Iterator[Check]:
         longest_s = max((reversion.seconds for reversion in trace.reversions), default=0.0)
         yield Check("revert", what, longest_s, script.revert_s + 2 * script.period_s, "s")
     made = ("optimal", "limits_unmet")
-    failed = sum(plan["enough_clouds"] and plan["status"] not in made for plan in trace.plans)
-    yield Check("plans", "plans that failed with enough clouds up", failed, 0, "")
+    possible = [plan for plan in trace.plans if plan["enough_clouds"]]
+    failed = sum(plan["status"] not in made or bool(plan["missed"]) for plan in possible)
+    what = "plans that failed, or missed a running agent, with enough clouds up"
+    yield Check("plans", what, failed, 0, "")
 
 
 def outcome_tables(outcome: Outcome) -> dict[str, str]:
@@ -163,6 +222,8 @@ def outcome_tables(outcome: Outcome) -> dict[str, str]:
     sites: dict[str, Sequence[float] | Floats] = {}
     for name, measured_kw in trace.measured_kw.items():
         sites |= {f"{name} planned_kw": trace.planned_kw[name], f"{name} measured_kw": measured_kw}
+        if name in trace.min_kw:
+            sites |= {f"{name} min_kw": trace.min_kw[name], f"{name} max_kw": trace.max_kw[name]}
         if name in trace.stored_kwh:
             sites[f"{name} stored_kwh"] = trace.stored_kwh[name]
     lines: dict[str, Sequence[float] | Floats] = {}
@@ -178,7 +239,7 @@ def _table(trace: Trace, columns: Mapping[str, Sequence[float] | Floats]) -> str
     rows = zip(trace.times, trace.settled, trace.faulted, *columns.values(), strict=True)
     cells: list[list[str | float]] = [
         [time.isoformat(), str(int(settled)), str(int(faulted))]
-        + ["" if math.isnan(value) else round(value, 5) + 0.0 for value in values]
+        + [round(value, 5) + 0.0 if math.isfinite(value) else "" for value in values]
         for time, settled, faulted, *values in rows
     ]
     return csv_text([["time", "settled", "faulted", *columns], *cells])

@@ -97,6 +97,12 @@ class _Rig:
         script, horizon = self._script, self._horizon
         period = timedelta(seconds=script.period_s)
         planned_slot, news = script.first_slot, False
+        self._trace.initial_kwh = {
+            home.column(battery): self._world.stored_kwh(home.column(battery), battery)
+            for home in script.scenario.households
+            for battery in home.batteries
+        }
+        await self._faults.begin()
         await self._plan(planned_slot)
         for number in range(script.periods):
             due = script.start + (number + 0.5) * period
@@ -124,6 +130,7 @@ class _Rig:
             "start": horizon.start.isoformat(),
             **{key: summary.get(key) for key in ("status", "rounds", "absent")},
             "enough_clouds": could_plan,
+            "missed": self._fleet.missed(summary),
             "seconds": round(time.monotonic() - began_s, 2),
         }
         self._trace.plans.append(entry)
@@ -148,9 +155,14 @@ class _Rig:
         trace.settled.append(calm.total_seconds() >= self._script.trial.settle_seconds)
         trace.faulted.append(self._faulted)
         trace.background_kw.append(world.background_kw())
+        envelopes = self._fleet.envelopes()
         for home in self._script.scenario.households:
             trace.load_kw[home.id].append(world.load_kw(home))
             trace.sun_kw[home.id].append(sum(world.sun_kw(home.column(pv)) for pv in home.pv))
+            if home.devices:
+                min_kw, max_kw = envelopes.get(home.id, (math.nan, math.nan))
+                trace.min_kw[home.id].append(min_kw)
+                trace.max_kw[home.id].append(max_kw)
             trace.uncontrolled_kw[home.id].append(world.uncontrolled_kw(home))
             measured_kw = {name: world.power_kw(name) for name in map(home.column, home.devices)}
             for name, power_kw in {home.id: world.net_kw(home), **measured_kw}.items():

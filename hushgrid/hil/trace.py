@@ -1,5 +1,6 @@
 """What was planned and what was measured, once in each period."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -28,6 +29,7 @@ class Reversion:
 class Trace:
     """Powers are by household, for its net power, and by `HOUSEHOLD/DEVICE`. NaN is no plan.
 
+    `min_kw` and `max_kw` are the envelope that a home with a device holds, and NaN if it has none.
     `sun_kw` is what a household's panels would give with no limit.
     `background_kw` has a row for each time, with the feeder's background in its order.
 
@@ -44,7 +46,15 @@ class Trace:
     load_kw: Series = field(default_factory=_series)
     sun_kw: Series = field(default_factory=_series)
     background_kw: list[list[float]] = field(default_factory=list)
+    min_kw: Series = field(default_factory=_series)
+    max_kw: Series = field(default_factory=_series)
+    initial_kwh: dict[str, float] = field(default_factory=dict)
     stored_kwh: Series = field(default_factory=_series)
     beyond_range_kwh: dict[str, float] = field(default_factory=dict)
     reversions: list[Reversion] = field(default_factory=list)
     plans: list[dict[str, Any]] = field(default_factory=list)
+
+    def last_kwh(self, battery: str) -> float:
+        """When it was last read."""
+        read_kwh = (kwh for kwh in reversed(self.stored_kwh[battery]) if not math.isnan(kwh))
+        return next(read_kwh, self.initial_kwh[battery])

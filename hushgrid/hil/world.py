@@ -123,8 +123,7 @@ class World:
         if home.id in self._real:
             return self._real_kw[home.id]
         return self.load_kw(home) + sum(
-            self.power_kw(home.column(device)) * (-1 if isinstance(device, Pv) else 1)
-            for device in home.devices
+            self.power_kw(home.column(device)) * device.sign for device in home.devices
         )
 
     def uncontrolled_kw(self, home: Household) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hushgrid.ac import FeederState
 from hushgrid.hil.outcome import Check, Outcome
+from hushgrid.report.gains import gain_tiles, gains_section, home_tables
 from hushgrid.report.grading import Bounds, State, feeder_section, line_use
 from hushgrid.report.network import band_limits
 from hushgrid.report.privacy import audit_tables
@@ -29,17 +30,19 @@ from hushgrid_core.web.pages.content import (
     Table,
     Tile,
     Tone,
+    band,
     limits,
     series,
 )
 
 _CLOSEST_LINES = 2
+_MOST_ENVELOPES = 24
 
 
 def loop_page(outcome: Outcome) -> Page:
     scenario, summary, start = outcome.scenario, outcome.summary, outcome.trace.times[0]
     start = start.astimezone(scenario.horizon.start.tzinfo)
-    beyond_kwh, checks = summary["energy_beyond_limits_kwh"], outcome.checks.values()
+    checks = outcome.checks.values()
     judged = [check for check in checks if check.limit is not None]
     missed = [check.what for check in judged if not check.passed]
     return Page(
@@ -51,18 +54,10 @@ def loop_page(outcome: Outcome) -> Page:
         if missed
         else Status(Tone.GOOD, "The loop test passed", "Every check is within its limit."),
         tiles=(
-            Tile(
-                "Energy beyond line limits",
-                words.number(beyond_kwh["measured"]),
-                "kWh",
-                f"{words.number(beyond_kwh['uncontrolled'])} with no control",
-            ),
+            *gain_tiles(outcome),
             Tile("Checks passed", str(len(judged) - len(missed)), f"of {len(judged)}"),
-            Tile("Plans", f"{len(summary['plans']):,}"),
-            Tile("Faults staged", f"{len(summary['faults']):,}"),
         ),
         sections=(
-            Section("Checks", tables=(_checks_table(list(checks)),)),
             *_Measurements(outcome).sections(),
             Section("Plans and faults", tables=tuple(_events(outcome))),
             Section("Privacy", tables=audit_tables(scenario)),
@@ -78,7 +73,7 @@ class _Measurements:
         self._outcome, horizon = outcome, outcome.scenario.horizon
         positions = np.array([horizon.position_of(time) for time in outcome.trace.times])
         slots = positions.astype(int).clip(0, horizon.slots - 1)
-        self._bounds = Bounds.of(outcome.scenario).during(slots)
+        self._bounds = Bounds(outcome.network.low_kw, outcome.network.high_kw)
         first = floor(positions[0])
         covered = replace(horizon, start=horizon.time_of(first), slots=int(slots[-1]) - first + 1)
         axis = time_axis(covered)
@@ -87,15 +82,31 @@ class _Measurements:
 
     def sections(self) -> Iterator[Section]:
         outcome, trace = self._outcome, self._outcome.trace
+        yield gains_section(outcome, self._x)
+        yield Section("Checks", tables=(_checks_table(list(outcome.checks.values())),))
         if outcome.scenario.feeder.lines:
             text = "Flows and voltages come from an AC power flow of what the meters measured."
-            yield Section("What control achieved", text, charts=tuple(self._network()))
+            yield Section("Against the plan", text, charts=tuple(self._network()))
             judged = np.array(trace.settled) & ~np.array(trace.faulted)
-            judged &= outcome.measured.solved & outcome.uncontrolled.solved
+            judged &= outcome.measured.solved & outcome.self_consuming.solved
             if judged.any():
                 yield self._feeder(np.flatnonzero(judged))
         text = f"Sums over {counted(len(outcome.scenario.households), 'household')}."
-        yield Section("Households", text, charts=tuple(self._devices()))
+        tables = tuple(home_tables(outcome.summary["comparison"]))
+        yield Section("Households", text, charts=tuple(self._devices()), tables=tables)
+        if names := list(trace.min_kw):
+            text = "The feeder is safe while each home's meter stays in its shaded envelope."
+            if len(names) > _MOST_ENVELOPES:
+                text += f" These are the first {_MOST_ENVELOPES}; sites.csv has all."
+            charts = tuple(map(self._envelope, names[:_MOST_ENVELOPES]))
+            yield Section("Envelopes", text, charts=charts)
+
+    def _envelope(self, home: str) -> Chart:
+        trace = self._outcome.trace
+        planned = series("Planned", Pen.PLAN, trace.planned_kw[home])
+        measured = series("Measured", Pen.MEASURED, trace.measured_kw[home])
+        chart = self._chart(home, "Net power (kW), positive when importing", planned, measured)
+        return replace(chart, bands=(band("Envelope", trace.min_kw[home], trace.max_kw[home]),))
 
     def _network(self) -> Iterator[Chart]:
         outcome, bounds, lines = self._outcome, self._bounds, self._outcome.scenario.feeder.lines
@@ -103,7 +114,7 @@ class _Measurements:
         def flows(title: str, rows: list[int]) -> Chart:
             free, planned, measured = (
                 state.flows_kw[rows].sum(axis=0)
-                for state in (outcome.uncontrolled, outcome.planned, outcome.measured)
+                for state in (outcome.self_consuming, outcome.planned, outcome.measured)
             )
             return self._chart(
                 title,
@@ -120,7 +131,7 @@ class _Measurements:
         yield self._chart(
             "Highest and lowest voltage of any bus",
             "Voltage (pu)",
-            *_extremes("No control", Pen.BASELINE, outcome.uncontrolled),
+            *_extremes("No control", Pen.BASELINE, outcome.self_consuming),
             *_extremes("Measured", Pen.MEASURED, outcome.measured),
             *band_limits(outcome.scenario.feeder, len(self._x.at)),
         )
@@ -139,7 +150,7 @@ class _Measurements:
         states = [
             State(name, state.flows_kw[:, samples], state.voltages_pu[:, samples])
             for name, state in (
-                ("no control", outcome.uncontrolled),
+                ("no control", outcome.self_consuming),
                 ("measured", outcome.measured),
             )
         ]
@@ -153,7 +164,8 @@ class _Measurements:
         def total(by_name: Mapping[str, Sequence[float]], names: list[str]) -> Floats:
             return np.asarray(np.sum([by_name[name] for name in names], axis=0))
 
-        load_kw = total(trace.load_kw, [home.id for home in homes])
+        ids = [home.id for home in homes]
+        load_kw = total(trace.load_kw, ids)
         yield self._chart("Load", "Power (kW)", series("Without the devices", Pen.PLAN, load_kw))
         stores = [home.column(battery) for home in homes for battery in home.batteries]
         panels = [home.column(pv) for home in homes for pv in home.pv]
@@ -166,7 +178,10 @@ class _Measurements:
             if names := [name for name in names if name in trace.measured_kw]:
                 planned = series("Planned", pen, total(trace.planned_kw, names))
                 measured = series("Measured", Pen.MEASURED, total(trace.measured_kw, names))
-                yield self._chart(title, y_label, planned, measured)
+                sun = [series("Available", Pen.SUN_UNUSED, total(trace.sun_kw, ids))] * (
+                    pen is Pen.SUN
+                )
+                yield self._chart(title, y_label, planned, measured, *sun)
         if stores:
             stored = series("Measured", Pen.BATTERY, total(trace.stored_kwh, stores))
             yield self._chart("Battery charge", "Energy in store (kWh)", stored)
