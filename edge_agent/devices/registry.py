@@ -11,6 +11,7 @@ GROUP = "hushgrid.drivers"
 _BUILT_IN = (
     EntryPoint("sunspec", "edge_agent.devices.sunspec.driver:configure", GROUP),
     EntryPoint("mqtt", "edge_agent.devices.mqtt:configure", GROUP),
+    EntryPoint("ocpp", "edge_agent.devices.ocpp.settings:configure", GROUP),
 )
 
 
