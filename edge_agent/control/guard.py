@@ -1,23 +1,26 @@
 """Every command passes through here, so that no control law or driver can skip a safety rule."""
 
 import math
+from collections.abc import Awaitable
 from dataclasses import replace
 
+from edge_agent.control.budget import Backoff, Budget
+from edge_agent.control.conduct import Conduct
 from edge_agent.control.sensor import Sensor
-from edge_agent.control.setpoint_monitor import SetpointMonitor, Verdict
 from edge_agent.control.settings import Hookup, Settings
 from edge_agent.control.snapshot import DeviceSnapshot, Health
-from edge_agent.devices.driver import Context, Kind
+from edge_agent.devices.driver import Context, Kind, SelfConsuming
 from hushgrid_core.model.household import Battery, Car, Device, Pv
 
-_STRIKES = 3
-_SIDELINED_S = 900.0
-_CURES_TO_LEARN = 2
 _SOC_DOUBT = 0.001  # of capacity
+_EXPORT_STEPS_PER_KW = 10
 
 
 class Guard(Sensor):
-    """A PV inverter, a battery or a car's charger. `command_kw` is the command in force."""
+    """A PV inverter, a battery or a car's charger.
+
+    `command_kw` is the command in force. A battery may be under an `export_limit_kw` instead.
+    """
 
     def __init__(
         self, name: str, device: Device, hookup: Hookup, settings: Settings, context: Context
@@ -26,20 +29,51 @@ class Guard(Sensor):
         self._rated_kw = rated_kw = _rating_kw(device)
         super().__init__(name, hookup, settings, context, largest_kw=2 * rated_kw + 1)
         self.command_kw: float | None = None
+        self.export_limit_kw: float | None = None
         self.changed_s = -math.inf
         self._written_s = -math.inf
-        self._budget = _Budget(settings.writes_per_hour)
-        self._monitor = SetpointMonitor(
-            rated_kw, settings.settle_s, exact=self.kind is Kind.BATTERY
-        )
-        self._strikes = self._cures = self._misreads = 0
-        self._afresh = False
-        self._sidelined_until_s = self._derated_until_s = -math.inf
-        self._derated_kw = (-math.inf, math.inf)
+        self._budget = Budget(settings.writes_per_hour, 3600)
+        self._stored_budget = Budget(settings.stored_writes_per_day, 86_400)
+        self._backoffs = {"command": Backoff(), "release": Backoff()}
+        self._wears = False  # whether the last command wrote a stored register
+        self._to_undo = False
+        exact = self.kind is Kind.BATTERY
+        self._conduct = Conduct(rated_kw, settings.settle_s, self._warn, exact=exact)
 
     @property
     def health(self) -> Health:
-        return Health.DISOBEDIENT if self._now_s() < self._sidelined_until_s else super().health
+        now_s, health = self._now_s(), super().health
+        refusing = self._connected and self._backoffs["command"].waiting(now_s)
+        if refusing or self._conduct.sidelined(now_s):
+            return Health.DISOBEDIENT
+        return Health.READ_ONLY if health is Health.OK and not self._controllable else health
+
+    @property
+    def plugged_in(self) -> bool | None:
+        """None unless a charger says."""
+        return reading.plugged_in if (reading := self.reading) else None
+
+    @property
+    def least_kw(self) -> float:
+        """The least that a charger gives, short of nothing, or that PV can be limited to."""
+        reading, plate = self.reading, self.nameplate
+        return (reading.least_kw if reading else None) or (plate.least_kw if plate else 0.0)
+
+    @property
+    def can_self_consume(self) -> bool:
+        """An export limit has no timer, so it takes the owner's consent."""
+        able = self.nameplate is not None and self.nameplate.limits_export
+        return able and self._hookup.allow_no_timer and isinstance(self._driver, SelfConsuming)
+
+    @property
+    def self_consuming(self) -> bool:
+        return self.export_limit_kw is not None
+
+    @property
+    def lasting_hours(self) -> float:
+        """As in the settings, or longer where the device's timer cannot be that short."""
+        least_s = self.nameplate.least_timer_s if self.nameplate else 0.0
+        return self._settings.lasting_hours + max(0.0, least_s - self._settings.revert_s) / 3600
 
     @property
     def held(self) -> bool:
@@ -65,23 +99,29 @@ class Guard(Sensor):
     def range_kw(self) -> tuple[float, float]:
         """A battery's is what it could keep up until its timer ends, if the agent died now."""
         if not isinstance(self.device, Battery):
-            return 0.0, self._rated_kw
+            ceilings = (told.ceiling_kw for told in (self.nameplate, self.reading) if told)
+            high_kw = max(0.0, min([self._rated_kw, *(kw for kw in ceilings if kw is not None)]))
+            return min(self.least_kw, high_kw) if self.kind is Kind.PV else 0.0, high_kw
         if (battery := self.battery()) is None:
             return 0.0, 0.0
-        hours, doubt_kwh = self._settings.lasting_hours, _SOC_DOUBT * battery.capacity_kwh
+        hours, doubt_kwh = self.lasting_hours, _SOC_DOUBT * battery.capacity_kwh
         room_kwh = battery.capacity_kwh - battery.initial_kwh - doubt_kwh
         spare_kwh = battery.initial_kwh - battery.min_kwh - doubt_kwh
         into_kw = min(battery.charge_kw, room_kwh / battery.efficiency / hours)
         out_kw = min(battery.discharge_kw, spare_kwh * battery.efficiency / hours)
-        if self._now_s() < self._derated_until_s:
-            out_kw, into_kw = min(out_kw, -self._derated_kw[0]), min(into_kw, self._derated_kw[1])
+        low_kw, high_kw = self._conduct.range_kw(self._now_s())
+        out_kw, into_kw = min(out_kw, -low_kw), min(into_kw, high_kw)
         least_kw = self._settings.deadband_kw
         return -out_kw if out_kw > least_kw else 0.0, into_kw if into_kw > least_kw else 0.0
 
     async def poll(self) -> None:
         await super().poll()
-        if (power_kw := self.power_kw) is not None and not self._settings.dry_run:
-            self._judge(power_kw)
+        reading, command_kw = self.reading, self.command_kw
+        if reading is None or command_kw is None or self._settings.dry_run:
+            return
+        self._conduct.read_back(command_kw, reading.command_kw)
+        beyond_reach_kw = max(0.0, self.least_kw - command_kw) if self.kind is Kind.PV else 0.0
+        self._conduct.judge(command_kw, (reading.power_kw or 0.0) - beyond_reach_kw, self.taken_s)
 
     async def steer(self, power_kw: float | None, *, exactly: bool = False) -> None:
         """None releases the device. Unless `exactly`, a small or unaffordable change waits."""
@@ -89,133 +129,165 @@ class Guard(Sensor):
             return await self.release()
         low_kw, high_kw = self.range_kw()
         power_kw = min(max(power_kw, low_kw), high_kw)
-        if self.kind is Kind.PV and not self._limits_anything(power_kw):
+        if power_kw < self.least_kw - 1e-9 and self.kind is Kind.CAR:
+            power_kw = 0.0
+        if self.kind is Kind.PV and not self._limits_anything(power_kw, high_kw):
             return await self.release()
         if self._settings.dry_run:
-            self.command_kw = power_kw
+            self.command_kw, self.export_limit_kw = power_kw, None
         elif self._is_due(power_kw, exactly):
             await self._command(power_kw)
         return None
 
+    async def self_consume(self, export_limit_kw: float) -> None:
+        """In place of `steer`: leave the battery to its inverter, and limit the site's export.
+
+        The limit is rounded down. It is lowered at once, and raised or lifted within the budget.
+        """
+        driver, set_kw = self._driver, self.export_limit_kw
+        if not self.can_self_consume or self.health is not Health.OK:
+            return await self.release()
+        assert isinstance(driver, SelfConsuming)
+        if not export_limit_kw < math.inf:
+            return await self.release() if set_kw is None or self._affords() else None
+        steps = math.floor(_EXPORT_STEPS_PER_KW * max(export_limit_kw, 0.0) + 1e-6)
+        limit_kw = steps / _EXPORT_STEPS_PER_KW
+        if self._settings.dry_run:
+            self.command_kw, self.export_limit_kw = None, limit_kw
+        elif set_kw is None or self._export_limit_is_due(limit_kw, set_kw):
+            self._conduct.monitor.forget()
+            self.command_kw, self.export_limit_kw, self.changed_s = None, limit_kw, self._now_s()
+            await self._send(driver.self_consume(limit_kw))
+        return None
+
     async def release(self) -> None:
         """A device that cannot be reached is released when it is back, or by its timer."""
-        if self.command_kw is not None and self._connected and not self._settings.dry_run:
-            async with self._calling():
-                await self._release()
-        if self._connected or self._settings.dry_run:
-            self.command_kw = None
+        if self._to_undo and self._connected:
+            if self._backoffs["release"].waiting(self._now_s()):
+                return
+            self._conduct.monitor.forget()
+            self._to_undo = not await self._write("release", self._driver.release())
+            self.changed_s = self._now_s()
+        if not self._to_undo:
+            self.command_kw = self.export_limit_kw = None
 
     async def let_go(self) -> None:
-        """Release for the last time, with one more try at a device that has gone silent."""
-        if self.command_kw is not None and not self._connected:
+        """Release for the last time, with one more try at a device that is silent or refuses."""
+        self._backoffs["release"] = Backoff()
+        if self._to_undo and not self._connected:
             self._failures = 0
             await self.poll()
         await self.release()
 
     def snapshot(self) -> DeviceSnapshot:
-        command_kw = self.command_kw if self._connected else None
-        return replace(super().snapshot(), command_kw=command_kw, writes=self._writes.registers)
+        return replace(
+            super().snapshot(),
+            command_kw=self.command_kw if self._connected else None,
+            writes=self._writes.registers,
+            stored_writes=self._writes.stored,
+        )
+
+    @property
+    def _controllable(self) -> bool:
+        plate = self.nameplate
+        return bool(
+            plate and plate.controllable and (plate.has_timer or self._hookup.allow_no_timer)
+        )
 
     async def _arrived(self) -> None:
-        if self.nameplate and not self.nameplate.has_timer:
-            self._warn("timer", "has no revert timer: if this agent dies, its last command stays")
-        if not self._settings.dry_run:
-            await self._release()  # of whatever an earlier run or connection left behind
+        if self.nameplate and self.nameplate.controllable and not self.nameplate.has_timer:
+            text = "has no revert timer: if this agent dies, its last command stays"
+            fix = "; it is only read until you accept that with `allow_no_timer: true`"
+            self._warn("timer", text if self._hookup.allow_no_timer else text + fix)
+        self._written_s = -math.inf  # a command may not have outlived the connection
+        commanded = self.command_kw is not None or self.self_consuming
+        if not (commanded or self._settings.dry_run) and (self._controllable or self._notes):
+            self._to_undo = True  # whatever an earlier run left behind
+            await self.release()
 
-    async def _release(self) -> None:
-        self._monitor.forget()
-        self._spend()
-        await self._driver.release()
-        self.command_kw, self.changed_s = None, self._now_s()
-
-    def _limits_anything(self, limit_kw: float) -> bool:
+    def _limits_anything(self, limit_kw: float, high_kw: float) -> bool:
         """A limit is first written when it is about to bind, and stays while the sun is up."""
         power_kw = self.power_kw or 0.0
-        if limit_kw >= self._rated_kw or power_kw <= 0 < limit_kw - self._settings.deadband_kw:
+        if limit_kw >= high_kw or power_kw <= 0 < limit_kw - self._settings.deadband_kw:
             return False
         return self.command_kw is not None or power_kw > max(0.0, 0.9 * limit_kw)
 
     def _is_due(self, power_kw: float, exactly: bool) -> bool:
         settings, sent_kw = self._settings, self.command_kw
-        if sent_kw is None or not 0 <= self._since(self._written_s) < settings.revert_s / 2:
+        if sent_kw is None:
+            return exactly or self._affords(on_credit=True)
+        if self._conduct.afresh or self._needs_renewal():
             return True
-        if self._afresh or (sent_kw and 0 in self.range_kw() and power_kw == 0):
+        if sent_kw and 0 in self.range_kw() and power_kw == 0:
+            return True
+        # With no renewal to carry it, a battery near the end of its range must still slow down.
+        low_kw, high_kw = self.range_kw()
+        if self._is_old() and not low_kw <= sent_kw <= high_kw:
             return True
         if exactly and abs(power_kw - sent_kw) > 0.001:
             return True
         idle_limit = self.kind is Kind.PV and (self.power_kw or 0) < 0.9 * min(power_kw, sent_kw)
         changed = abs(power_kw - sent_kw) > settings.deadband_kw and not idle_limit
-        if not changed and not 0 < self._misreads <= _STRIKES:
-            return False
-        if self._budget.left(self._now_s()) < 1:
+        return (changed or self._conduct.worth_repeating) and self._affords()
+
+    def _is_old(self) -> bool:
+        return not 0 <= self._since(self._written_s) < self._settings.revert_s / 2
+
+    def _needs_renewal(self) -> bool:
+        plate, lapses = self.nameplate, self._conduct.needs_toggling
+        if self._written_s == -math.inf or (plate and plate.has_timer):
+            return self._is_old()
+        doubtful = lapses or self._conduct.misreads or (plate and plate.repeats)
+        return bool(doubtful) and self._is_old() and self._affords(on_credit=True)
+
+    def _export_limit_is_due(self, limit_kw: float, set_kw: float) -> bool:
+        if limit_kw < set_kw or self._written_s == -math.inf:
+            return True
+        back_kw = self._reading.export_limit_kw if self._reading else None
+        lost = back_kw is None or back_kw > set_kw + 1 / _EXPORT_STEPS_PER_KW
+        return (limit_kw > set_kw or (lost and self._is_old())) and self._affords()
+
+    def _affords(self, *, on_credit: bool = False) -> bool:
+        now_s = self._now_s()
+        if not self._budget.allows(now_s, on_credit=on_credit):
             self._warn("budget", "has used up writes_per_hour, so small corrections wait")
+            return False
+        if self._wears and not self._stored_budget.allows(now_s, on_credit=on_credit):
+            self._warn("wear", "has used up stored_writes_per_day, so small corrections wait")
             return False
         return True
 
     async def _command(self, power_kw: float) -> None:
-        afresh = self._afresh or self._cures >= _CURES_TO_LEARN
+        afresh = self._conduct.afresh or self._conduct.needs_toggling
         now_s = self._now_s()
         if self.command_kw is None or abs(power_kw - self.command_kw) > self._settings.deadband_kw:
             self.changed_s = now_s
+        self.command_kw, self.export_limit_kw, self._conduct.afresh = power_kw, None, False
+        self._conduct.monitor.commanded(power_kw, now_s)
+        signed_kw = self._hookup.command_sign * power_kw
+        await self._send(self._driver.command(signed_kw, self._settings.revert_s, afresh=afresh))
+
+    async def _send(self, command: Awaitable[None]) -> None:
         # Noted first: a write that fails may still have happened, and must still be undone.
-        self.command_kw, self._written_s, self._afresh = power_kw, now_s, False
-        self._monitor.commanded(power_kw, now_s)
-        self._spend()
-        async with self._calling():
-            signed_kw = self._hookup.command_sign * power_kw
-            await self._driver.command(signed_kw, self._settings.revert_s, afresh=afresh)
+        self._to_undo, self._written_s, stored = True, self._now_s(), self._writes.stored
+        if not await self._write("command", command):
+            self._written_s = -math.inf
+        self._wears = self._writes.stored > stored
 
-    def _spend(self) -> None:
-        self._writes.registers += not self._writes.counted
-        self._budget.spend(self._now_s())
-
-    def _judge(self, power_kw: float) -> None:
-        if self.command_kw is None or self._reading is None:
-            return
-        back_kw, tolerance_kw = self._reading.command_kw, max(0.02, 0.01 * self._rated_kw)
-        kept = back_kw is not None and abs(back_kw - self.command_kw) <= tolerance_kw
-        self._misreads = 0 if kept else self._misreads + 1
-        if back_kw is None and self._misreads > _STRIKES:
-            self._warn("read-back", "does not show the commands that it is sent")
-
-        verdict = self._monitor.judge(power_kw, self.taken_s)
-        if verdict is Verdict.FOLLOWS:
-            self._cures += self._strikes > 0
-            self._strikes = 0
-        elif verdict:
-            self._monitor.forget()
-            self._afresh = True
-            self._strikes += verdict is not Verdict.STUCK
-            if self._strikes >= _STRIKES:
-                self._give_up(verdict, power_kw, self.command_kw)
-
-    def _give_up(self, verdict: Verdict, power_kw: float, command_kw: float) -> None:
-        self._strikes, until_s = 0, self._now_s() + _SIDELINED_S
-        if verdict is Verdict.FALLS_SHORT:
-            self._warn("monitor", "gives less power than it is told to, so less is asked of it")
-            self._derated_until_s = until_s
-            self._derated_kw = (-math.inf, power_kw) if command_kw > 0 else (power_kw, math.inf)
-        elif verdict is Verdict.OPPOSES:
-            fix = "set invert_command, or invert_power if the reading is what is wrong, and restart"
-            self._warn("sign", f"its power moves against the command, so it gets no more; {fix}")
-            self._sidelined_until_s = math.inf
-        else:
-            self._warn("monitor", "ignores its commands, so it is planned around for a while")
-            self._sidelined_until_s = until_s
-
-
-class _Budget:
-    """A quarter of an hour's writes may be saved up."""
-
-    def __init__(self, per_hour: int) -> None:
-        self._per_s, self._most = per_hour / 3600, max(1.0, per_hour / 4)
-        self._left, self._at_s = self._most, -math.inf
-
-    def left(self, now_s: float) -> float:
-        return min(self._most, self._left + self._per_s * max(0.0, now_s - self._at_s))
-
-    def spend(self, now_s: float) -> None:
-        self._left, self._at_s = max(self.left(now_s) - 1, -self._most), now_s
+    async def _write(self, topic: str, call: Awaitable[None]) -> bool:
+        """Whether it worked. What it wrote is paid for either way."""
+        writes, before, worked = self._writes, replace(self._writes), False
+        async with self._calling(topic):
+            await call
+            worked = True
+            self._warnings.pop(topic, None)
+        if not writes.counted and (self.command_kw is not None or self.self_consuming):
+            writes.registers += 1
+        now_s = self._now_s()
+        self._budget.spend(writes.registers - before.registers, now_s)
+        self._stored_budget.spend(writes.stored - before.stored, now_s)
+        self._backoffs[topic].note(now_s, failed=not worked)
+        return worked
 
 
 def _rating_kw(device: Device) -> float:

@@ -19,6 +19,7 @@ class Settings:
     deadband_kw: float = 0.02
     writes_per_hour: int = 240
     meter_share: float = 0.5
+    stored_writes_per_day: int = 96
 
     @property
     def lasting_hours(self) -> float:
@@ -31,6 +32,7 @@ class Hookup:
     """How one device is reached. Each sign is 1, or -1 where the device has it the other way.
 
     `allow_no_timer` is the owner's consent to commands that would outlast a dead agent.
+    `largest_kw` is the owner's bound on what a meter can plausibly read.
     """
 
     kind: Kind
@@ -38,6 +40,7 @@ class Hookup:
     power_sign: int = 1
     command_sign: int = 1
     allow_no_timer: bool = True
+    largest_kw: float | None = None
 
 
 def read_settings(section: Section) -> Settings:
@@ -52,6 +55,9 @@ def read_settings(section: Section) -> Settings:
         stale_s=section.number("stale_seconds", stale_s, above=0, high=3600),
         deadband_kw=section.number("deadband_kw", usual.deadband_kw, low=0, high=100),
         writes_per_hour=section.integer("writes_per_hour", usual.writes_per_hour, low=1),
+        stored_writes_per_day=section.integer(
+            "stored_writes_per_day", usual.stored_writes_per_day, low=1
+        ),
         meter_share=section.number("meter_share", usual.meter_share, above=0, high=1),
     )
     if section.ok("revert_seconds") and settings.revert_s < 3 * settings.period_s:
@@ -67,5 +73,8 @@ def read_hookup(section: Section, kind: Kind) -> Hookup | None:
     command_sign = -1 if kind is Kind.BATTERY and section.flag("invert_command", False) else 1
     usual = not asks_consent(section.text("driver", "sunspec"))
     allow_no_timer = kind is not Kind.METER and section.flag("allow_no_timer", usual)
-    opener = read_driver(section, kind)
-    return Hookup(kind, opener, power_sign, command_sign, allow_no_timer) if opener else None
+    bounded = kind is Kind.METER and section.has("largest_kw")
+    largest_kw = section.number("largest_kw", above=0) if bounded else None
+    if (opener := read_driver(section, kind)) is None:
+        return None
+    return Hookup(kind, opener, power_sign, command_sign, allow_no_timer, largest_kw)

@@ -36,9 +36,11 @@ class RefusedError(DeviceError):
 class Nameplate:
     """`has_timer` says that the device ends a command by itself. None means it does not say.
 
-    One that is not `controllable` is only read. `ceiling_kw` is a limit on PV or a charger that
-    someone else has set, and `least_kw` the least that a charger gives, short of nothing. A battery
-    that `self_consumes` has a `SelfConsuming` driver. `warnings` are for the owner, and are logged.
+    One that is not `controllable` is only read. Its timer may not go below `least_timer_s`. With
+    `repeats`, a command is sent again even without a timer, since its read-back proves little.
+    `ceiling_kw` is a limit on PV or a charger that someone else has set, and `least_kw` the least
+    that a charger gives, short of nothing. A battery that `self_consumes` covers its home's load
+    when released; if it also `limits_export`, its driver is `SelfConsuming`. `warnings` are logged.
     """
 
     description: str
@@ -50,6 +52,9 @@ class Nameplate:
     ceiling_kw: float | None = None
     least_kw: float = 0.0
     self_consumes: bool = False
+    limits_export: bool = False
+    least_timer_s: float = 0.0
+    repeats: bool = False
     warnings: tuple[str, ...] = ()
 
 
@@ -58,7 +63,9 @@ class Reading:
     """`command_kw` is the command in force, read back; None when the device runs by itself.
 
     `export_limit_kw` is the site's export limit in force, read back. A charger may tell whether a
-    car is `plugged_in`, and the `least_kw` for that car, which may use fewer phases.
+    car is `plugged_in`, and the `least_kw` for that car, which may use fewer phases. For PV,
+    `least_kw` is as low as a limit can take it now.
+    `ceiling_kw` and `warnings` are as on the nameplate, for those that come and go.
     """
 
     power_kw: float | None
@@ -68,13 +75,15 @@ class Reading:
     export_limit_kw: float | None = None
     plugged_in: bool | None = None
     least_kw: float | None = None
+    ceiling_kw: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Driver(Protocol):
     """Calls never overlap. Each ends in bounded time, and fails only with `DeviceError`."""
 
     async def connect(self) -> Nameplate:
-        """Called first, and again after any failure. Changes nothing on the device."""
+        """Called first, after any failure, and at times if not `controllable`. Writes nothing."""
 
     async def read(self) -> Reading: ...
 

@@ -19,6 +19,10 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 _NOT_NOW = (5, 6, 10, 11)  # exceptions of a busy unit, or of a gateway that cannot reach it
 
 
+class SilenceError(DeviceError):
+    """The connection stands, but no answer came in time."""
+
+
 class UnreachableError(DeviceError):
     """There is no connection, so no other unit at this address would answer either."""
 
@@ -44,6 +48,7 @@ class Link:
         self._timeout_s = timeout_s
         self._client: ModbusBaseClient | None = None
         self._turn = asyncio.Lock()
+        self._requests = 0  # on this connection
         self._waiting: asyncio.Timeout | None = None
 
     @classmethod
@@ -58,7 +63,13 @@ class Link:
             read = client.read_input_registers if inputs else client.read_holding_registers
             return read(address, count=count, device_id=unit)
 
-        reply = await self._ask(request)
+        try:
+            reply = await self._ask(request)
+        except SilenceError:
+            # Some devices are deaf for a moment after a client connects.
+            if self._requests > 1:
+                raise
+            reply = await self._ask(request)
         if len(reply.registers) != count:
             raise DeviceError(f"{self.address} answered with the wrong number of registers")
         return list(reply.registers)
@@ -77,12 +88,14 @@ class Link:
     async def _ask(self, request: Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]) -> ModbusPDU:
         async with self._turn, _cancellable():
             client = await self._connected()
+            self._requests += 1
             try:
                 async with asyncio.timeout(None) as self._waiting:
                     reply = await request(client)
             except (ModbusException, OSError):
-                reason = "did not answer" if client.connected else "closed the connection"
-                raise DeviceError(f"{self.address} {reason}") from None
+                if client.connected:
+                    raise SilenceError(f"{self.address} did not answer") from None
+                raise DeviceError(f"{self.address} closed the connection") from None
             finally:
                 self._waiting = None
         if reply.isError():
@@ -95,6 +108,7 @@ class Link:
             return self._client
         self.close()
         client = self._client = self._new_client()
+        self._requests = 0
         try:
             if await client.connect():
                 return client

@@ -35,6 +35,10 @@ class Notes(Mapping[str, Any]):
         """Call it before the first write. A name that is already noted keeps its first value."""
         self._store({**values, **self._values})
 
+    def revise(self, values: Mapping[str, Any]) -> None:
+        """Someone else has changed these since, so theirs are the values to put back."""
+        self._store({**self._values, **values})
+
     def forget(self, *names: str) -> None:
         """Call it once they have been put back."""
         self._store({name: value for name, value in self._values.items() if name not in names})
@@ -49,7 +53,7 @@ class Notes(Mapping[str, Any]):
         return len(self._values)
 
     def _store(self, values: dict[str, Any]) -> None:
-        if self._path and values.keys() != self._values.keys():
+        if self._path and values != self._values:
             try:
                 self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 write_whole(self._path, json.dumps(values), private=True)
