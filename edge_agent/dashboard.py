@@ -1,11 +1,13 @@
 """The gateway's page for its owner: this site's plan and devices, and what the site sends out."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from edge_agent.activity import Activity, activity, bounds
 from edge_agent.control.snapshot import DeviceSnapshot, Health, SiteSnapshot
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.schedule import SitePlan
@@ -23,11 +25,13 @@ from hushgrid_core.web.pages.content import (
     Table,
     Tile,
     Tone,
+    band,
     facts,
     series,
 )
 
 _NEAR_EXPIRY = timedelta(days=3)
+_TONES = {Health.OK: Tone.GOOD, Health.READ_ONLY: Tone.PLAIN}  # any other state is a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +70,7 @@ def gateway_page(gateway: Gateway) -> Page:
     whose = counted(len(gateway.homes), "household")
     sections = (
         _warnings(gateway),
+        _homes(gateway),
         plan and _plan(gateway, plan),
         _devices(gateway),
         _sent(gateway),
@@ -83,24 +88,36 @@ def gateway_page(gateway: Gateway) -> Page:
 
 
 def _status(gateway: Gateway) -> Status:
-    plan, zone = gateway.plan, gateway.now.tzinfo
-    by_themselves = "Devices run by themselves, as they would without this gateway."
-    if ailing := [device for device in gateway.devices if device.health is not Health.OK]:
+    site = gateway.site
+    if ailing := [d for d in gateway.devices if d.health not in _TONES]:
         detail = "; ".join(f"{device.name}: {device.health}" for device in ailing[:3])
         return Status(Tone.WARN, f"Check {counted(len(ailing), 'device')}", f"{detail}.")
-    if plan is None:
-        return Status(Tone.PLAIN, "No plan yet", by_themselves)
+    found = Counter(map(activity, site.homes))
+    doing = next((each for each in Activity if found[each]), Activity.ON_ITS_OWN)
+    if site.dry_run and (site.following or doing is not Activity.ON_ITS_OWN):
+        return Status(Tone.PLAIN, "Dry run", "Devices are read, and nothing is sent to them.")
+    tone, headline, detail = _state_of_plan(gateway)
+    if doing is Activity.ON_ITS_OWN:
+        return Status(tone, headline, f"{detail} {doing.meaning}".strip())
+    some = f" at {found[doing]} of {len(site.homes)} homes" if len(found) > 1 else ""
+    if site.following and doing is not Activity.OUTSIDE:
+        return Status(tone, f"Following the plan: {doing.label}{some}", f"{detail} {doing.meaning}")
+    detail = f"{headline}. {detail}".strip()
+    return Status(Tone.WARN, f"{doing.label.capitalize()}{some}", f"{doing.meaning} {detail}")
+
+
+def _state_of_plan(gateway: Gateway) -> tuple[Tone, str, str]:
+    if (plan := gateway.plan) is None:
+        return Tone.PLAIN, "No plan yet", ""
+    zone = gateway.now.tzinfo
     start, end = (plan.horizon.time_of(s).astimezone(zone) for s in (0, plan.horizon.slots))
     if gateway.site.following:
-        if gateway.site.dry_run:
-            return Status(Tone.PLAIN, "Dry run", "Devices are read, and nothing is sent to them.")
-        headline = "Following the plan" if gateway.devices else "The plan is in force"
-        return Status(Tone.GOOD, headline, f"It lasts until {words.minute(end)}.")
+        return Tone.GOOD, "The plan is in force", f"It lasts until {words.minute(end)}."
     if gateway.now < start:
-        return Status(Tone.PLAIN, f"The plan starts on {words.minute(start)}", by_themselves)
+        return Tone.PLAIN, f"The plan starts on {words.minute(start)}", ""
     if gateway.now < end:
-        return Status(Tone.WARN, "Waiting for a new plan", by_themselves)
-    return Status(Tone.WARN, f"The plan ran out on {words.day(end)} {end:%Y}", by_themselves)
+        return Tone.WARN, "Waiting for a new plan", ""
+    return Tone.WARN, f"The plan ran out on {words.day(end)} {end:%Y}", ""
 
 
 def _tiles(gateway: Gateway) -> Iterator[Tile]:
@@ -138,13 +155,32 @@ def _warnings(gateway: Gateway) -> Section | None:
     return Section("To look into", tables=(table,)) if found else None
 
 
+def _homes(gateway: Gateway) -> Section | None:
+    rows = tuple(
+        Row(
+            (home.id, doing.label, bounds(home), _amount(home.meter_kw) or "not measured"),
+            Tone.WARN if doing is Activity.OUTSIDE else Tone.PLAIN,
+        )
+        for home in gateway.site.homes
+        if home.devices
+        for doing in [Activity.ON_ITS_OWN if gateway.site.dry_run else activity(home)]
+    )
+    text = "An envelope is the net power that the feeder has room for. Below 0, the home exports."
+    table = Table("", ("Household", "Doing", "Envelope", "Meter"), rows)
+    return Section("Right now", text, tables=(table,)) if rows else None
+
+
 def _plan(gateway: Gateway, plan: SitePlan) -> Section:
     homes, x = gateway.homes, time_axis(plan.horizon, gateway.now)
     net_kw = np.sum(list((plan.meter_kw or plan.net_kw).values()), axis=0)
     net = series("Planned", Pen.PLAN, net_kw)
     partial = gateway.own_agents and not plan.meter_kw
     title = "This agent's part of the net power" if partial else "Net power"
-    charts = [Chart(title, "Power (kW), positive from the grid", x, (net,))]
+    low_kw, high_kw = np.sum([plan.envelope(id) for id in plan.meter_kw or plan.net_kw], axis=0)
+    label = "Envelope" if len(homes) == 1 else "The homes' envelopes, added up"
+    shade = (band(label, low_kw, high_kw),) if (high_kw > low_kw).any() else ()
+    note = "" if shade or not plan.power_kw else "This plan's envelope has no width."
+    charts = [Chart(title, "Power (kW), positive from the grid", x, (net,), note, bands=shade)]
     kinds = (
         ("PV generating", Pen.SUN, [h.column(pv) for h in homes for pv in h.pv]),
         ("Battery charging", Pen.BATTERY, [h.column(b) for h in homes for b in h.batteries]),
@@ -161,26 +197,23 @@ def _plan(gateway: Gateway, plan: SitePlan) -> Section:
 
 
 def _devices(gateway: Gateway) -> Section | None:
-    def amount(value: float | None, unit: str = "kW", decimals: int = 2) -> str:
-        return "" if value is None else f"{words.number(value, decimals)} {unit}"
-
     plan, planned_kw = gateway.plan, dict[str, float | None]()
     if plan and gateway.site.following:
         planned_kw |= {home.id: home.target_kw for home in gateway.site.homes}
         if 0 <= (position := plan.horizon.position_of(gateway.now)) < plan.horizon.slots:
             planned_kw |= {name: kw[int(position)] for name, kw in plan.power_kw.items()}
     rows = {
-        name: Row((name, "not connected", amount(planned_kw.get(name)), "", "", ""))
+        name: Row((name, "not connected", _amount(planned_kw.get(name)), "", "", ""))
         for home in gateway.homes
         for name in map(home.column, home.devices)
     }
     for home in gateway.site.homes:
         for device in home.devices:
             name = home.id if device.kind == "meter" else device.name
-            powers = map(amount, (planned_kw.get(name), device.command_kw, device.power_kw))
+            powers = map(_amount, (planned_kw.get(name), device.command_kw, device.power_kw))
             rows[name] = Row(
-                (device.name, device.health, *powers, amount(device.soc_percent, "%", 0)),
-                Tone.GOOD if device.health is Health.OK else Tone.WARN,
+                (device.name, device.health, *powers, _amount(device.soc_percent, "%", 0)),
+                _TONES.get(device.health, Tone.WARN),
             )
     columns = ("Device", "State", "Planned", "Commanded", "Measured", "Charge")
     table = Table("", columns, tuple(rows.values()))
@@ -190,13 +223,16 @@ def _devices(gateway: Gateway) -> Section | None:
 def _sent(gateway: Gateway) -> Section:
     kinds = {
         "To each cloud": "One random-looking share of the site's net power as it is being planned, "
-        "of its power with no control, and of the figures that steer the plan. It takes at least "
+        "of its power with no control, of the figures that steer the plan, and of the room left on "
+        "any feeder limit that it watches. It takes at least "
         f"{gateway.threshold} of the {len(gateway.clouds)} clouds together to read them.",
         "To the coordinator": "That this gateway is online, which clouds it reaches, why it sits a "
         "plan out, and when a feeder limit that it watches binds or fails.",
-        "Public": "Each household's name, bus and connection rating, and whether it has devices. "
-        "Where each device has its own agent, their names too.",
-        "Never in the clear": "Any power, charge level or tariff, or when a car is at home.",
+        "Public": "Each household's name, bus and connection rating, whether it has devices, and "
+        "its fallback envelope, which follows from those. The version of this software. Where each "
+        "device has its own agent, their names too.",
+        "Never in the clear": "Any power, charge level or tariff, a plan's envelope, or when a car "
+        "is at home.",
     }
     links = tuple(
         Row(
@@ -207,10 +243,15 @@ def _sent(gateway: Gateway) -> Section:
         for up in [peer in gateway.online]
     )
     note = (
-        "Sums over the feeder can still give something away to a neighbour. The network operator "
-        "checks that with the command “hushgrid audit”."
+        "Sums over the feeder, and the width of an envelope, can still give something away to a "
+        "neighbour. The network operator checks that with the command “hushgrid audit”. Links to "
+        "your own devices, broker or Home Assistant are as you set them up, and are not listed."
     )
     columns = ("Cloud or coordinator", "Link", "Sent for plans since the start")
     return Section(
         "What leaves the house", tables=(facts("", kinds.items(), note), Table("", columns, links))
     )
+
+
+def _amount(value: float | None, unit: str = "kW", decimals: int = 2) -> str:
+    return "" if value is None else f"{words.number(value, decimals)} {unit}"

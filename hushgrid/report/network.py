@@ -74,9 +74,11 @@ def flows_section(before: Assessment, after: Assessment) -> Section:
     def table_row(row: int) -> Row:
         line = feeder.lines[row]
         name, tone = f"{line.parent} → {line.bus}", Tone.BAD if use[row] > 1 else Tone.PLAIN
-        flows = (_range(kw.min(), kw.max()) for kw in (before.flows_kw[row], after.flows_kw[row]))
+        flows = (
+            words.between(kw.min(), kw.max()) for kw in (before.flows_kw[row], after.flows_kw[row])
+        )
         varies = np.ptp(np.nan_to_num([low[row], high[row]]), axis=1).any()
-        allowed = "by the slot" if varies else _range(low[row, 0], high[row, 0])
+        allowed = "by the slot" if varies else words.between(low[row, 0], high[row, 0])
         return Row((name, allowed, *flows), tone)
 
     drawn = rows if len(rows) <= _MOST_DRAWN_LINES else others[:_MOST_DRAWN_LINES]
@@ -166,10 +168,3 @@ def ac_verdict(check: Mapping[str, Any]) -> str:
     if broken := len(check["broken"]):
         return f"An AC power flow breaks {counted(broken, 'limit')}."
     return "Every limit holds in an AC power flow."
-
-
-def _range(low: float, high: float) -> str:
-    least, most = words.number(low, 1), words.number(high, 1)
-    if np.isinf(low):
-        return "none" if np.isinf(high) else f"up to {most}"
-    return f"{least} or more" if np.isinf(high) else f"{least} to {most}"

@@ -7,19 +7,25 @@ import ssl
 import subprocess
 import sys
 import time
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from edge_agent.config import load_agent_config
+from edge_agent.control.snapshot import DeviceSnapshot, Health, HomeSnapshot, Mode, SiteSnapshot
+from edge_agent.dashboard import Gateway, gateway_page
+from edge_agent.devices.driver import Kind
 from hushgrid_core.errors import InputError
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.schedule import Envelope, SitePlan
 from hushgrid_core.service.clock import FastClock
 from tests.support.commands import hushgrid
 from tests.support.deployment import edit, wait_until
 from tests.support.emulating import emulate
-from tests.support.pages import MARKUP, ask, self_signed
+from tests.support.pages import MARKUP, ask, part, self_signed
 from tests.support.project import PROJECT, program
 from tests.support.services import Loop, in_loop, save, street
 
@@ -59,6 +65,59 @@ async def test_the_owner_sees_this_site_and_no_other(loop):
     assert sorted(shown_kb) == pytest.approx(sorted(sent_kb), abs=0.06)
     assert "<img" not in text
     assert "h2/" not in text
+
+
+def home(mode, meter_kw, min_kw=-3.0, max_kw=5.0, health=Health.OK):
+    roof = DeviceSnapshot("h/roof", Kind.PV, "", health, 2.0, None, None, 0, ())
+    return HomeSnapshot("h", None, meter_kw, (roof,), mode, min_kw, max_kw)
+
+
+def page(*homes, envelopes=None, dry_run=False):
+    horizon = Horizon(datetime.fromisoformat("2026-06-16T11:00+01:00"), 30, 2)
+    following = homes[0].mode in (Mode.TARIFF, Mode.SCHEDULE)
+    net_kw = {"h": np.array([1.0, -2.0]), "other": np.ones(2)}
+    plan = SitePlan(horizon, {"h/roof": np.ones(2)}, net_kw, envelopes=envelopes or {})
+    site = SiteSnapshot(following, dry_run, homes, ())
+    now, never = horizon.time_of(1 if following else 9), datetime.max.replace(tzinfo=UTC)
+    return gateway_page(Gateway("b1", now, (), False, plan, site, 2, frozenset(), {}, never))
+
+
+@pytest.mark.parametrize(
+    ("homes", "tone", "words"),
+    [
+        ([home(Mode.TARIFF, 0.0)], "good", "running for the tariff It lasts until 16 Jun 12:00"),
+        ([home(Mode.SCHEDULE, None)], "good", "keeping to the schedule"),
+        ([home(Mode.SCHEDULE, 1.05, 1.0, 1.0)], "good", "keeping to the schedule"),
+        ([home(Mode.TARIFF, -2.95)], "good", "at the edge"),
+        ([home(Mode.TARIFF, 0.0), home(Mode.TARIFF, 5.0)], "good", "edge .* at 1 of 2 homes"),
+        ([home(Mode.TARIFF, -3.5)], "warn", "^Outside the envelope"),
+        ([home(Mode.FALLBACK, 9.0, max_kw=None)], "warn", "^Holding the fallback.*ran out"),
+        ([home(Mode.FALLBACK, 9.0)], "warn", "^Outside the envelope.*ran out"),
+        ([home(Mode.FALLBACK, 0.0, health=Health.READ_ONLY)], "warn", "ran out.*by themselves"),
+        ([home(Mode.RELEASED, 9.0, None, None)], "warn", "ran out.*by themselves"),
+        ([home(Mode.TARIFF, 0.0, health=Health.UNREACHABLE)], "warn", "^Check 1 device"),
+    ],
+)
+def test_the_banner_says_what_the_home_is_doing(homes, tone, words):
+    status = page(*homes).status
+    assert status.tone == tone
+    assert re.search(words, f"{status.headline} {status.detail}")
+
+
+def test_a_dry_run_claims_to_hold_nothing():
+    shown = page(home(Mode.FALLBACK, 0.0, max_kw=None), dry_run=True)
+    assert shown.status.headline == "Dry run"
+    assert part(shown, "Right now").tables[0].rows[0].cells[1:3] == (
+        "on its own",
+        "at least −3.0 kW",
+    )
+
+
+def test_the_envelope_is_drawn_around_the_plan():
+    envelope = Envelope(np.array([-3.0, -2.0]), np.array([5.0, 4.0]))
+    (shade,) = part(page(home(Mode.TARIFF, 0.0), envelopes={"h": envelope}), "Net power").bands
+    assert (shade.low, shade.high) == ((-2, -1), (6, 5))
+    assert "no width" in part(page(home(Mode.SCHEDULE, 0.0)), "Net power").note
 
 
 @pytest.mark.parametrize(

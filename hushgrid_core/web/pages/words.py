@@ -1,5 +1,6 @@
 """Numbers, times and long lists, as every page writes them."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import groupby
@@ -26,6 +27,14 @@ def amount(value: float, unit: str) -> str:
     """With the digits that it takes to compare it with a limit."""
     decimals = 0 if not unit else 4 if unit == "pu" else 3 if 0 < abs(value) < 0.1 else 2
     return f"{number(value, decimals)} {unit}".strip()
+
+
+def between(low: float, high: float) -> str:
+    """Either end may be infinite."""
+    least, most = number(low, 1), number(high, 1)
+    if math.isinf(low):
+        return "none" if math.isinf(high) else f"up to {most}"
+    return f"at least {least}" if math.isinf(high) else f"{least} to {most}"
 
 
 def day(moment: datetime) -> str:
