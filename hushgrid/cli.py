@@ -13,6 +13,7 @@ import argcomplete
 
 from hushgrid import commands
 from hushgrid.commands import Commands, Exit
+from hushgrid.shadowing import refuse_shadows
 from hushgrid_core.errors import InputError, ServiceError
 from hushgrid_core.version import VERSION
 
@@ -80,6 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
+    refuse_shadows()
     parser = build_parser()
     argcomplete.autocomplete(parser)
     options = parser.parse_args(arguments)
