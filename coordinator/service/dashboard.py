@@ -42,6 +42,7 @@ _LEFT_OUT = {
     "stand_ins": "Counted with a stand-in",
     "estimated": "Counted at the estimate",
     "unwatched": "Limits that nobody checked",
+    "no_envelope": "Held to the plan, with no envelope",
     "unconfirmed": "May not have applied it",
     "absent_clouds": "Absent clouds",
     "faulty_clouds": "Clouds with wrong shares",

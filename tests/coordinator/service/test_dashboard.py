@@ -83,13 +83,14 @@ def test_a_plan_that_rests_on_a_guess_is_never_green(keys, words):
 
 def test_the_room_for_envelopes_is_shaded_only_if_the_plan_gave_them():
     head = plan() | {"head_min_kw": [None] * 4, "head_max_kw": [90] * 4}
-    shown = page(head | {"envelopes": True, "background": 7})
+    shown = page(head | {"envelopes": True, "background": 7, "no_envelope": ["b"]})
     (room,) = part(shown, "Flow at the feeder head").bands
     assert (room.low, room.high) == ((None,) * 4, (90,) * 4)
     assert re.search("gave envelopes.* the limit of 90 kW.</p>", as_html(shown))
+    assert part(shown, "Left out or short").rows[0].cells[1] == "b"
     assert "background, of 7 homes" in shown.status.detail
 
-    new_keys = "envelopes", "background", "estimated"
+    new_keys = "envelopes", "no_envelope", "background", "estimated"
     stored_by_the_release = {key: head[key] for key in head if key not in new_keys}
     chart = part(page(stored_by_the_release), "Flow at the feeder head")
     assert not chart.bands
