@@ -3,6 +3,7 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from edge_agent.devices.driver import Configure, Kind, Opener
+from edge_agent.devices.makers import MAKERS, OWN_MAP
 from hushgrid_core.io.findings import shown, suggestion
 from hushgrid_core.io.keys import Section
 
@@ -12,6 +13,10 @@ _BUILT_IN = (
     EntryPoint("sunspec", "edge_agent.devices.sunspec.driver:configure", GROUP),
     EntryPoint("mqtt", "edge_agent.devices.mqtt:configure", GROUP),
     EntryPoint("ocpp", "edge_agent.devices.ocpp.settings:configure", GROUP),
+    *(
+        EntryPoint(name, "edge_agent.devices.makers.driver:configure", GROUP)
+        for name in (*MAKERS, OWN_MAP)
+    ),
 )
 
 

@@ -24,21 +24,25 @@ class Panels:
 
 @dataclass(frozen=True)
 class Storage:
+    """Running by itself, it does not discharge below `reserve_kwh`."""
+
     capacity_kwh: float
     initial_kwh: float
     charge_kw: float
     discharge_kw: float
     efficiency: float = 1.0
+    reserve_kwh: float = 0.0
 
 
 @dataclass(frozen=True)
 class Order:
-    """A range to keep a power in, until a Unix time."""
+    """A range to keep a power in, until a Unix time. Within it, a meter is held at `grid_kw`."""
 
     low_kw: float = -math.inf
     high_kw: float = math.inf
     until_s: float = -math.inf
     from_grid: bool = True
+    grid_kw: float = 0.0
 
 
 NO_ORDER = Order()
@@ -79,8 +83,11 @@ def clear_sky(rated_kw: float, zone: tzinfo | None = None) -> Curve:
 class Inverter:
     """Panels, a battery or both. Left alone, the panels give all they can and the battery idles.
 
-    `limit` bounds the AC output and `dispatch` the battery's power. Call `advance` before
-    replacing either.
+    One that is given `load_kw`, all else behind its home's meter, has that meter as a hybrid does:
+    left alone, its battery takes the surplus and covers the load.
+
+    `limit` bounds the AC output, `dispatch` the battery's power, and `export_limit_kw` what the
+    home exports. Call `advance` before replacing any.
     """
 
     def __init__(
@@ -89,13 +96,17 @@ class Inverter:
         panels: Panels | None = None,
         storage: Storage | None = None,
         ramp_seconds: float = 5.0,
+        load_kw: Curve | None = None,
+        rated_kw: float | None = None,
     ) -> None:
-        self.clock, self.panels, self.storage = clock, panels, storage
-        self.rated_kw = max(
+        self.clock, self.panels, self.storage, self.load_kw = clock, panels, storage, load_kw
+        self.rated_kw = rated_kw or max(
             panels.rated_kw if panels else 0.0,
             max(storage.charge_kw, storage.discharge_kw) if storage else 0.0,
         )
         self.limit = self.dispatch = NO_ORDER
+        self.export_limit_kw = math.inf
+        self.self_consumes = load_kw is not None
         self.connected = True
         self._ramp_kw_per_s = self.rated_kw / ramp_seconds
         self._time_s = clock.now().timestamp()
@@ -103,6 +114,17 @@ class Inverter:
         self._battery_kw = self._refused_kwh = 0.0
         self._stored_kwh = storage.initial_kwh if storage else 0.0
         self._lowest_kwh = self._highest_kwh = self._stored_kwh
+
+    def settle(self) -> None:
+        """Skip the battery's ramp, as if it had been running for a while."""
+        self.advance()
+        if self.storage:
+            load_kw = self._load_at(self._time_s)
+            self._battery_kw = self._wanted_kw(self.storage, NO_ORDER, self.rated_kw, load_kw, 1.0)
+
+    def grid_kw(self) -> float:
+        """What its meter shows, positive on import."""
+        return self._load_at(self.advance()) - self._pv_kw + self._battery_kw
 
     def measure(self) -> Measurement:
         now_s = self.advance()
@@ -133,17 +155,35 @@ class Inverter:
         )
         self._time_s = end_s
         self._sun_kw = self._sun_at(end_s)
+        load_kw = self._load_at(end_s)
+        output_kw = min(limit.high_kw, self.rated_kw, max(0.0, load_kw + self.export_limit_kw))
         if self.storage:
-            self._move_energy(self.storage, dispatch, seconds)
-        ceiling_kw = max(0.0, min(limit.high_kw, self.rated_kw) + self._battery_kw)
+            wanted_kw = self._wanted_kw(self.storage, dispatch, output_kw, load_kw, seconds)
+            self._move_energy(self.storage, wanted_kw, seconds, dispatch)
+        ceiling_kw = max(0.0, output_kw + self._battery_kw)
         wanted_kw = min(self._sun_kw, ceiling_kw) if self.connected else 0.0
         # A cloud does not wait for the ramp.
         self._pv_kw = min(self._ramp(self._pv_kw, wanted_kw, seconds), self._sun_kw)
 
-    def _move_energy(self, storage: Storage, order: Order, seconds: float) -> None:
-        wanted_kw = min(max(0.0, order.low_kw), order.high_kw) if self.connected else 0.0
+    def _wanted_kw(
+        self, storage: Storage, order: Order, output_kw: float, load_kw: float, seconds: float
+    ) -> float:
+        """The battery's power, when the inverter may give `output_kw` at most."""
+        own_kw = 0.0
+        if self.self_consumes:
+            hours = seconds / 3600
+            spare_kwh = max(0.0, self._stored_kwh - storage.reserve_kwh) * storage.efficiency
+            room_kwh = (storage.capacity_kwh - self._stored_kwh) / storage.efficiency
+            surplus_kw = self._sun_kw - min(load_kw - order.grid_kw, output_kw)
+            own_kw = min(max(surplus_kw, -spare_kwh / hours), room_kwh / hours)
+        wanted_kw = min(max(own_kw, order.low_kw), order.high_kw) if self.connected else 0.0
         most_kw = storage.charge_kw if order.from_grid else min(storage.charge_kw, self._sun_kw)
-        wanted_kw = min(max(wanted_kw, -storage.discharge_kw), most_kw)
+        least_kw = -min(storage.discharge_kw, output_kw if self.load_kw else math.inf)
+        return min(max(wanted_kw, least_kw), most_kw)
+
+    def _move_energy(
+        self, storage: Storage, wanted_kw: float, seconds: float, order: Order
+    ) -> None:
         before_kw = self._battery_kw
         self._battery_kw = self._ramp(before_kw, wanted_kw, seconds)
         change_kw = self._battery_kw - before_kw
@@ -153,13 +193,17 @@ class Inverter:
         self._stored_kwh = min(max(stored_kwh, 0.0), storage.capacity_kwh)
         if self._stored_kwh != stored_kwh:
             self._battery_kw = 0.0
-            self._refused_kwh += abs(stored_kwh - self._stored_kwh)
+            if not self.self_consumes or order.low_kw > 0 or order.high_kw < 0:
+                self._refused_kwh += abs(stored_kwh - self._stored_kwh)
         self._lowest_kwh = min(self._lowest_kwh, self._stored_kwh)
         self._highest_kwh = max(self._highest_kwh, self._stored_kwh)
 
     def _ramp(self, power_kw: float, wanted_kw: float, seconds: float) -> float:
         reach_kw = self._ramp_kw_per_s * seconds
         return min(max(wanted_kw, power_kw - reach_kw), power_kw + reach_kw)
+
+    def _load_at(self, time_s: float) -> float:
+        return float(self.load_kw(datetime.fromtimestamp(time_s, UTC))) if self.load_kw else 0.0
 
     def _sun_at(self, time_s: float) -> float:
         if self.panels is None:

@@ -22,7 +22,7 @@ from hushgrid_core.errors import ServiceError
 
 HOST = "127.0.0.1"
 
-_READ, _WRITE_ONE, _WRITE_MANY = 3, 6, 16
+_READ, _READ_INPUTS, _WRITE_ONE, _WRITE_MANY = 3, 4, 6, 16
 _HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, unit
 
 
@@ -39,16 +39,17 @@ def answer(unit: Unit | None, request: bytes) -> bytes:
 def _serve(unit: Unit, request: bytes) -> bytes:
     function = request[0]
     refuses_many = function == _WRITE_MANY and Quirk.SINGLE_WRITES in unit.quirks
-    if function not in (_READ, _WRITE_ONE, _WRITE_MANY) or refuses_many:
+    if function not in (_READ, _READ_INPUTS, _WRITE_ONE, _WRITE_MANY) or refuses_many:
         raise RefusedError(ILLEGAL_FUNCTION)
     if len(request) < 5:
         raise RefusedError(ILLEGAL_VALUE)
     address, number = struct.unpack_from(">HH", request, 1)
-    if function == _READ:
+    if function in (_READ, _READ_INPUTS):
         if not 1 <= number <= 125:
             raise RefusedError(ILLEGAL_VALUE)
         unit.reads += 1
-        return struct.pack(f">BB{number}H", function, 2 * number, *unit.read(address, number))
+        words = (unit.read if function == _READ else unit.read_inputs)(address, number)
+        return struct.pack(f">BB{number}H", function, 2 * number, *words)
     unit.writes += 1
     if function == _WRITE_ONE:
         unit.write(address, [number])

@@ -36,6 +36,9 @@ class Unit(ABC):
     @abstractmethod
     def read(self, address: int, count: int) -> Sequence[int]: ...
 
+    def read_inputs(self, address: int, count: int) -> Sequence[int]:
+        raise RefusedError(ILLEGAL_FUNCTION)
+
     def write(self, address: int, words: Sequence[int]) -> None:
         raise RefusedError(ILLEGAL_FUNCTION)
 
@@ -92,6 +95,8 @@ class DumpUnit(Unit):
             return [self._words[address + offset] for offset in range(count)]
         except KeyError:
             raise RefusedError(ILLEGAL_ADDRESS) from None
+
+    read_inputs = read
 
 
 def read_dump(path: Path) -> DumpUnit:
