@@ -155,6 +155,9 @@ class Sensor:
             # Only a DeviceError's text is known to hold no measurement.
             known = isinstance(error, DeviceError | UnsavedError)
             self._warn(topic, str(error) if known else f"its driver raised {type(error).__name__}")
+            if topic == "link":  # which explains any write that has just failed
+                self._warnings.pop("command", None)
+                self._warnings.pop("release", None)
             if topic == "link" or not isinstance(error, RefusedError | UnsavedError):
                 self._connected, self._reading, self._failed_s = False, None, self._now_s()
                 self._failures += 1

@@ -1,158 +1,184 @@
 """The `sunspec` driver: a PV inverter, a battery, one side of a hybrid, or a meter."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from enum import StrEnum
 
 from edge_agent.devices.address import HostPort, SerialPort, read_modbus
 from edge_agent.devices.driver import Context, DeviceError, Kind, Nameplate, Opener, Reading
 from edge_agent.devices.modbus import Link
 from edge_agent.devices.sunspec import points
-from edge_agent.devices.sunspec.controls import Control
+from edge_agent.devices.sunspec.controls import Window
 from edge_agent.devices.sunspec.points import Point
-from edge_agent.devices.sunspec.survey import Survey, survey
-from edge_agent.devices.sunspec.unit import Unit, Values
+from edge_agent.devices.sunspec.steering import Steering
+from edge_agent.devices.sunspec.survey import Flows, Survey, survey
+from edge_agent.devices.sunspec.unit import Layout, Unit
 from hushgrid_core.io.keys import Section
+
+_NEXT_TO_NOTHING_KW = 0.001  # on a nameplate, 0 means that the device does not say
+
+
+class WordOrder(StrEnum):
+    HIGH_FIRST = "high-first"
+    LOW_FIRST = "low-first"
 
 
 def configure(section: Section, kind: Kind) -> Opener:
     address, number, timeout_s = read_modbus(section)
+    base = section.integer("base", high=0xFFF0) if section.has("base") else None
+    order = section.choice("word_order", WordOrder, WordOrder.HIGH_FIRST)
+    capped = kind is Kind.PV and section.has("ceiling_kw")
+    ceiling_kw = section.number("ceiling_kw", low=0) if capped else None
     if kind is Kind.CAR:
-        section.error("driver", "SunSpec has no model for a car charger; use `driver: mqtt`")
-    return opener(address, number, kind, timeout_s)
+        section.error("driver", "SunSpec has no model for a car charger; use `ocpp` or `mqtt`")
+    layout = Layout(base, order is WordOrder.LOW_FIRST)
+    return opener(address, number, kind, timeout_s, layout, ceiling_kw)
 
 
-def opener(address: HostPort | SerialPort, unit: int, kind: Kind, timeout_s: float) -> Opener:
+def opener(
+    address: HostPort | SerialPort,
+    number: int,
+    kind: Kind,
+    timeout_s: float,
+    layout: Layout | None = None,
+    ceiling_kw: float | None = None,
+) -> Opener:
     def open_driver(context: Context) -> SunSpecDriver:
         link = Link.shared(context, address, timeout_s)
-        return SunSpecDriver(Unit(link, unit), kind, read_only=context.read_only)
+        kinds = context.shared.setdefault((Unit, link, number), set())
+        kinds.add(kind)
+        unit = Unit(link, number, layout or Layout(), context.writes)
+        return SunSpecDriver(unit, kind, kinds, context, ceiling_kw)
 
     return open_driver
 
 
 class SunSpecDriver:
-    def __init__(self, unit: Unit, kind: Kind, *, read_only: bool = False) -> None:
-        self._unit, self._kind, self._read_only = unit, kind, read_only
-        self._control: Control | None = None
-        self._power: tuple[Point, ...] = ()
+    """`kinds` is all that the config has at this unit."""
+
+    def __init__(
+        self, unit: Unit, kind: Kind, kinds: set[Kind], context: Context, ceiling_kw: float | None
+    ) -> None:
+        self._unit, self._kind, self._kinds = unit, kind, kinds
+        self._notes, self._ceiling_kw = context.notes, ceiling_kw
+        self._steering: Steering | None = None
+        self._flows = Flows(())
         self._polled: tuple[Point, ...] = ()
-        self._hybrid = False
-        self._values = Values({})
+        self._refused: dict[Point, str] = {}
+        self._has_timer = False
+        self._serial: str | None = None
+        self._charging_kw = 0.0  # of the battery beside these panels
         self._asked_kw: float | None = None
-        self._allowed_grid_charging = False
 
     async def connect(self) -> Nameplate:
         found = await survey(self._unit)
-        self._values = found.values
         self._choose_points(found)
+        self._serial = found.values.text(points.SERIAL)
+        if self._serial and self._notes.get("serial") not in (None, self._serial):
+            self._notes.forget(*self._notes)  # they are of a device that has been replaced
+        control = {Kind.PV: found.limit, Kind.BATTERY: found.dispatch}.get(self._kind)
+        self._steering, self._has_timer = None, False
+        if control:
+            self._polled += control.polled
+            self._steering = Steering(
+                self._unit, control, self._notes, self._ceiling_kw, self._refused
+            )
+            self._steering.see(found.values)
+            self._has_timer = self._steering.has_timer
         names = (found.values.text(point) for point in (points.MANUFACTURER, points.MODEL))
+        charge_kw, discharge_kw = self._battery_rates_kw(found)
         return Nameplate(
             " ".join(filter(None, names)),
-            has_timer=self._control is not None and found.has_timer(self._control),
-            charge_kw=found.kilowatts(*points.CHARGE_WATTS, points.WINDOW_WATTS) or None,
-            discharge_kw=found.kilowatts(*points.DISCHARGE_WATTS, points.WINDOW_WATTS) or None,
+            self._has_timer,
+            charge_kw,
+            discharge_kw,
             reserve_percent=found.values.first(points.RESERVE_PERCENT),
+            controllable=control is not None or self._kind is Kind.METER,
+            warnings=tuple(self._shortcomings(found)),
         )
 
     async def read(self) -> Reading:
-        values = self._values = await self._unit.read(self._polled)
-        watts, control = values.first(self._power), self._control
-        in_force = control is not None and values[control.switch] == control.on
-        reading = Reading(
-            None if watts is None else watts / (-1000 if self._kind is Kind.BATTERY else 1000),
-            values.first(points.SOC_PERCENT),
-            control.power_kw(values) if control and in_force else None,
+        values, flows, steering = await self._unit.read(self._polled), self._flows, self._steering
+        power_kw = flows.output_kw(values)
+        if flows.shows_battery and self._kind is Kind.PV:
+            power_kw, self._charging_kw = flows.panels_kw(values), flows.battery_kw(values) or 0.0
+        elif flows.shows_battery:
+            power_kw = flows.battery_kw(values)
+        elif self._kind is Kind.BATTERY and power_kw is not None:
+            power_kw = -power_kw
+        reading = Reading(power_kw, values.first(points.SOC_PERCENT))
+        if steering is None:
+            return reading
+        steering.see(values)
+        # A hybrid limits its output, which is the panels' less the battery's.
+        limit_kw, ceiling_kw = steering.command_kw, steering.ceiling_kw
+        command_kw = None if limit_kw is None else limit_kw + self._charging_kw
+        if limit_kw == 0 and self._asked_kw is not None and self._kind is Kind.PV:
+            command_kw = min(self._charging_kw, self._asked_kw)  # no limit can go lower
+        warnings = list(self._refused.values())
+        if ceiling_kw is not None and self._ceiling_kw is None:
+            fix = "if it is not meant to be there, remove it on the device or set `ceiling_kw`"
+            warnings.append(f"a limit that this agent did not set is in force, and is kept; {fix}")
+        return replace(
+            reading,
+            command_kw=command_kw,
+            ceiling_kw=None if ceiling_kw is None else ceiling_kw + self._charging_kw,
+            warnings=tuple(warnings),
         )
-        return self._panels_alone(reading) if self._hybrid else reading
 
     async def command(self, power_kw: float, revert_s: int, *, afresh: bool) -> None:
-        control, values = self._control, self._values
-        if control is None:
+        if self._steering is None:
             raise DeviceError("it takes no commands")
         self._asked_kw = power_kw
-        if self._hybrid:
-            power_kw += (values[points.BATTERY_WATTS] or 0.0) / 1000
-        changes = [
-            (point, words)
-            for point, value in control.settings(power_kw, values)
-            if (words := values.encode(point, value)) != values.raw(point)
-        ]
-        await self._arm_timer(control, revert_s)
-        # Written a word at a time, a long value passes through nonsense unless one word stays.
-        torn = self._unit.single_writes and any(
-            len(words) > 1 and words[0] != values.raw(point)[0] for point, words in changes
-        )
-        if afresh or torn:
-            await self._write(control.switch, (0,))
-        for point, words in changes:
-            await self._write(point, words)
-            self._allowed_grid_charging |= point == points.WINDOW_FROM_GRID
-        await self._write(control.switch, (control.on,))
+        if self._serial:
+            self._notes.keep({"serial": self._serial})
+        timer_s = revert_s if self._has_timer else None
+        await self._steering.command(power_kw - self._charging_kw, timer_s, afresh=afresh)
 
     async def release(self) -> None:
-        if self._control and self._values[self._control.switch] != 0:
-            await self._write(self._control.switch, (0,))
-        if self._allowed_grid_charging:
-            await self._write(points.WINDOW_FROM_GRID, (0,))
-            self._allowed_grid_charging = False
+        if self._steering:
+            await self._steering.release()
 
     async def close(self) -> None:
         self._unit.link.close()
 
     def _choose_points(self, found: Survey) -> None:
-        values = found.values
-        soc = [point for point in points.SOC_PERCENT if values[point] is not None][:1]
-        has_battery_power = values[points.BATTERY_WATTS] is not None
-        self._hybrid = self._kind is Kind.PV and found.dispatch is not None and bool(soc)
-        if self._hybrid and not has_battery_power:
+        flows = found.meter if self._kind is Kind.METER else found.inverter
+        has_panels = self._kind is Kind.PV or (
+            self._kind is Kind.BATTERY and Kind.PV in self._kinds
+        )
+        soc = [point for point in points.SOC_PERCENT if found.values[point] is not None][:1]
+        if has_panels and found.dispatch and soc and not flows.shows_battery:
             raise DeviceError(
-                "it has a battery but no model 802, so the power of its panels cannot be told "
-                "from the battery's; read it through its maker's bridge with `driver: mqtt`"
+                "it shows its battery's power in neither model 802 nor 160, so that cannot be told "
+                "from its panels'; use its maker's driver, or a bridge"
             )
-        candidates = points.METER_WATTS if self._kind is Kind.METER else points.AC_WATTS
-        if self._kind is Kind.BATTERY and has_battery_power:
-            candidates = (points.BATTERY_WATTS,)
-        listed = tuple(filter(self._unit.has, candidates))
-        if not listed:
+        if self._kind is Kind.BATTERY and flows.shows_battery and not flows.by_difference:
+            flows = replace(flows, output=())
+        elif not flows.output:
             raise DeviceError(f"it reports no {self._kind} power; check `unit` with hushgrid probe")
-        # At night none may have a value, and then any of them may be the one that gets it.
-        self._power = tuple(point for point in listed if values[point] is not None)[:1] or listed
-        self._polled = (*self._power, points.BATTERY_WATTS) if self._hybrid else self._power
-        if self._kind is Kind.METER:
-            return
-        if self._kind is Kind.BATTERY:
+        self._flows, self._polled, self._charging_kw = flows, flows.points, 0.0
+        if self._kind is Kind.BATTERY and found.has_battery:
             self._polled += tuple(soc) or points.SOC_PERCENT
-        self._control = found.limit if self._kind is Kind.PV else found.dispatch
-        if self._control:
-            self._polled += self._control.points
-        elif not self._read_only:
+
+    def _battery_rates_kw(self, found: Survey) -> tuple[float | None, float | None]:
+        """Within a window that was there before."""
+        charge_kw = found.kilowatts(*points.CHARGE_WATTS, points.WINDOW_WATTS) or None
+        discharge_kw = found.kilowatts(*points.DISCHARGE_WATTS, points.WINDOW_WATTS) or None
+        steering, whole_kw = self._steering, found.kilowatts(points.WINDOW_WATTS)
+        if not (steering and whole_kw and isinstance(steering.control, Window)):
+            return charge_kw, discharge_kw
+        into_kw, out_kw = (
+            max(whole_kw * percent / 100, _NEXT_TO_NOTHING_KW)
+            for percent in steering.control.open_percent(steering.rest)
+        )
+        return min(charge_kw or into_kw, into_kw), min(discharge_kw or out_kw, out_kw)
+
+    def _shortcomings(self, found: Survey) -> Iterator[str]:
+        if self._kind is not Kind.METER and self._steering is None:
             models = "123 or 704" if self._kind is Kind.PV else "124 or 704"
-            raise DeviceError(f"it cannot be controlled: it does not implement model {models}")
-
-    def _panels_alone(self, output: Reading) -> Reading:
-        """A hybrid measures and limits its AC output, which is the panels' less the battery's."""
-        watts = self._values[points.BATTERY_WATTS]
-        if watts is None or output.power_kw is None:
-            return Reading(None)
-        charging_kw = -watts / 1000
-        reading = Reading(output.power_kw + charging_kw)
-        if output.command_kw is None:
-            return reading
-        limit_kw = output.command_kw + charging_kw
-        if output.command_kw == 0 and self._asked_kw is not None:
-            limit_kw = min(limit_kw, self._asked_kw)  # no limit can go lower
-        return replace(reading, command_kw=limit_kw)
-
-    async def _arm_timer(self, control: Control, revert_s: int) -> None:
-        """Before anything else, so that no command is ever in force without it."""
-        if control.after and self._values[control.after]:
-            await self._write(control.after, (0,))
-        if self._values[control.timer] in (None, revert_s):
-            return
-        await self._write(control.timer, control.timer.pack(revert_s))
-        if not (await self._unit.read([control.timer]))[control.timer]:
-            raise DeviceError("it did not keep its revert timer, so it is given no command")
-
-    async def _write(self, point: Point, words: tuple[int, ...]) -> None:
-        # Noted first: a write that times out may still have happened, and must still be undone.
-        if self._control and point == self._control.switch and words != (0,):
-            self._values = Values({**self._values.words, (point.model, point.offset): words[0]})
-        await self._unit.write(point, words)
+            yield f"it is only read: it does not implement model {models}"
+        if self._kind is Kind.BATTERY and self._flows.by_difference:
+            yield "its power is estimated from the panels' and the output, so it includes losses"
+        if self._kind is Kind.PV and found.has_battery and not self._flows.shows_battery:
+            yield "it has a battery whose power it does not show, which is counted as the panels'"

@@ -15,6 +15,7 @@ class Type(Enum):
     INT32 = ">i"
     UINT32 = ">I"
     FLOAT32 = ">f"
+    LABEL = ">16s"
     TEXT = ">32s"
 
 
@@ -59,6 +60,7 @@ class Point:
 
 MANUFACTURER = Point(1, "Mn", 2, Type.TEXT)
 MODEL = Point(1, "Md", 18, Type.TEXT)
+SERIAL = Point(1, "SN", 50, Type.TEXT)
 
 # Alternatives for one quantity, the preferred first.
 AC_WATTS = (
@@ -90,6 +92,7 @@ DISCHARGE_WATTS = (
     Point(802, "WDisChaRteMax", 5, scale=54),
 )
 BATTERY_WATTS = Point(802, "W", 47, Type.INT16, 63)  # positive when discharging
+STORAGE_WATT_HOURS = (Point(713, "WHRtg", 2, scale=7), Point(802, "WHRtg", 3, scale=53))
 
 LIMIT_123 = Point(123, "WMaxLimPct", 5, scale=23)
 LIMIT_123_TIMER = Point(123, "WMaxLimPct_RvrtTms", 7)
@@ -104,6 +107,7 @@ WINDOW_FROM_GRID = Point(124, "ChaGriSet", 17)
 
 LIMIT_704_SWITCH = Point(704, "WMaxLimPctEna", 14)
 LIMIT_704 = Point(704, "WMaxLimPct", 15, scale=54)
+LIMIT_704_FALLBACK = Point(704, "WMaxLimPctRvrt", 16, scale=54)
 LIMIT_704_AFTER = Point(704, "WMaxLimPctEnaRvrt", 17)
 LIMIT_704_TIMER = Point(704, "WMaxLimPctRvrtTms", 18, Type.UINT32)
 
@@ -112,3 +116,11 @@ SETPOINT_MODE = Point(704, "WSetMod", 23)
 SETPOINT = Point(704, "WSet", 24, Type.INT32, 55)
 SETPOINT_AFTER = Point(704, "WSetEnaRvrt", 30)
 SETPOINT_TIMER = Point(704, "WSetRvrtTms", 31, Type.UINT32)
+
+
+def dc_inputs(length: int) -> list[tuple[Point, Point]]:
+    """The label and the power of each module in a model 160 of this many registers."""
+    return [
+        (Point(160, "IDStr", start + 1, Type.LABEL), Point(160, "DCW", start + 11, scale=4))
+        for start in range(10, length - 19, 20)
+    ]

@@ -190,10 +190,9 @@ async def test_a_steady_plan_is_written_only_to_renew_the_timer(tmp_path, family
     bench = Bench(tmp_path, family)
     await bench.start()
     await bench.follow(battery=1)
-    requests, commands = bench.units["battery"].writes, bench.device(BATTERY).writes
+    registers = bench.device(BATTERY).writes
     await bench.wait(900)
-    assert bench.units["battery"].writes - requests == 10
-    assert bench.device(BATTERY).writes - commands == 10
+    assert bench.device(BATTERY).writes - registers == 10 * 3  # two of power, and the switch
     assert bench.units["pv"].writes == 0
 
 
