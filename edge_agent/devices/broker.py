@@ -7,7 +7,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from edge_agent.devices.address import HostPort, read_address
-from edge_agent.devices.login import read_secret, read_tls
+from edge_agent.devices.credentials import read_secret, read_tls
 from hushgrid_core.io.keys import Section
 
 
