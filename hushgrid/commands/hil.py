@@ -37,7 +37,7 @@ def register(commands: Commands) -> None:
         dest="faults",
         action="append",
         metavar="PART:NAME@FROM[-TO]",
-        help="break a cloud, agent, link, inverter or meter, as in agent:b4@11:00-12:30",
+        help="break a cloud, agent, link, inverter, meter or charger, as in agent:b4@11:00-12:30",
     )
     add = group("devices")
     add("--family", choices=["1xx", "7xx"], help="of SunSpec models (default: each in turn)")
@@ -48,6 +48,11 @@ def register(commands: Commands) -> None:
         choices=[quirk.value for quirk in Quirk],
         metavar="NAME",
         help="make every inverter misbehave, as `emulate` does",
+    )
+    add(
+        "--chargers",
+        choices=["1.6", "2.0.1", "mixed"],
+        help="put each car on an emulated charger of this OCPP version",
     )
     add(
         "--real",

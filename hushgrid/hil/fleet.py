@@ -68,7 +68,7 @@ class EmulatedFleet:
                 gather_s = _GATHER_WITH_FAULTS_S if self._script.faults else _PATIENCE_S
                 config["timing"] = {"gather_seconds": gather_s, "round_seconds": _PATIENCE_S}
             elif peer.role is Role.AGENT:
-                self._hook_up(config)
+                self._hook_up(config, path.parent)
                 if any(f.part is Part.LINK and f.target == peer.name for f in self._script.faults):
                     await self._put_behind_relays(peer.name, config, stack)
             write_whole(path, yaml_text(config), private=True)
@@ -178,20 +178,21 @@ class EmulatedFleet:
     def _clouds(self) -> list[Peer]:
         return [peer for peer in self._services if peer.role is Role.CLOUD]
 
-    def _hook_up(self, config: dict[str, Any]) -> None:
+    def _hook_up(self, config: dict[str, Any], folder: Path) -> None:
         script, world = self._script, self._world
         config["control"] = {"period_seconds": script.period_s, "revert_seconds": script.revert_s}
         for entry in config["households"]:
-            inverters = [*entry.get("pv", ()), *entry.get("batteries", ())]
-            for device in inverters:
-                device["control"] = world.hookup(f"{entry['id']}/{device['id']}")
-            if inverters or self._case.aggregation is not Aggregation.DER:
-                entry["meter"] = world.hookup(entry["id"])
+            driven = [*entry.get("pv", ()), *entry.get("batteries", ())]
+            driven += entry.get("evs", ()) if script.chargers else ()
+            for device in driven:
+                device["control"] = world.hookup(f"{entry['id']}/{device['id']}", folder)
+            if driven or self._case.aggregation is not Aggregation.DER:
+                entry["meter"] = world.hookup(entry["id"], folder)
                 entry.setdefault("load", 0)
             if self._case.aggregation is Aggregation.DER:
                 home = next(home for home in script.scenario.households if home.id == entry["id"])
                 config["control"]["meter_share"] = 1 / max(len(home.pv), len(home.batteries), 1)
-                config["tell_devices"] = not inverters and "evs" not in entry
+                config["tell_devices"] = not driven and "evs" not in entry
 
     async def _put_behind_relays(
         self, agent: str, config: dict[str, Any], stack: AsyncExitStack

@@ -23,6 +23,7 @@ FORMAT = 1
 
 _TOLERANCE_KW = 0.2
 _TOLERANCE_PU = 0.002
+_TOLERANCE_CAR_KWH = 0.1
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,7 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
             for fault in script.faults
         ],
         "reversions": [asdict(reversion) for reversion in trace.reversions],
+        "chargings": [asdict(charging) for charging in trace.chargings],
         "notice": NOTICE,
     }
     by_name = {check.name: check for check in checks}
@@ -205,6 +207,10 @@ def _safety_checks(script: Script, trace: Trace) -> Iterator[Check]:
     beyond_kwh = max([0.0, *trace.beyond_range_kwh.values()])
     what = "furthest that a battery left its range"
     yield Check("battery", what, beyond_kwh, DEVICE_TOLERANCE_KW, "kWh")
+    if trace.chargings:
+        short_kwh = max(0.0, *(each.due_kwh - each.delivered_kwh for each in trace.chargings))
+        what = "most that a car left short of its need"
+        yield Check("car", what, short_kwh, _TOLERANCE_CAR_KWH, "kWh")
     if any(fault.part is Part.AGENT for fault in script.faults):
         what = f"longest that a dead agent's command lasted, of {len(trace.reversions)}"
         longest_s = max((reversion.seconds for reversion in trace.reversions), default=0.0)

@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from hushgrid import extras
 from hushgrid.ac import require_ac
 from hushgrid.hil.clock import SteppedClock
 from hushgrid.hil.faults import Faults
 from hushgrid.hil.fleet import EmulatedFleet
 from hushgrid.hil.outcome import Outcome, judge, outcome_tables
-from hushgrid.hil.trace import Trace
+from hushgrid.hil.trace import Charging, Trace
 from hushgrid.hil.trial import Script, Trial
 from hushgrid.hil.world import World
 from hushgrid.report.loop import loop_page
@@ -47,6 +48,8 @@ def run_trial(
     for warning in script.truth.warnings:
         on_warning(warning)
     require_ac()
+    if script.chargers:
+        extras.require("ocpp", "ocpp", "an emulated charger")
     prepare_folder(out)
     allow_many_sockets()
     with tempfile.TemporaryDirectory(prefix="hushgrid-hil-") as folder:
@@ -120,6 +123,7 @@ class _Rig:
         self._faults.finish(self._clock.now())
         self._trace.reversions = self._faults.reversions
         self._note_battery_ranges()
+        self._trace.chargings = list(self._chargings())
         return self._trace
 
     async def _plan(self, slot: int) -> None:
@@ -172,6 +176,18 @@ class _Rig:
             for battery in home.batteries:
                 name = home.column(battery)
                 trace.stored_kwh[name].append(world.stored_kwh(name, battery))
+
+    def _chargings(self) -> Iterator[Charging]:
+        """A need that full power could not meet is not held against the gateway."""
+        script = self._script
+        for home in script.scenario.households:
+            for car in home.cars:
+                if garage := self._world.garages.get(name := home.column(car)):
+                    stay = car.depart - max(car.arrive, script.start)
+                    due_kwh = min(car.need_kwh, car.charge_kw * max(stay / timedelta(hours=1), 0))
+                    charge = garage.charger.measure()
+                    due_kwh *= car.depart <= script.end
+                    yield Charging(name, due_kwh, charge.delivered_kwh, charge.starts)
 
     def _note_battery_ranges(self) -> None:
         """An emulator's own protection would hide an overrun, so what it refused counts too."""

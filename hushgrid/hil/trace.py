@@ -25,6 +25,19 @@ class Reversion:
     seen: bool
 
 
+@dataclass(frozen=True)
+class Charging:
+    """A car on a charger. It is `due` what it needs, if it left during the run, and else nothing.
+
+    `starts` counts the times that it began to draw.
+    """
+
+    car: str
+    due_kwh: float
+    delivered_kwh: float
+    starts: int
+
+
 @dataclass(eq=False, repr=False)
 class Trace:
     """Powers are by household, for its net power, and by `HOUSEHOLD/DEVICE`. NaN is no plan.
@@ -52,6 +65,7 @@ class Trace:
     stored_kwh: Series = field(default_factory=_series)
     beyond_range_kwh: dict[str, float] = field(default_factory=dict)
     reversions: list[Reversion] = field(default_factory=list)
+    chargings: list[Charging] = field(default_factory=list)
     plans: list[dict[str, Any]] = field(default_factory=list)
 
     def last_kwh(self, battery: str) -> float:

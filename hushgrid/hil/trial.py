@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 from enum import StrEnum
+from itertools import cycle
 from pathlib import Path
 
 from edge_agent.devices.address import HostPort, parse_address
@@ -19,6 +20,8 @@ from hushgrid_core.model.household import Car
 from hushgrid_core.model.scenario import Scenario
 
 MAX_HOUSEHOLDS = 500
+MIXED = "mixed"
+OCPP_VERSIONS = ("1.6", "2.0.1")
 
 _FAULT = re.compile(r"(\w+):(.+)@(\d\d?:\d\d)(?:-(\d\d?:\d\d))?")
 _REAL = re.compile(r"(.+)=([^=/]+)(?:/(\d{1,3}))?")
@@ -44,6 +47,7 @@ class Trial:
     tolerance_pu: float | None = None
     tolerance_energy: float = 0.05
     actual: str | Path | None = None
+    chargers: str | None = None
 
 
 class Part(StrEnum):
@@ -52,6 +56,7 @@ class Part(StrEnum):
     LINK = "link"
     INVERTER = "inverter"
     METER = "meter"
+    CHARGER = "charger"
 
 
 @dataclass(frozen=True)
@@ -83,12 +88,14 @@ class Script:
         self.replan_slots = max(1, round(trial.replan_minutes / horizon.step_minutes))
         inverters = [h.column(d) for h in homes for d in h.devices if not isinstance(d, Car)]
         meters = [home.id for home in homes]
+        self.chargers = self._chargers([home.column(car) for home in homes for car in home.cars])
         self._names = {
             Part.CLOUD: cloud_names(case),
             Part.AGENT: list(case.agents),
             Part.LINK: list(case.agents),
             Part.INVERTER: inverters,
             Part.METER: meters,
+            Part.CHARGER: list(self.chargers),
         }
         if 60 % self.period_s:
             self._refuse("--period-seconds", "must divide a minute: 1, 2, 5, 10, 15, 30 or 60, say")
@@ -112,6 +119,17 @@ class Script:
     def steady(self) -> bool:
         """Whether every forecast comes true."""
         return not (self.trial.forecast_error or self.trial.passing_clouds or self.trial.actual)
+
+    def _chargers(self, cars: list[str]) -> dict[str, str]:
+        """The OCPP version of each car's charger."""
+        asked = self.trial.chargers
+        if asked is None:
+            return {}
+        if asked not in (*OCPP_VERSIONS, MIXED):
+            self._refuse("--chargers", suggestion(asked, (*OCPP_VERSIONS, MIXED)))
+        elif not cars:
+            self._refuse("--chargers", "the scenario has no car; give a household `evs`")
+        return dict(zip(cars, cycle(OCPP_VERSIONS if asked == MIXED else [asked])))
 
     def _first_slot(self, horizon: Horizon) -> int:
         if self.trial.start is None:

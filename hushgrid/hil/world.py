@@ -6,7 +6,8 @@ from contextlib import AsyncExitStack
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from edge_agent.control.sensor import Sensor
 from edge_agent.control.settings import Hookup, Settings
 from edge_agent.devices.driver import Context, Kind
 from edge_agent.devices.sunspec.driver import opener
+from hushgrid.deployment.trial import free_ports
 from hushgrid.emulator.inverter import Family, InverterUnit
 from hushgrid.emulator.physics import Curve, Inverter, Panels, Storage
 from hushgrid.emulator.quirks import Quirk
@@ -28,6 +30,10 @@ from hushgrid_core.model.evaluation import failsafe_kw
 from hushgrid_core.model.household import Battery, Car, Household, Pv
 from hushgrid_core.service.clock import Clock
 
+if TYPE_CHECKING:
+    from hushgrid.emulator.charger.station import Station
+    from hushgrid.hil.garage import Garage
+
 _REAL_POLL_S = 0.5
 _REAL_TIMEOUT_S = 3.0
 _EMULATED_TIMEOUT_S = 30.0  # of real time, which on a busy machine says nothing of the device
@@ -37,13 +43,14 @@ class World:
     """Names are `HOUSEHOLD/DEVICE`, and a household's own for its meter.
 
     A real device is measured over a connection of the rig's own, and its agent reaches it through
-    a relay, so that faults can cut it off. Cars have no charger to talk to: they follow `cars_kw`.
+    a relay, so that faults can cut it off. Cars with no charger follow `cars_kw`.
     """
 
     def __init__(self, script: Script, clock: Clock) -> None:
         scenario = script.scenario
         self._script, self._clock, self._horizon = script, clock, scenario.horizon
-        self.ports: dict[str, Server | Relay] = {}
+        self.ports: dict[str, Server | Relay | Station] = {}
+        self.garages: dict[str, Garage] = {}
         self.inverters: dict[str, Inverter] = {}
         self.cars_kw: dict[str, Floats] = {}
         self._cars: dict[str, tuple[Household, Car]] = {}
@@ -65,6 +72,8 @@ class World:
             for home in truth.feeder.background
         ]
         self._free_cars_kw = {name: kw.copy() for name, kw in self.cars_kw.items()}
+        if script.chargers:
+            self._add_chargers()
 
     async def open(self, stack: AsyncExitStack) -> None:
         for port in self.ports.values():
@@ -79,8 +88,10 @@ class World:
         if self._real:
             stack.callback(asyncio.create_task(self._keep_reading()).cancel)
 
-    def hookup(self, name: str) -> dict[str, Any]:
-        """The keys by which an agent reaches a device."""
+    def hookup(self, name: str, folder: Path) -> dict[str, Any]:
+        """The keys by which the agent in this folder reaches a device."""
+        if name in self.garages:
+            return self.garages[name].hookup(folder) | {"timeout_seconds": _EMULATED_TIMEOUT_S}
         real = self._script.real.get(name)
         timeout_s = _REAL_TIMEOUT_S if real else _EMULATED_TIMEOUT_S
         address = self.ports[name].address
@@ -90,6 +101,8 @@ class World:
         """With a schedule's sign."""
         if name in self._real:
             return self._real_kw[name]
+        if name in self.garages:
+            return self.garages[name].charger.measure().power_kw
         if name in self.cars_kw:
             return float(self.cars_kw[name][self._slot()])
         if name not in self.inverters:
@@ -106,6 +119,8 @@ class World:
     def is_commanded(self, name: str) -> bool:
         if name in self.inverters:
             return self.inverters[name].measure().commanded
+        if name in self.garages:
+            return self.garages[name].charger.measure().commanded
         reading = self._real[name].reading
         return reading is None or reading.command_kw is not None
 
@@ -157,6 +172,14 @@ class World:
             self._add_real(home.id, Kind.METER)
         else:
             self.ports[home.id] = Server({1: MeterUnit(partial(self.net_kw, home))})
+
+    def _add_chargers(self) -> None:
+        from hushgrid.hil.garage import Garage
+
+        for (name, version), port in zip(self._script.chargers.items(), free_ports(), strict=False):
+            garage = Garage(self._cars[name][1], self._script.start, self._clock, port, version)
+            self.garages[name], self.ports[name] = garage, garage.station
+            del self.cars_kw[name]
 
     def _emulate(self, name: str, device: Pv | Battery) -> Inverter:
         ramp_s = min(5.0, self._script.period_s / 2)

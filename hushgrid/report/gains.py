@@ -74,7 +74,7 @@ def _charts(outcome: Outcome, x: Axis) -> Iterator[Chart]:
     comparison, network = outcome.comparison, outcome.network
     runs = [
         ("No control", Pen.BASELINE, comparison.no_control),
-        *[("Fixed cap", Pen.CAR, comparison.fixed_cap)] * (comparison.cap_kw is not None),
+        *[("Fixed cap", Pen.FIXED_CAP, comparison.fixed_cap)] * (comparison.cap_kw is not None),
         ("Measured", Pen.PLAN, comparison.measured),
     ]
     sun_kw = np.sum(list(outcome.trace.sun_kw.values()), axis=0)

@@ -45,6 +45,9 @@ def loop_page(outcome: Outcome) -> Page:
     checks = outcome.checks.values()
     judged = [check for check in checks if check.limit is not None]
     missed = [check.what for check in judged if not check.passed]
+    passed = "Every check is within its limit."
+    if unjudged := len(checks) - len(judged):
+        passed += f" Forecasts were wrong, so {counted(unjudged, 'peak')} went unjudged."
     return Page(
         kind="loop test · holds household data",
         title=scenario.name,
@@ -52,7 +55,7 @@ def loop_page(outcome: Outcome) -> Page:
         f"from {words.day(start)} {start:%Y, %H:%M} ({words.zone(start)})",
         status=Status(Tone.BAD, "The loop test failed", f"Missed: {'; '.join(missed)}.")
         if missed
-        else Status(Tone.GOOD, "The loop test passed", "Every check is within its limit."),
+        else Status(Tone.GOOD, "The loop test passed", passed),
         tiles=(
             *gain_tiles(outcome),
             Tile("Checks passed", str(len(judged) - len(missed)), f"of {len(judged)}"),
