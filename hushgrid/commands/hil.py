@@ -50,6 +50,11 @@ def register(commands: Commands) -> None:
         help="make every inverter misbehave, as `emulate` does",
     )
     add(
+        "--makers",
+        metavar="NAME[,NAME...]",
+        help="give the homes these makers' hybrids in turn, or all with `mixed`",
+    )
+    add(
         "--chargers",
         choices=["1.6", "2.0.1", "mixed"],
         help="put each car on an emulated charger of this OCPP version",

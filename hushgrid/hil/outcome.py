@@ -135,6 +135,10 @@ def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
         ],
         "reversions": [asdict(reversion) for reversion in trace.reversions],
         "chargings": [asdict(charging) for charging in trace.chargings],
+        "hybrids": [
+            {"household": home, "maker": script.makers[home], "stored_writes": writes}
+            for home, writes in trace.stored_writes.items()
+        ],
         "notice": NOTICE,
     }
     by_name = {check.name: check for check in checks}

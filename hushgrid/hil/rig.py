@@ -124,6 +124,8 @@ class _Rig:
         self._trace.reversions = self._faults.reversions
         self._note_battery_ranges()
         self._trace.chargings = list(self._chargings())
+        hybrids = self._world.hybrids
+        self._trace.stored_writes = {h: hybrids[h].unit.stored_writes for h in script.makers}
         return self._trace
 
     async def _plan(self, slot: int) -> None:

@@ -66,6 +66,7 @@ class Trace:
     beyond_range_kwh: dict[str, float] = field(default_factory=dict)
     reversions: list[Reversion] = field(default_factory=list)
     chargings: list[Charging] = field(default_factory=list)
+    stored_writes: dict[str, int] = field(default_factory=dict)
     plans: list[dict[str, Any]] = field(default_factory=list)
 
     def last_kwh(self, battery: str) -> float:

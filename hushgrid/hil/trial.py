@@ -10,17 +10,20 @@ from itertools import cycle
 from pathlib import Path
 
 from edge_agent.devices.address import HostPort, parse_address
+from edge_agent.devices.makers import MAKERS
+from edge_agent.devices.makers.map_file import built_in
 from hushgrid.hil.actual import read_actual
 from hushgrid.local.parties import cloud_names
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import shown, suggestion
 from hushgrid_core.io.times import parse_clock
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.household import Car
+from hushgrid_core.model.household import Car, Household
 from hushgrid_core.model.scenario import Scenario
 
 MAX_HOUSEHOLDS = 500
 MIXED = "mixed"
+SUNSPEC = "sunspec"
 OCPP_VERSIONS = ("1.6", "2.0.1")
 
 _FAULT = re.compile(r"(\w+):(.+)@(\d\d?:\d\d)(?:-(\d\d?:\d\d))?")
@@ -48,6 +51,7 @@ class Trial:
     tolerance_energy: float = 0.05
     actual: str | Path | None = None
     chargers: str | None = None
+    makers: str | None = None
 
 
 class Part(StrEnum):
@@ -109,8 +113,10 @@ class Script:
         self.end = self.start + timedelta(seconds=self.periods * self.period_s)
         self.faults = tuple(self._faults())
         self.real = dict(self._real([*inverters, *meters]))
+        self.makers = self._makers([home for home in homes if home.pv or home.batteries])
         if self._problems:
             raise InputError(*self._problems)
+        self.scenario = replace(scenario, households=tuple(map(self._as_built, homes)))
         self.truth = replace(scenario, warnings=())
         if trial.actual is not None:
             self.truth = read_actual(Path(trial.actual), scenario, self.start, self.end)
@@ -119,6 +125,32 @@ class Script:
     def steady(self) -> bool:
         """Whether every forecast comes true."""
         return not (self.trial.forecast_error or self.trial.passing_clouds or self.trial.actual)
+
+    def _makers(self, homes: list[Household]) -> dict[str, str]:
+        """By household, for those with a maker's hybrid."""
+        if self.trial.makers is None:
+            return {}
+        known = [*(maker for maker in MAKERS if built_in(maker).battery), SUNSPEC]
+        asked = [name.strip().lower() for name in self.trial.makers.split(",")]
+        asked = known if asked == [MIXED] else asked
+        for name in asked:
+            if name not in known:
+                why = "can only be read" if name in MAKERS else "is unknown"
+                self._refuse("--makers", f"{shown(name)} {why}; {suggestion(name, known)}")
+        emulated = (
+            home.id
+            for home in homes
+            if self.real.keys().isdisjoint([home.id, *map(home.column, home.devices)])
+        )
+        return {home: maker for home, maker in zip(emulated, cycle(asked)) if maker != SUNSPEC}
+
+    def _as_built(self, home: Household) -> Household:
+        """A hybrid's battery does, when left alone, what its maker has it do."""
+        if home.id not in self.makers or not home.batteries:
+            return home
+        alone = built_in(self.makers[home.id]).self_consumes
+        first = replace(home.batteries[0], self_consumption=alone)
+        return replace(home, batteries=(first, *home.batteries[1:]))
 
     def _chargers(self, cars: list[str]) -> dict[str, str]:
         """The OCPP version of each car's charger."""

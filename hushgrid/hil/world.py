@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Collection
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from datetime import datetime
@@ -21,6 +22,7 @@ from hushgrid.emulator.physics import Curve, Inverter, Panels, Storage
 from hushgrid.emulator.quirks import Quirk
 from hushgrid.emulator.server import Server
 from hushgrid.emulator.units import MeterUnit
+from hushgrid.hil.hybrid import Hybrid, on_hybrid
 from hushgrid.hil.relay import Relay
 from hushgrid.hil.trial import Script
 from hushgrid.hil.weather import Weather
@@ -52,10 +54,14 @@ class World:
         self.ports: dict[str, Server | Relay | Station] = {}
         self.garages: dict[str, Garage] = {}
         self.inverters: dict[str, Inverter] = {}
+        self.hybrids: dict[str, Hybrid] = {}  # under its household's name, and its devices'
         self.cars_kw: dict[str, Floats] = {}
         self._cars: dict[str, tuple[Household, Car]] = {}
         self._real: dict[str, Sensor] = {}
         self._real_kw: dict[str, float] = {}
+        self._panels = {home.column(pv) for home in scenario.households for pv in home.pv}
+        self._quirks = [*map(Quirk, script.trial.quirks)]
+        self._ramp_s = min(5.0, script.period_s / 2)
         self._context = Context(clock, read_only=True)
         self._loads: dict[str, Curve] = {}
         self._suns: dict[str, Curve] = {}
@@ -74,9 +80,12 @@ class World:
         self._free_cars_kw = {name: kw.copy() for name, kw in self.cars_kw.items()}
         if script.chargers:
             self._add_chargers()
+        for home in scenario.households:
+            if home.id in script.makers:
+                self._add_hybrid(home)
 
     async def open(self, stack: AsyncExitStack) -> None:
-        for port in self.ports.values():
+        for port in dict.fromkeys(self.ports.values()):
             await stack.enter_async_context(port)
         for sensor in self._real.values():
             stack.push_async_callback(sensor.close)
@@ -92,6 +101,9 @@ class World:
         """The keys by which the agent in this folder reaches a device."""
         if name in self.garages:
             return self.garages[name].hookup(folder) | {"timeout_seconds": _EMULATED_TIMEOUT_S}
+        if name in self.hybrids:
+            keys = self.hybrids[name].hookup(commanded=name in self.inverters)
+            return keys | {"timeout_seconds": _EMULATED_TIMEOUT_S}
         real = self._script.real.get(name)
         timeout_s = _REAL_TIMEOUT_S if real else _EMULATED_TIMEOUT_S
         address = self.ports[name].address
@@ -108,7 +120,7 @@ class World:
         if name not in self.inverters:
             return 0.0
         truth = self.inverters[name].measure()
-        return truth.pv_kw + truth.battery_kw
+        return truth.pv_kw if name in self._panels else truth.battery_kw
 
     def stored_kwh(self, name: str, battery: Battery) -> float:
         if name in self.inverters:
@@ -137,9 +149,7 @@ class World:
     def net_kw(self, home: Household) -> float:
         if home.id in self._real:
             return self._real_kw[home.id]
-        return self.load_kw(home) + sum(
-            self.power_kw(home.column(device)) * device.sign for device in home.devices
-        )
+        return self._rest_kw(home, (), self._clock.now())
 
     def uncontrolled_kw(self, home: Household) -> float:
         """The net power that the same load and sun would give with no agent at all."""
@@ -157,6 +167,7 @@ class World:
         self.cars_kw[name][slot:] = failsafe_kw(free, horizon)[name][slot:]
 
     def _add(self, home: Household, family: Family) -> None:
+        hybrid = home.id in self._script.makers
         for device in home.devices:
             name = home.column(device)
             if isinstance(device, Car):
@@ -164,13 +175,12 @@ class World:
                 self.free_car(name, self._script.start)
             elif name in self._script.real:
                 self._add_real(name, Kind.PV if isinstance(device, Pv) else Kind.BATTERY)
-            else:
-                inverter = self.inverters[name] = self._emulate(name, device)
-                unit = InverterUnit(inverter, family, [*map(Quirk, self._script.trial.quirks)])
-                self.ports[name] = Server({1: unit})
+            elif not (hybrid and name in on_hybrid(home)):
+                inverter = self.inverters[name] = self._emulate(home, device)
+                self.ports[name] = Server({1: InverterUnit(inverter, family, self._quirks)})
         if home.id in self._script.real:
             self._add_real(home.id, Kind.METER)
-        else:
+        elif not hybrid:
             self.ports[home.id] = Server({1: MeterUnit(partial(self.net_kw, home))})
 
     def _add_chargers(self) -> None:
@@ -181,15 +191,36 @@ class World:
             self.garages[name], self.ports[name] = garage, garage.station
             del self.cars_kw[name]
 
-    def _emulate(self, name: str, device: Pv | Battery) -> Inverter:
-        ramp_s = min(5.0, self._script.period_s / 2)
-        if isinstance(device, Pv):
-            return Inverter(self._clock, Panels(device.rated_kw, self._suns[name]), None, ramp_s)
-        initial_kwh = min(max(device.initial_kwh, 0.0), device.capacity_kwh)
-        ratings = device.charge_kw, device.discharge_kw, device.efficiency
-        return Inverter(
-            self._clock, None, Storage(device.capacity_kwh, initial_kwh, *ratings), ramp_s
+    def _add_hybrid(self, home: Household) -> None:
+        """It is rated so that it never holds back its panels or its battery."""
+        names, pv, batteries = on_hybrid(home), home.pv[:1], home.batteries[:1]
+        rated_kw = sum(each.rated_kw for each in pv)
+        rated_kw += sum(max(each.charge_kw, each.discharge_kw) for each in batteries)
+        inverter = Inverter(
+            self._clock,
+            next((Panels(each.rated_kw, self._suns[home.column(each)]) for each in pv), None),
+            next(map(_storage, batteries), None),
+            self._ramp_s,
+            partial(self._rest_kw, home, names),
+            rated_kw,
         )
+        hybrid = Hybrid(self._script.makers[home.id], inverter, self._quirks)
+        self.inverters |= dict.fromkeys(names, inverter)
+        self.hybrids |= dict.fromkeys([home.id, *names], hybrid)
+        self.ports |= dict.fromkeys([home.id, *names], hybrid.server)
+
+    def _rest_kw(self, home: Household, names: Collection[str], moment: datetime) -> float:
+        """All behind the meter but these devices."""
+        others = (device for device in home.devices if home.column(device) not in names)
+        return self._loads[home.id](moment) + sum(
+            self.power_kw(home.column(device)) * device.sign for device in others
+        )
+
+    def _emulate(self, home: Household, device: Pv | Battery) -> Inverter:
+        if isinstance(device, Pv):
+            panels = Panels(device.rated_kw, self._suns[home.column(device)])
+            return Inverter(self._clock, panels, None, self._ramp_s)
+        return Inverter(self._clock, None, _storage(device), self._ramp_s)
 
     def _add_real(self, name: str, kind: Kind) -> None:
         real = self._script.real[name]
@@ -211,3 +242,9 @@ class World:
     def _slot(self) -> int:
         slot = math.floor(self._horizon.position_of(self._clock.now()))
         return min(max(slot, 0), self._horizon.slots - 1)
+
+
+def _storage(battery: Battery) -> Storage:
+    initial_kwh = min(max(battery.initial_kwh, 0.0), battery.capacity_kwh)
+    ratings = battery.charge_kw, battery.discharge_kw, battery.efficiency
+    return Storage(battery.capacity_kwh, initial_kwh, *ratings, battery.min_kwh)

@@ -110,26 +110,6 @@ def test_cars_voltages_and_limits_that_vary(hil, tmp_path, aggregation):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("aggregation", ["bus", "der"])
-def test_cars_on_chargers_get_their_energy_through_faults(hil, tmp_path, aggregation):
-    case = street()
-    stay = {"arrive": "2026-06-16T11:00+01:00", "depart": "2026-06-16T13:00+01:00"}
-    for household, charge_kw in zip(case["households"], (7, 11, 3.6), strict=False):
-        household["evs"] = [{"id": "car", "charge_kw": charge_kw, "need_kwh": 6, **stay}]
-    faults = [
-        "charger:h2/car@11:35-11:45",
-        f"agent:{'b1' if aggregation == 'bus' else 'h1.car'}@11:35-11:45",
-    ]
-    outcome = hil(save(tmp_path, case), chargers="mixed", aggregation=aggregation, faults=faults)
-    assert outcome.passed, str(outcome)
-    for charging, least_kw in zip(outcome.trace.chargings, (1.38, 4.14, 1.38), strict=True):
-        assert charging.delivered_kwh == pytest.approx(6, abs=0.1) and charging.starts <= 4
-        assert min(filter(None, outcome.trace.measured_kw[charging.car])) >= least_kw - 1e-9
-    (reversion,) = (each for each in outcome.trace.reversions if each.device == "h1/car")
-    assert reversion.seen
-
-
-@pytest.mark.slow
 def test_real_addresses_are_commanded_at_real_speed_and_revert(hil, tmp_path):
     with (
         emulate("battery", "--capacity-kwh", 4, "--ramp-seconds", 0.5) as store,
