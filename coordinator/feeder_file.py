@@ -13,26 +13,11 @@ from hushgrid_core.io.files import write_whole
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.scenario import FORMAT
 from hushgrid_core.io.series import Series
-from hushgrid_core.io.settings import (
-    read_aggregation,
-    read_envelopes,
-    read_horizon,
-    read_sharing,
-    read_solver,
-    read_weights,
-    read_zone,
-)
+from hushgrid_core.io.settings import read_grid, read_horizon, read_settings, read_zone
 from hushgrid_core.io.text import read_text
-from hushgrid_core.io.writing import (
-    Columns,
-    feeder_mapping,
-    horizon_mapping,
-    settings_mapping,
-    yaml_text,
-)
+from hushgrid_core.io.writing import Columns, case_mapping, feeder_mapping, yaml_text
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import PublicCase
-from hushgrid_core.model.settings import MAX_SLOTS, MAX_STEP_MINUTES
 
 FEEDER_FILE = "feeder.yaml"
 LIMITS_FILE = "limits.csv"
@@ -67,20 +52,18 @@ def read_feeder_file(path: Path, horizon: Horizon | None = None) -> FeederFile:
     grid = read_horizon(top) if dated else _read_grid(top.section("horizon"))
     series = Series.named_in(top, horizon or grid)
     series.horizon = horizon
-    feeder, weights = read_feeder(top, series), read_weights(top)
-    settings = read_aggregation(top), read_sharing(top), read_solver(top), read_envelopes(top)
+    feeder, settings = read_feeder(top, series), read_settings(top)
     profiles = top.path("profiles") if top.has("profiles") else None
     warnings = top.finish()
     assert grid is not None
-    case = PublicCase(feeder, horizon or grid, (), weights, *settings)
+    case = PublicCase(feeder, horizon or grid, (), **settings)
     return FeederFile(name, case, dated, profiles, warnings)
 
 
 def write_feeder_file(folder: Path, name: str, case: PublicCase) -> None:
     columns = Columns(case.horizon)
     feeder = feeder_mapping(case.feeder, columns)
-    keys = {"format": FORMAT, "name": name, "horizon": horizon_mapping(case.horizon)}
-    keys |= settings_mapping(case)
+    keys = case_mapping(name, case, columns)
     if columns:
         keys["profiles"] = LIMITS_FILE
         write_whole(folder / LIMITS_FILE, columns.csv())
@@ -97,8 +80,4 @@ def turn_fallback_on(path: Path) -> None:
 
 def _read_grid(section: Section) -> Horizon:
     """Slots are counted from a local midnight."""
-    return Horizon(
-        datetime(2001, 1, 1, tzinfo=read_zone(section) or UTC),
-        section.integer("step_minutes", low=1, high=MAX_STEP_MINUTES),
-        section.integer("slots", low=1, high=MAX_SLOTS),
-    )
+    return Horizon(datetime(2001, 1, 1, tzinfo=read_zone(section) or UTC), *read_grid(section))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cloud_node.policy import Policy
-from hushgrid_core.model.evaluation import device_alone
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.public import Connection, PublicCase
@@ -63,6 +62,8 @@ def _parts(home: Household, aggregation: Aggregation) -> Iterator[tuple[str, Hou
         return
     meter = home.with_devices(())
     yield home.id, meter
-    bare = replace(device_alone(meter), load_kw=np.zeros_like(home.load_kw), power_factor=1.0)
+    # The tariff stays: a device's gateway acts for its owner, though only the meter plans the bill.
+    no_load_kw = np.zeros_like(home.load_kw)
+    bare = replace(meter, load_kw=no_load_kw, power_factor=1.0, connection_kw=np.inf)
     for device in home.devices:
         yield connection.device_agent(device.id), bare.with_devices([device])

@@ -1,54 +1,111 @@
-"""Reading the `feeder` section, and making a tree of lines written in any order or direction."""
+"""The keys of `feeder`, and making a tree of lines written in any order or direction."""
 
-import math
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from hushgrid_core.io.description import Key, Name, Number, Part, Profile, Record, Schema
 from hushgrid_core.io.findings import quoted, shown, suggestion
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.series import Series
 from hushgrid_core.model.feeder import Background, Feeder, Line
 from hushgrid_core.model.settings import MAX_HOUSEHOLDS, MAX_LINES
 
-BASE_KV_RANGE = (0.001, 150.0)
-PU_RANGE = (0.5, 1.5)
+POWER_FACTOR = Number("power_factor", "Of the load, lagging.", above=0, high=1)
+BUS = Name("bus", "Where it is connected.")
+
+
+class _Band(Key):
+    def parse(self, section: Section, default: Any, series: Series) -> tuple[float, ...] | None:
+        band = section.numbers(self.name)
+        if section.ok(self.name) and not (len(band) == 2 and 0 <= band[0] < band[1] <= 2):
+            fix = "the lowest and the highest voltage in per unit, such as [0.95, 1.05]"
+            section.error(self.name, f"must be {fix}")
+        return band if section.ok(self.name) else None
+
+    def rules(self) -> Schema:
+        voltage = Number(self.name, self.meaning, low=0, high=2)
+        return {"type": "array", "items": voltage.schema(), "minItems": 2, "maxItems": 2}
+
+
+def _check_line(line: Line, entry: Section, series: Series) -> Line:
+    crossed = np.greater(line.min_kw, line.max_kw)
+    if crossed.any():
+        when = f" {series.when(int(crossed.argmax()))}" if crossed.ndim else ""
+        entry.error("min_kw", f"is above max_kw{when}; flow towards the root is negative")
+    return line
+
+
+_LINE = Record(
+    Line,
+    Name("from", "The bus at one end.", field="parent"),
+    Name("to", "The bus at the other end.", field="bus"),
+    Number("r_ohm", "Resistance, in ohms at base_kv.", low=0),
+    Number("x_ohm", "Reactance, in ohms at base_kv."),  # a series capacitor's is negative
+    Profile("min_kw", "The lowest flow; negative to allow export. Default: no limit.", public=True),
+    Profile("max_kw", "The highest flow away from the root. Default: no limit.", public=True),
+    check=_check_line,
+)
+_LINES = Part("lines", "A line, a transformer or a switch.", _LINE, MAX_LINES)
+_NET = Profile("load", "Its estimated net kW.", field="load_kw", public=True, shared=True)
+_HOME = Record(Background, BUS, _NET, POWER_FACTOR)
+_BACKGROUND = Part("background", "A home without a gateway.", _HOME, MAX_HOUSEHOLDS, default=())
+
+
+def _check_feeder(feeder: Feeder, section: Section, series: Series) -> Feeder:
+    band, source_pu = feeder.voltage_pu, feeder.source_pu
+    if band and (source_pu < band[0] or source_pu > band[1]):
+        section.warn("source_pu", f"{source_pu:g} lies outside voltage_pu, which may then not hold")
+    lines, entries = list(feeder.lines), _LINES.sections(section)
+    if not entries and section.ok("lines"):
+        section.error("lines", "is empty; a feeder needs at least one line")
+    if lines and section.ok("root", "lines") and all(entry.ok("from", "to") for entry in entries):
+        feeder = replace(feeder, lines=tuple(_as_tree(section, feeder.root, lines, entries)))
+    buses, entries = Buses.of(feeder), _BACKGROUND.sections(section)
+    homes = zip(feeder.background, entries, strict=True)
+    placed = (replace(home, bus=find_bus(home.bus, entry, buses)) for home, entry in homes)
+    return replace(feeder, background=tuple(placed))
+
+
+def _in_volts(kv: float) -> str:
+    return f"{kv:g} kV is no distribution feeder; if that is volts, write {kv / 1000:g}"
+
+
+_FEEDER = Record(
+    Feeder,
+    Name("root", "The bus that the grid feeds."),
+    Number(
+        "base_kv",
+        "Line to line, or to neutral on one phase.",
+        low=0.001,
+        high=150,
+        too_high=_in_volts,
+    ),
+    Number("source_pu", "The voltage at the root, per unit.", low=0.5, high=1.5, always=True),
+    _Band("voltage_pu", "The lowest and the highest voltage of any bus, per unit."),
+    _LINES,
+    _BACKGROUND,
+    Profile(
+        "unjoined_load",
+        "The net kW of each listed household that has never joined.",
+        field="unjoined_kw",
+        public=True,
+        shared=True,
+    ),
+    check=_check_feeder,
+)
+FEEDER = Part("feeder", "The network: a tree of lines.", _FEEDER)
 
 
 def read_feeder(top: Section, series: Series) -> Feeder:
     """`Series(None, None)` serves where no limit may name a column."""
-    section = top.section("feeder", required=True)
-    root = section.identifier("root")
-    base_kv = section.number("base_kv", low=BASE_KV_RANGE[0])
-    if base_kv > BASE_KV_RANGE[1]:
-        fix = f"if that is volts, write {base_kv / 1000:g}"
-        section.error("base_kv", f"{base_kv:g} kV is no distribution feeder; {fix}")
-    source_pu = section.number("source_pu", 1.0, low=PU_RANGE[0], high=PU_RANGE[1])
-    band = _read_band(section, source_pu)
-    entries = section.sections("lines", required=True, most=MAX_LINES)
-    lines = [_read_line(entry, series) for entry in entries]
-    if not entries and section.ok("lines"):
-        section.error("lines", "is empty; a feeder needs at least one line")
-    if lines and section.ok("root", "lines") and all(entry.ok("from", "to") for entry in entries):
-        lines = _as_tree(section, root, lines, entries)
-    feeder = Feeder(root, base_kv, tuple(lines), source_pu, band)
-    buses = Buses.of(feeder)
-    background = tuple(
-        Background(
-            read_bus(entry, buses),
-            series.public(entry, "load"),
-            entry.number("power_factor", 1.0, above=0, high=1),
-        )
-        for entry in section.sections("background", most=MAX_HOUSEHOLDS)
-    )
-    unjoined_kw = series.public(section, "unjoined_load") if section.has("unjoined_load") else None
-    return replace(feeder, background=background, unjoined_kw=unjoined_kw)
+    return _FEEDER.read(top.section(FEEDER.name, required=True), series)
 
 
-def read_bus(section: Section, buses: "Buses | None") -> str:
-    """The `bus` key of a household."""
-    bus = section.identifier("bus")
+def find_bus(bus: str, section: Section, buses: "Buses | None") -> str:
+    """The one that a home's `bus` key means."""
     if not bus or buses is None or bus in buses.known:
         return bus
     if bus in buses.cut_off:
@@ -81,32 +138,6 @@ class Buses:
         """None if a line's end is missing, as the homes there would only repeat that problem."""
         whole = feeder.root and feeder.lines and all(x.parent and x.bus for x in feeder.lines)
         return cls(feeder) if whole else None
-
-
-def _read_band(section: Section, source_pu: float) -> tuple[float, float] | None:
-    band = section.numbers("voltage_pu")
-    if not section.has("voltage_pu") or not section.ok("voltage_pu"):
-        return None
-    if len(band) != 2 or not 0 <= band[0] < band[1] <= 2:
-        message = "must be the lowest and the highest voltage in per unit, such as [0.95, 1.05]"
-        section.error("voltage_pu", message)
-        return None
-    if source_pu < band[0] or source_pu > band[1]:
-        section.warn("source_pu", f"{source_pu:g} lies outside voltage_pu, which may then not hold")
-    return band[0], band[1]
-
-
-def _read_line(entry: Section, series: Series) -> Line:
-    parent, bus = entry.identifier("from"), entry.identifier("to")
-    # A series capacitor has a negative reactance.
-    r_ohm, x_ohm = entry.number("r_ohm", low=0), entry.number("x_ohm", 0.0)
-    low = series.public(entry, "min_kw", -math.inf)
-    high = series.public(entry, "max_kw", math.inf)
-    crossed = np.greater(low, high)
-    if crossed.any():
-        when = f" {series.when(int(crossed.argmax()))}" if crossed.ndim else ""
-        entry.error("min_kw", f"is above max_kw{when}; flow towards the root is negative")
-    return Line(parent, bus, r_ohm, x_ohm, low, high)
 
 
 def _walk(root: str, lines: list[Line]) -> dict[str, int]:

@@ -118,7 +118,7 @@ class Section:
         scalar = self.scalar(key, "a number", required=default is None)
         if scalar is None:
             return default if default is not None and self.ok(key) else math.nan
-        value = self._number(key, scalar)
+        value, low, high = self._number(key, scalar), max(low, -LARGEST), min(high, LARGEST)
         if value == default or math.isnan(value):
             return value
         if value <= above and math.isfinite(above):

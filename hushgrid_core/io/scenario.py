@@ -1,32 +1,33 @@
-"""Reading a whole scenario."""
+"""Reading a whole scenario, and checking that it fits the field that it will be shared in."""
 
-from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
-from typing import TypeVar
 
-from hushgrid_core.errors import Problem
-from hushgrid_core.io.feeder import Buses, read_feeder
-from hushgrid_core.io.findings import shown, suggestion
-from hushgrid_core.io.households import read_households
+import numpy as np
+
+from hushgrid_core.io.description import Key, Record, Whole
+from hushgrid_core.io.feeder import FEEDER, Buses, read_feeder
+from hushgrid_core.io.households import HOUSEHOLDS, read_households
 from hushgrid_core.io.keys import Section
-from hushgrid_core.io.ranges import check_ranges
 from hushgrid_core.io.series import Series
-from hushgrid_core.io.settings import (
-    read_aggregation,
-    read_envelopes,
-    read_horizon,
-    read_sharing,
-    read_solver,
-    read_weights,
-)
+from hushgrid_core.io.settings import HORIZON, SETTINGS, read_horizon, read_settings
 from hushgrid_core.io.text import file_meant
 from hushgrid_core.model.scenario import Scenario
-from hushgrid_core.model.settings import Aggregation, Method
+from hushgrid_core.mpc.fixed_point import largest_value
+from hushgrid_core.protocol.capacity import check_sharing
 
 FORMAT = 1
 
-Choice = TypeVar("Choice", bound=StrEnum)
+# Its parts depend on each other, so `read_scenario` takes them in turn.
+SCENARIO = Record(
+    Scenario,
+    Whole("format", "The version of this format.", FORMAT, FORMAT, field=""),
+    Key("name", "Shown in results. Default: the folder's name.", default=None),
+    HORIZON,
+    *SETTINGS.keys,
+    Key("profiles", "A CSV file of series, relative to this file.", field="", default=None),
+    FEEDER,
+    HOUSEHOLDS,
+)
 
 
 def read_scenario(
@@ -44,40 +45,27 @@ def read_scenario(
     path = file_meant(path, "scenario.yaml")
     top = Section.load(path)
     top.format(FORMAT)
-    name = top.text("name", path.absolute().parent.name)
-    horizon, weights, solver = read_horizon(top), read_weights(top), read_solver(top)
-    solver = replace(solver, method=_override(top, Method, method, solver.method))
-    grouping = _override(top, Aggregation, aggregation, read_aggregation(top))
-    sharing = read_sharing(top, clouds, threshold)
+    name, horizon = top.text("name", path.absolute().parent.name), read_horizon(top)
+    settings = read_settings(top, method, aggregation, clouds, threshold)
     series = Series.named_in(top, horizon)
     feeder = read_feeder(top, series)
-    envelopes = read_envelopes(top)
-    homes = read_households(top, series, buses=Buses.of(feeder), bills=weights.bills)
+    homes = read_households(top, series, buses=Buses.of(feeder), bills=settings["weights"].bills)
     warnings = top.finish()
     assert horizon is not None
-    scenario = Scenario(
-        name,
-        horizon,
-        weights,
-        feeder,
-        homes,
-        grouping,
-        sharing,
-        solver,
-        envelopes,
-        source=str(path),
-        warnings=warnings,
-    )
-    check_ranges(top, scenario)
+    settings |= {"feeder": feeder, "households": homes}
+    scenario = Scenario(name, horizon, **settings, source=str(path), warnings=warnings)
+    _check_ranges(top, scenario)
     top.findings.close()
     return scenario
 
 
-def _override(top: Section, kind: type[Choice], given: str | None, written: Choice) -> Choice:
-    try:
-        return written if given is None else kind(given)
-    except ValueError:
-        fix = suggestion(str(given), [option.value for option in kind])
-        message = f"{shown(str(given))} is unknown; {fix}"
-        top.findings.error(Problem("", kind.__name__.lower(), message))
-        return written
+def _check_ranges(top: Section, scenario: Scenario) -> None:
+    for message in check_sharing(scenario.public()):
+        top.error("sharing", message)
+    if not top.ok("sharing"):
+        return
+    largest_kw = largest_value(scenario.sharing)
+    for section, key, power_kw in SCENARIO.shared(scenario, top):
+        if (peak_kw := np.abs(power_kw).max()) > largest_kw:
+            found = f"reaches {peak_kw:g} kW, but {largest_kw:g} is the most that can be shared"
+            section.error(key, f"{found}; check its unit, or raise sharing.magnitude")

@@ -22,6 +22,7 @@ class Series:
     def __init__(self, profiles: Profiles | None, horizon: Horizon | None) -> None:
         self.profiles, self.horizon = profiles, horizon
         self._unreadable = False
+        self._tuples: dict[bytes, tuple[float, ...]] = {}
 
     @classmethod
     def named_in(cls, top: Section, horizon: Horizon | None) -> "Series":
@@ -55,7 +56,10 @@ class Series:
     ) -> float | tuple[float, ...]:
         """As the feeder holds it: a number stays one."""
         value = self.number_or_column(section, key, default)
-        return tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+        if not isinstance(value, np.ndarray):
+            return value
+        # Thousands of homes or lines may name one column.
+        return self._tuples.setdefault(value.tobytes(), tuple(value.tolist()))
 
     def number_or_column(
         self, section: Section, key: str, default: float | None, quantity: Quantity = Quantity.POWER

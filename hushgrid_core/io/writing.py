@@ -2,10 +2,8 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -15,10 +13,13 @@ import numpy as np
 import yaml
 
 from hushgrid_core.arrays import Floats
+from hushgrid_core.io.feeder import FEEDER
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.io.headings import name_key
+from hushgrid_core.io.households import HOUSEHOLDS
 from hushgrid_core.io.scenario import FORMAT
-from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.io.settings import HORIZON, SETTINGS
+from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.public import PublicCase
@@ -72,87 +73,20 @@ class Columns:
         return csv_text([["time", *self._series], *rows])
 
 
-def horizon_mapping(horizon: Horizon) -> dict[str, Any]:
-    zone = horizon.start.tzinfo
-    return _given(
-        start=horizon.start.isoformat(),
-        timezone=zone.key if isinstance(zone, ZoneInfo) else None,
-        step_minutes=horizon.step_minutes,
-        slots=horizon.slots,
-    )
-
-
-def settings_mapping(case: PublicCase | Scenario) -> dict[str, Any]:
-    """The `objective`, `aggregation`, `sharing`, `solver` and `envelopes` keys."""
-    envelopes = _changed(case.envelopes, always=())
-    return {
-        "objective": asdict(case.weights),
-        "aggregation": case.aggregation,
-        "sharing": _changed(case.sharing, always=("clouds", "threshold")),
-        "solver": _changed(case.solver, always=("method",)),
-    } | _given(envelopes=envelopes or None)
+def case_mapping(name: str, case: PublicCase, columns: Columns) -> dict[str, Any]:
+    """The keys that come before `profiles`, in a scenario or a feeder's file."""
+    horizon = HORIZON.record.write(case.horizon, columns.add)
+    if isinstance(zone := case.horizon.start.tzinfo, ZoneInfo):
+        horizon["timezone"] = zone.key
+    return {"format": FORMAT, "name": name, "horizon": horizon} | SETTINGS.write(case, columns.add)
 
 
 def feeder_mapping(feeder: Feeder, columns: Columns) -> dict[str, Any]:
-    def line_mapping(line: Line) -> dict[str, Any]:
-        return {"from": line.parent, "to": line.bus} | _given(
-            r_ohm=line.r_ohm,
-            x_ohm=line.x_ohm or None,
-            min_kw=columns.add(f"{line.bus}_min", line.min_kw, "kw"),
-            max_kw=columns.add(f"{line.bus}_max", line.max_kw, "kw"),
-        )
-
-    background = [
-        _given(
-            bus=home.bus,
-            load=columns.add(f"{home.bus}_background", home.load_kw, "kw"),
-            power_factor=None if home.power_factor == 1 else home.power_factor,
-        )
-        for home in feeder.background
-    ]
-    unjoined_kw = feeder.unjoined_kw
-    return _given(
-        root=feeder.root,
-        base_kv=feeder.base_kv,
-        source_pu=feeder.source_pu,
-        voltage_pu=feeder.voltage_pu,
-        lines=[line_mapping(line) for line in feeder.lines],
-        background=background or None,
-        unjoined_load=None if unjoined_kw is None else columns.add("unjoined", unjoined_kw, "kw"),
-    )
+    return FEEDER.record.write(feeder, columns.add)
 
 
 def household_mapping(home: Household, columns: Columns) -> dict[str, Any]:
-    tariff = home.tariff and {
-        "import": columns.add(f"{home.id}_import", home.tariff.import_per_kwh, "price"),
-        "export": columns.add(f"{home.id}_export", home.tariff.export_per_kwh, "price"),
-    }
-    load = columns.add(f"{home.id}_load", home.load_kw, "kw")
-    pv = [
-        _given(
-            id=pv.id,
-            rated_kw=pv.rated_kw,
-            forecast=columns.add(f"{home.id}_{pv.id}", pv.forecast_kw, "kw"),
-        )
-        for pv in home.pv
-    ]
-    cars = [
-        asdict(car) | {"arrive": car.arrive.isoformat(), "depart": car.depart.isoformat()}
-        for car in home.cars
-    ]
-    return _given(
-        id=home.id,
-        bus=home.bus,
-        cluster=home.cluster,
-        connection_kw=home.connection_kw,
-        load=load,
-        power_factor=None if home.power_factor == 1 else home.power_factor,
-        tariff=tariff,
-        pv=pv or None,
-        batteries=[{k: v for k, v in asdict(b).items() if v is not False} for b in home.batteries]
-        or None,
-        evs=cars or None,
-    )
+    return HOUSEHOLDS.record.write(home, columns.add)
 
 
 def yaml_text(mapping: dict[str, Any], comment: str = "") -> str:
@@ -170,30 +104,13 @@ def write_scenario(scenario: Scenario, folder: Path, comment: str = "") -> Path:
     columns = Columns(scenario.horizon)
     feeder = feeder_mapping(scenario.feeder, columns)
     homes = [household_mapping(home, columns) for home in scenario.households]
-    mapping = _given(
-        format=FORMAT,
-        name=scenario.name,
-        horizon=horizon_mapping(scenario.horizon),
-        **settings_mapping(scenario),
-        profiles=PROFILES_FILE if columns else None,
-        feeder=feeder,
-        households=homes,
-    )
+    mapping = case_mapping(scenario.name, scenario.public(), columns)
     if columns:
+        mapping["profiles"] = PROFILES_FILE
         write_whole(folder / PROFILES_FILE, columns.csv())
+    mapping |= {"feeder": feeder, "households": homes}
     write_whole(folder / "scenario.yaml", yaml_text(mapping, comment))
     return folder / "scenario.yaml"
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    """Without what a file says by leaving a key out: nothing, or no limit."""
-    absent = (None, math.inf, -math.inf)
-    return {key: value for key, value in values.items() if value not in absent}
-
-
-def _changed(settings: Any, always: tuple[str, ...]) -> dict[str, Any]:
-    usual = asdict(type(settings)())
-    return {k: v for k, v in asdict(settings).items() if k in always or v != usual[k]}
 
 
 def _printable(text: str) -> str:

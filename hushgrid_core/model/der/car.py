@@ -21,6 +21,7 @@ class Car(Der):
     need_kwh: float
     arrive: datetime
     depart: datetime
+    min_kw: float = 0.0  # the least above 0 that its charger gives
 
     @property
     def rating_kw(self) -> float:

@@ -49,7 +49,7 @@ SPELLINGS = {
 @pytest.fixture(params=["libyaml", "Python"])
 def either_parser(request, monkeypatch):
     if request.param == "Python":
-        monkeypatch.setattr(document, "_PARSER", yaml.BaseLoader)
+        monkeypatch.setattr(document, "PARSER", yaml.BaseLoader)
 
 
 @pytest.mark.usefixtures("either_parser")

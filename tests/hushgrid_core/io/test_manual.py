@@ -9,7 +9,7 @@ import pytest
 
 from hushgrid.cli import main
 from hushgrid.importers.meter import green_button, slots
-from hushgrid_core.io import document, findings, households, keys, table
+from hushgrid_core.io import devices, document, findings, households, keys, table
 from hushgrid_core.io.profiles import read_profiles
 from hushgrid_core.io.scenario import read_scenario
 from hushgrid_core.model import settings
@@ -55,7 +55,7 @@ def test_the_meter_page(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("name", "module"),
-    [("scenario", each) for each in (document, findings, households, keys, table)]
+    [("scenario", each) for each in (devices, document, findings, households, keys, table)]
     + [("meters", each) for each in (green_button, slots)],
 )
 def test_each_limit_is_stated(name, module):

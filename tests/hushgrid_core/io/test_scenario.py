@@ -32,6 +32,15 @@ def test_the_operators_estimates(tmp_path):
     assert read_scenario(save(tmp_path)).feeder.unjoined_kw is None
 
 
+@pytest.mark.parametrize(
+    ("keys", "min_kw"),
+    [("", 0), ("phases: 1,", 1.38), ("phases: 3,", 4.14), ("phases: 3, min_kw: 0,", 0)],
+)
+def test_a_cars_least_power(tmp_path, keys, min_kw):
+    scenario = read_scenario(save(tmp_path, {"charge_kw: 7,": f"charge_kw: 7, {keys}"}))
+    assert scenario.households[0].cars[0].min_kw == min_kw
+
+
 def test_values_and_defaults(tmp_path):
     scenario = read_scenario(save(tmp_path))
     first, second = scenario.households
@@ -105,6 +114,8 @@ MISTAKES = {
     "percent charge": ({"initial_kwh: 3": "initial_kwh: 50"}, "initial_kwh", "not percent"),
     "watts of PV": ({"forecast: solar": "forecast: 3500"}, "forecast", "if it is in watts"),
     "PV with its sign turned": ({"forecast: solar": "forecast: -3"}, "forecast", "the sign"),
+    "more phases than power": ({"charge_kw: 7": "charge_kw: 3, phases: 3"}, ".phases", "4.14 kW"),
+    "least above most": ({"charge_kw: 7": "charge_kw: 7, min_kw: 8"}, ".min_kw", "above charge_kw"),
     "leaves before it comes": ({"16T12:45": "15T12:45"}, "depart", "not after arrive"),
     "export above import": ({"export: 0.05": "export: 0.2"}, "at 2026-06-16T12:00", "not convex"),
     "household twice": ({"id: h2": "id: h1"}, "line 26", "both the household on line 16"),

@@ -3,13 +3,16 @@
 import copy
 import json
 import re
+from dataclasses import fields
 
 import pytest
 import yaml
 from jsonschema import Draft7Validator
 
 from hushgrid.cli import main
+from hushgrid_core.io.description import Part
 from hushgrid_core.io.keys import Section
+from hushgrid_core.io.scenario import SCENARIO as SCENARIO_KEYS
 from hushgrid_core.io.scenario import read_scenario
 from hushgrid_core.io.schema import schema_text
 from tests.support.project import PROJECT
@@ -77,11 +80,20 @@ def test_both_require_the_same_keys_and_have_the_same_defaults(saved_with):
 def test_the_reader_refuses_what_the_schema_bounds(saved_with):
     for trail, rules, _ in keys():
         step = 1 if rules["type"] == "integer" else 1e-4
-        beyond = {"minimum": -step, "exclusiveMinimum": 0, "maximum": step, "const": 1}
+        beyond = {"minimum": -step, "exclusiveMinimum": 0, "maximum": step}
         values = [rules[rule] + by for rule, by in beyond.items() if rule in rules]
         values += ["other"] * ("enum" in rules) + ["x" * 65] * ("maxLength" in rules)
         for value in values:
             assert f"{trail[-1]}: " in refusal(saved_with(trail, value)), (trail, value)
+
+
+def test_every_field_of_the_model_has_its_key(record=SCENARIO_KEYS):
+    """Or it would be lost on the way to an agent's config."""
+    for key in record.keys:
+        if isinstance(key, Part):
+            described = {each.field for each in key.record.keys}
+            assert {field.name for field in fields(key.record.model)} <= described, key.name
+            test_every_field_of_the_model_has_its_key(key.record)
 
 
 def test_the_manual_has_a_row_for_every_key():

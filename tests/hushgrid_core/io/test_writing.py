@@ -26,6 +26,8 @@ def test_every_kind_of_key_reads_back_to_the_last_bit(tmp_path):
         "households:": "envelopes: {reserve_kw: 0.5, fallback: yes}\nhouseholds:",
         "  lines:": "  unjoined_load: 0\n  background: [{bus: b1, load: solar, power_factor: 0.9}]"
         "\n  lines:",
+        "charge_kw: 7": "charge_kw: 7, phases: 3",
+        "min_kwh: 1": "min_kwh: 1, self_consumption: true",
         "max_kw: 70": "max_kw: solar",
         "load: 0.5": "cluster: west, connection_kw: 9, power_factor: 0.9",
     }
