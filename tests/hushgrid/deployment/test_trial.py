@@ -43,7 +43,7 @@ def test_the_folders_add_up_to_the_scenario(tmp_path, mode):
     parts = [part for agent in fleet.agents for part in households_of(fleet, agent, case.horizon)]
     columns = sorted(part.column(device) for part in parts for device in part.devices)
     assert columns == ["h1/car", "h1/roof", "h1/store"]
-    assert sum(part.tariff is not None for part in parts) == 1
+    assert all((part.tariff is not None) == (part.id == "h1") for part in parts)
     total_kw = sum(each.load_kw for each in scenario.households)
     np.testing.assert_array_equal(sum(part.load_kw for part in parts), total_kw)
 
