@@ -35,7 +35,7 @@ class Guard(Sensor):
         self._budget = Budget(settings.writes_per_hour, 3600)
         self._stored_budget = Budget(settings.stored_writes_per_day, 86_400)
         self._backoffs = {"command": Backoff(), "release": Backoff()}
-        self._wears = False  # whether the last command wrote a stored register
+        self._wears = False  # whether the last change wrote a stored register
         self._to_undo = False
         exact = self.kind is Kind.BATTERY
         self._conduct = Conduct(rated_kw, settings.settle_s, self._warn, exact=exact)
@@ -117,8 +117,8 @@ class Guard(Sensor):
     async def poll(self) -> None:
         await super().poll()
         reading, command_kw = self.reading, self.command_kw
-        if reading is None or command_kw is None or self._settings.dry_run:
-            return
+        if reading is None or command_kw is None or self._written_s == -math.inf:
+            return  # a command that may not have arrived says nothing of its conduct
         self._conduct.read_back(command_kw, reading.command_kw)
         beyond_reach_kw = max(0.0, self.least_kw - command_kw) if self.kind is Kind.PV else 0.0
         self._conduct.judge(command_kw, (reading.power_kw or 0.0) - beyond_reach_kw, self.taken_s)
@@ -135,8 +135,8 @@ class Guard(Sensor):
             return await self.release()
         if self._settings.dry_run:
             self.command_kw, self.export_limit_kw = power_kw, None
-        elif self._is_due(power_kw, exactly):
-            await self._command(power_kw)
+        elif (due_kw := self._due_kw(power_kw, exactly)) is not None:
+            await self._command(due_kw)
         return None
 
     async def self_consume(self, export_limit_kw: float) -> None:
@@ -212,23 +212,22 @@ class Guard(Sensor):
             return False
         return self.command_kw is not None or power_kw > max(0.0, 0.9 * limit_kw)
 
-    def _is_due(self, power_kw: float, exactly: bool) -> bool:
-        settings, sent_kw = self._settings, self.command_kw
+    def _due_kw(self, power_kw: float, exactly: bool) -> float | None:
+        """What to write now, if anything."""
+        sent_kw, (low_kw, high_kw) = self.command_kw, self.range_kw()
         if sent_kw is None:
-            return exactly or self._affords(on_credit=True)
-        if self._conduct.afresh or self._needs_renewal():
-            return True
-        if sent_kw and 0 in self.range_kw() and power_kw == 0:
-            return True
-        # With no renewal to carry it, a battery near the end of its range must still slow down.
-        low_kw, high_kw = self.range_kw()
-        if self._is_old() and not low_kw <= sent_kw <= high_kw:
-            return True
-        if exactly and abs(power_kw - sent_kw) > 0.001:
-            return True
+            return power_kw if exactly or self._affords(on_credit=True) else None
+        change_kw = abs(power_kw - sent_kw)
+        stops = sent_kw and 0 in (low_kw, high_kw) and power_kw == 0
+        unsafe = self._is_old() and not low_kw <= sent_kw <= high_kw
+        if self._conduct.afresh or stops or unsafe or (exactly and change_kw > 0.001):
+            return power_kw
+        if self._needs_renewal():  # it carries a change along, unless that would wear the device
+            spared = self._wears and not self._stored_budget.allows(self._now_s())
+            return sent_kw if spared else power_kw
         idle_limit = self.kind is Kind.PV and (self.power_kw or 0) < 0.9 * min(power_kw, sent_kw)
-        changed = abs(power_kw - sent_kw) > settings.deadband_kw and not idle_limit
-        return (changed or self._conduct.worth_repeating) and self._affords()
+        changed = change_kw > self._settings.deadband_kw and not idle_limit
+        return power_kw if (changed or self._conduct.worth_repeating) and self._affords() else None
 
     def _is_old(self) -> bool:
         return not 0 <= self._since(self._written_s) < self._settings.revert_s / 2
@@ -262,17 +261,20 @@ class Guard(Sensor):
         now_s = self._now_s()
         if self.command_kw is None or abs(power_kw - self.command_kw) > self._settings.deadband_kw:
             self.changed_s = now_s
+        renewal = power_kw == self.command_kw
         self.command_kw, self.export_limit_kw, self._conduct.afresh = power_kw, None, False
         self._conduct.monitor.commanded(power_kw, now_s)
         signed_kw = self._hookup.command_sign * power_kw
-        await self._send(self._driver.command(signed_kw, self._settings.revert_s, afresh=afresh))
+        command = self._driver.command(signed_kw, self._settings.revert_s, afresh=afresh)
+        await self._send(command, renewal=renewal)
 
-    async def _send(self, command: Awaitable[None]) -> None:
+    async def _send(self, command: Awaitable[None], *, renewal: bool = False) -> None:
         # Noted first: a write that fails may still have happened, and must still be undone.
         self._to_undo, self._written_s, stored = True, self._now_s(), self._writes.stored
         if not await self._write("command", command):
             self._written_s = -math.inf
-        self._wears = self._writes.stored > stored
+            self._conduct.monitor.forget()
+        self._wears = self._writes.stored > stored or (renewal and self._wears)
 
     async def _write(self, topic: str, call: Awaitable[None]) -> bool:
         """Whether it worked. What it wrote is paid for either way."""

@@ -18,6 +18,7 @@ _BUILT_IN = (
         for name in (*MAKERS, OWN_MAP)
     ),
 )
+BUILT_IN = tuple(entry.name for entry in _BUILT_IN)
 
 
 def asks_consent(name: str) -> bool:
@@ -25,7 +26,7 @@ def asks_consent(name: str) -> bool:
 
     Configs that name `sunspec`, `mqtt` or another package's driver rely on control with a warning.
     """
-    return name not in ("sunspec", "mqtt") and any(entry.name == name for entry in _BUILT_IN)
+    return name not in ("sunspec", "mqtt") and name in BUILT_IN
 
 
 def read_driver(section: Section, kind: Kind) -> Opener | None:
