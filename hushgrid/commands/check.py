@@ -30,6 +30,8 @@ def _check(options: argparse.Namespace) -> Exit:
         },
         "agents": len(scenario.public().agents),
     }
+    if background := scenario.feeder.background:
+        counts["homes in the background"] = len(background)
     load_kwh = horizon.step_hours * sum(home.load_kw.sum() for home in homes)
     pv_kwh = horizon.step_hours * sum(pv.forecast_kw.sum() for home in homes for pv in home.pv)
     print(f"{scenario.name}: no errors")

@@ -8,6 +8,7 @@ from typing import Any
 
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.io.writing import yaml_text
+from hushgrid_core.model.settings import Aggregation
 from hushgrid_core.protocol.party import Role
 from hushgrid_core.service.clock import FastClock
 from hushgrid_core.service.config import (
@@ -64,6 +65,9 @@ def write_cloud(
 def write_agent(seat: Seat, pins: Mapping[str, str], threshold: int, **site: Any) -> Path:
     """`pins` gives each cloud's fingerprint by its name."""
     clouds = [{"name": name, "key": key} for name, key in pins.items()]
+    is_meter = any(home["id"] == seat.identity.peer.name for home in site["households"])
+    if site["aggregation"] is Aggregation.DER and is_meter:
+        site = {"tell_devices": True} | site  # or its devices would get no envelope
     return _write(seat, threshold=threshold, clouds=clouds, **site)
 
 

@@ -1,12 +1,14 @@
 """Whatever the household and whatever it is asked for, its schedule can really be run."""
 
 import math
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 from edge_agent.qp.solver import HouseholdSolver
+from hushgrid_core.model.der.base import Der, EnergyLimit, Rank
 from hushgrid_core.model.evaluation import own_breaches
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Battery, Car, Household, Pv, Tariff
@@ -127,3 +129,29 @@ def test_a_full_lossy_battery_can_empty_and_refill_to_meet_a_connection_limit():
     solver = HouseholdSolver(home, horizon, Weights(degradation=1))
     solver.approach(np.zeros(2), np.ones(2))
     assert list(own_breaches(home, solver.power_kw, horizon)) == []
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WaterHeater(Der):
+    id: str
+    drawn_kwh: np.ndarray
+    rating_kw = 2.0
+
+    def range_kw(self, horizon):
+        return np.zeros(horizon.slots), np.full(horizon.slots, self.rating_kw)
+
+    def failsafe_kw(self, horizon, rest_kw):
+        return self.drawn_kwh / horizon.step_hours
+
+    def energy_limits(self):
+        used_kwh = np.cumsum(self.drawn_kwh)
+        yield EnergyLimit(used_kwh, used_kwh + 3, Rank.WISH)
+
+
+def test_a_new_kind_of_device_needs_nothing_in_the_solver():
+    horizon, price = Horizon(datetime(2026, 6, 1, tzinfo=UTC), 60, 4), np.array([1.0, 2, 9, 8])
+    heater = WaterHeater("tank", np.array([0.0, 0, 2, 2]))
+    home = Household("h", "b", np.zeros(4), tariff=Tariff(price, price), cars=(heater,))
+    solver = HouseholdSolver(home, horizon, Weights(bills=1))
+    net_kw = solver.approach(np.zeros(4), np.full(4, 1e-3))
+    assert net_kw == pytest.approx([2, 1, 0, 1], abs=SLACK)

@@ -44,6 +44,8 @@ def test_the_folders_add_up_to_the_scenario(tmp_path, mode):
     columns = sorted(part.column(device) for part in parts for device in part.devices)
     assert columns == ["h1/car", "h1/roof", "h1/store"]
     assert all((part.tariff is not None) == (part.id == "h1") for part in parts)
+    telling = [each for each in fleet.agents if load_agent_config(fleet.config(each)).tell_devices]
+    assert telling == (["agents/h1", "agents/h2"] if mode == "der" else [])
     total_kw = sum(each.load_kw for each in scenario.households)
     np.testing.assert_array_equal(sum(part.load_kw for part in parts), total_kw)
 
