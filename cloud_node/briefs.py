@@ -1,14 +1,19 @@
 """Tells each agent its own part of a plan, and nothing of the others'."""
 
+from typing import cast
+
+from cloud_node.envelopes import EnvelopeSums
 from hushgrid_core.model.coupling import Coupling, Member
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.wire.plan_pb2 import Brief, Open, Orders
 
 
-def brief(coupling: Coupling, member: Member, opening: Open, digest: bytes) -> Brief:
+def brief(
+    coupling: Coupling, member: Member, opening: Open, digest: bytes, envelopes: EnvelopeSums | None
+) -> Brief:
     orders = opening.orders[0]
     own_price = max(coupling.loss_prices[row, row] for row in member.reports)
-    return Brief(
+    brief = Brief(
         terms=opening.case.terms,
         rules=opening.rules,
         digest=digest,
@@ -38,6 +43,19 @@ def brief(coupling: Coupling, member: Member, opening: Open, digest: bytes) -> B
         coupling=own_price / opening.rules.cost_unit,
         orders=narrowed(orders, member),
     )
+    for row, report in zip(member.reports, brief.reports, strict=True):
+        if coupling.background_rows:
+            report.background_price.extend(coupling.background_prices[row].tolist())
+        if envelopes:
+            report.room = cast(Brief.Room, envelopes.rooms[row])
+            homes = (coupling.connections[home] for home in report.households)
+            report.connection_kw.extend(home.connection_kw for home in homes)
+    if envelopes:
+        brief.fine_slots = envelopes.ladder.fine_slots
+        for index, kept in zip(member.limits, brief.limits, strict=True):
+            if split := envelopes.splits.get(index):
+                kept.split.CopyFrom(Brief.Split(**split._asdict()))
+    return brief
 
 
 def narrowed(orders: Orders, member: Member | None) -> Orders:

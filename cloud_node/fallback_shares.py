@@ -58,7 +58,7 @@ class Holdings:
     def recall(
         self, agent: str, attempt: int, case: PublicCase, point: int, reports: int
     ) -> Elements:
-        """Failsafe or kvar × report × slot. The stand-in is 0 kW, whose share is 0 at every point.
+        """Failsafe or kvar × report × slot. All 0 for a stand-in, whose profile is public.
 
         Keepers are placed for a report that is private in every slot or in none, so a slot that a
         holding misses repeats the next one that it has, or else the last.

@@ -3,12 +3,16 @@
 from collections.abc import Callable
 
 from cloud_node.changes import note_changes
+from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
 from hushgrid_core.errors import ProtocolError, ServiceError, require
+from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.envelopes import Ladder
+from hushgrid_core.privacy.keepers.sums import sums_of
 from hushgrid_core.protocol.capabilities import CAPABILITIES
-from hushgrid_core.protocol.codec import case_from_wire, terms_from_wire
+from hushgrid_core.protocol.codec import case_from_wire, is_scale, terms_from_wire
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.protocol.routing import coupling_of
 from hushgrid_core.protocol.rules import check_rules
@@ -54,6 +58,8 @@ class CloudNode:
         rounds = self.rounds if self.rounds and self.rounds.attempt == attempt else None
         if peer.role is Role.AGENT and kind == "shares":
             return rounds.take_shares(peer.name, message.shares) if rounds else []
+        if peer.role is Role.AGENT and kind == "ladders":
+            return rounds.take_ladders(peer.name, message.ladders) if rounds else []
         require(peer == COORDINATOR, f"a message that no {peer.role} may send to a cloud")
         if kind == "roll_call":
             return self._answer_roll_call(attempt, message.roll_call)
@@ -85,10 +91,14 @@ class CloudNode:
             points = check_rules(opening.rules, case.sharing, self.policy.threshold)
             require(self.name in points, "a plan with no seat for this cloud")
             stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
-            self.policy.admit(case, absent, stand_ins)
-            coupling = coupling_of(case, absent, stand_ins)
+            spared = frozenset(opening.envelopes.without if opening.envelopes.spare else ())
+            self.policy.admit(case, absent, stand_ins, spared)
+            coupling = coupling_of(case, absent, stand_ins, spared)
             require(opening.rules.cost_unit == coupling.cost_unit, "a cost unit of its own making")
-            rounds = Rounds(attempt, opening, coupling, points[self.name], self._holdings)
+            envelopes = _envelope_sums(opening, coupling, stand_ins)
+            rounds = Rounds(
+                attempt, opening, coupling, points[self.name], self._holdings, envelopes
+            )
             self._memory.save({"attempt": str(attempt).encode()})
             changes = note_changes(self._memory, case, stand_ins)
         except (ProtocolError, ServiceError) as refusal:
@@ -99,3 +109,14 @@ class CloudNode:
             self._on_change(changes)
         self._opened, self.rounds = attempt, rounds
         return list(rounds.briefs(case.agents))
+
+
+def _envelope_sums(
+    opening: Open, coupling: Coupling, stand_ins: frozenset[str]
+) -> EnvelopeSums | None:
+    if not opening.HasField("envelopes"):
+        return None
+    asked, slots = opening.envelopes, coupling.case.horizon.slots
+    require(asked.fine_slots <= slots and is_scale(asked.reserve_kw or 1), "invalid envelopes")
+    sums, ladder = sums_of(coupling.case, stand_ins), Ladder(slots, asked.fine_slots)
+    return EnvelopeSums(coupling, sums, ladder, asked.reserve_kw, frozenset(asked.without))

@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.feeder import Background, Feeder, Line
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.privacy.audit import exposures
 
 
 @dataclass(frozen=True)
 class Policy:
-    """`feeder` is the operator's own copy. Where it has a limit by slot, any values will do.
+    """`feeder` is the operator's own copy. Where it has a series by slot, any values will do.
 
     `threshold` is the least. `accepted` names exposures; None accepts all, as a study does.
     """
@@ -19,7 +19,13 @@ class Policy:
     threshold: int
     accepted: frozenset[str] | None = frozenset()
 
-    def admit(self, case: PublicCase, absent: frozenset[str], stand_ins: frozenset[str]) -> None:
+    def admit(
+        self,
+        case: PublicCase,
+        absent: frozenset[str],
+        stand_ins: frozenset[str],
+        spared: frozenset[str],
+    ) -> None:
         """Raises ProtocolError with the reason to refuse this plan."""
         if difference := self._difference(case.feeder):
             raise ProtocolError(
@@ -30,7 +36,7 @@ class Policy:
             raise ProtocolError("a roster that does not follow from the connections")
         if self.accepted is None:
             return
-        for exposure in exposures(case, absent, stand_ins):
+        for exposure in exposures(case, absent, stand_ins, spared):
             if exposure.name not in self.accepted:
                 raise ProtocolError(
                     f"{exposure.sentence} {exposure.remedy} To plan all the same, add "
@@ -43,16 +49,26 @@ class Policy:
         for line in asked.lines:
             if line.bus not in own or not _same(line, own[line.bus]):
                 return f"the {line.name}"
-        if len(asked.lines) != len(own) or replace(asked, lines=()) != replace(
-            self.feeder, lines=()
+        estimates = self.feeder.background
+        if len(asked.background) != len(estimates) or not all(
+            map(_same, asked.background, estimates)
         ):
+            return "its background"
+        # Without this estimate, a household that has never joined counts as 0 kW.
+        if asked.unjoined_kw is not None and not _fits(asked.unjoined_kw, self.feeder.unjoined_kw):
+            return "its `unjoined_load`"
+        if len(asked.lines) != len(own) or _source(asked) != _source(self.feeder):
             return "its lines, root or voltages"
         return None
 
 
-def _same(asked: Line, own: Line) -> bool:
-    return asked == replace(
-        own,
-        min_kw=asked.min_kw if isinstance(own.min_kw, tuple) else own.min_kw,
-        max_kw=asked.max_kw if isinstance(own.max_kw, tuple) else own.max_kw,
-    )
+def _source(feeder: Feeder) -> Feeder:
+    return replace(feeder, lines=(), background=(), unjoined_kw=None)
+
+
+def _same(asked: Line | Background, own: Line | Background) -> bool:
+    return all(map(_fits, vars(asked).values(), vars(own).values()))
+
+
+def _fits(asked: object, own: object) -> bool:
+    return asked == own or isinstance(own, tuple)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from cloud_node import briefs, maps
+from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings
 from cloud_node.products import Cut, Product, Products
 from hushgrid_core.arrays import Elements
@@ -22,7 +23,7 @@ from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.protocol.rules import algorithm_for, check_orders, orders_from_wire
 from hushgrid_core.protocol.votes import vote_words
-from hushgrid_core.wire.plan_pb2 import Answer, Open, Orders, PlanMessage, Shares, Sums
+from hushgrid_core.wire.plan_pb2 import Answer, Ladders, Open, Orders, PlanMessage, Shares, Sums
 
 _CHECKS_KEPT = 32  # the plan is one of the latest checks
 
@@ -31,11 +32,17 @@ class Rounds:
     """Answers each round once, in order, and only when every share of it has come."""
 
     def __init__(
-        self, attempt: int, opening: Open, coupling: Coupling, point: int, holdings: Holdings
+        self,
+        attempt: int,
+        opening: Open,
+        coupling: Coupling,
+        point: int,
+        holdings: Holdings,
+        envelopes: EnvelopeSums | None,
     ) -> None:
         self.attempt, self.round = attempt, 1
         self._opening, self._coupling, self._holdings = opening, coupling, holdings
-        case = coupling.case
+        case, self._envelopes = coupling.case, envelopes
         self._algorithm = algorithm_for(case.solver, opening.rules)
         self._encoding, self._slots = Encoding.of(case.sharing), case.horizon.slots
         self._vote_words = vote_words(self._slots, case.sharing.prime)
@@ -43,17 +50,20 @@ class Rounds:
         self._point = self._draw_point() if self._random else point
         self._present = {n: m for n, m in coupling.members.items() if n not in coupling.absent}
         roster = repr(sorted(opening.absent.items())).encode()
+        roster += opening.envelopes.SerializeToString()
         self._digest = hashlib.sha256(opening.case.SerializeToString() + roster).digest()
 
         self._orders: dict[int, Orders] = {}
         require([orders.round for orders in opening.orders] == [1, 2], "no orders to begin with")
         for orders in opening.orders:
             self._take_orders(orders)
-        self._standing = np.zeros((2, len(coupling.reports), self._slots), np.uint64)
+        self._standing = self._encoding.encode(  # a public value is its own share at every point
+            coupling.public_kw(agent for agent, held in opening.absent.items() if not held)
+        )
         for agent, held in opening.absent.items():
             rows = coupling.members[agent].reports
             shares = holdings.recall(agent, held, case, point, len(rows))
-            self._standing[:, rows.start : rows.stop] = shares
+            self._standing[:, rows.start : rows.stop] += shares
 
         self._check = maps.check_map(coupling)
         self._map = maps.RoundMap(coupling, self._algorithm, orders_from_wire(self._orders[1]))
@@ -74,7 +84,11 @@ class Rounds:
         for agent in agents:
             if self.round == 1 and agent in self._present:
                 brief = briefs.brief(
-                    self._coupling, self._present[agent], self._opening, self._digest
+                    self._coupling,
+                    self._present[agent],
+                    self._opening,
+                    self._digest,
+                    self._envelopes,
                 )
                 brief.point = self._point
                 yield Send(self._peers[agent], PlanMessage(attempt=self.attempt, brief=brief))
@@ -105,6 +119,16 @@ class Rounds:
         ):
             self._telling.add(agent)
         return self._advance() if len(inbox) == len(self._speakers) else []
+
+    def take_ladders(self, keeper: str, ladders: Ladders) -> list[Send]:
+        require(self._envelopes, "ladders in a plan without envelopes")
+        assert self._envelopes is not None
+        return [
+            Send(
+                self._peers[agent], PlanMessage(attempt=self.attempt, ladders=Ladders(shares=data))
+            )
+            for agent, data in self._envelopes.take(keeper, ladders.shares).items()
+        ]
 
     def take_orders(self, orders: Orders) -> list[Send]:
         if orders.round > self.round + MOST_LAG:

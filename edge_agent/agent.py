@@ -3,10 +3,12 @@
 import math
 import secrets
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
+from edge_agent.envelopes import EnvelopeExchange
 from edge_agent.exchange import Exchange
 from edge_agent.subproblem import Checked, Subproblem
 from edge_agent.warm_start import SPREAD, Offsets, State
@@ -27,6 +29,7 @@ from hushgrid_core.wire.plan_pb2 import (
     Commit,
     Complaint,
     Here,
+    Ladders,
     PlanMessage,
     Prepare,
     Ready,
@@ -75,6 +78,7 @@ class Agent:
         self._briefs: dict[str, tuple[bytes, int]] | None = None  # until the attempt has begun
         self._exchange: Exchange | None = None
         self._prepared: tuple[int, Checked] | None = None
+        self._patience_s: float | None = None  # for late shares, while it waits for its ladders
         self._last: State | None = None
         self.deadline: float | None = None  # for late shares of a prepared plan
 
@@ -103,6 +107,8 @@ class Agent:
         if peer.role is Role.CLOUD and peer.name in self._clouds:
             if kind == "answer":
                 return self._take_answer(attempt, peer.name, message.answer)
+            if kind == "ladders":
+                return self._take_ladders(attempt, peer.name, message.ladders, now)
             if kind == "brief":
                 return self._take_brief(attempt, peer.name, message.brief)
         elif peer == COORDINATOR:
@@ -154,17 +160,20 @@ class Agent:
         terms = terms_from_wire(brief.terms)
         points = check_rules(brief.rules, terms.sharing, self._threshold)
         require(points.keys() <= self._clouds, "a cloud that is not in this agent's config")
+        assignment = assignment_from_wire(brief, terms)
+        envelopes = EnvelopeExchange(assignment, points, cautious=brief.rules.cautious)
         if terms.sharing.points is Points.RANDOM:
             points = {cloud: announced[cloud] for cloud in points}
             shamir.check_points(points.values(), terms.sharing.prime)
-        assignment = assignment_from_wire(brief, terms)
         try:
             homes = self._site.households(terms.horizon)
         except ServiceError as error:
             self._on_trouble(str(error))
             raise ServiceError("its devices cannot be read; its own log says why") from None
         subproblem = Subproblem(assignment, homes, self._offsets, self._last)
-        return Exchange(self._attempt, brief, terms, points, subproblem, self._tell_devices)
+        return Exchange(
+            self._attempt, brief, terms, points, subproblem, envelopes, self._tell_devices
+        )
 
     def _take_answer(self, attempt: int, cloud: str, answer: Answer) -> list[Send]:
         exchange = self._exchange
@@ -174,16 +183,35 @@ class Agent:
         try:
             return exchange.take_answer(cloud, answer) or self._ready_if_checked()
         except WrongShares as wrong:
-            exchange.stopped, self.deadline = True, None
-            if self._prepared and self._prepared[0] == attempt:
-                self._prepared = None
-            exchange.checked.clear()
-            complaint = Complaint(wrong_shares=True, culprit=wrong.culprit)
-            return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
+            return self._reject(exchange, wrong)
         except (ProtocolError, ServiceError) as error:
             if exchange.quorum.opened == opened:
                 raise  # one cloud's fault, which the others may make up for
             return self._give_up(attempt, error, unchecked=bool(exchange.quorum.owing()))
+
+    def _take_ladders(self, attempt: int, cloud: str, ladders: Ladders, now: float) -> list[Send]:
+        exchange = self._exchange
+        if exchange is None or exchange.attempt != attempt:
+            return []
+        try:
+            exchange.envelopes.take(cloud, ladders.shares)
+        except WrongShares as wrong:
+            return self._reject(exchange, wrong)
+        if (
+            self.deadline is not None
+            and self._patience_s is not None
+            and not exchange.envelopes.is_waiting
+        ):
+            self.deadline, self._patience_s = now + self._patience_s, None
+        return self._ready_if_checked()
+
+    def _reject(self, exchange: Exchange, wrong: WrongShares) -> list[Send]:
+        exchange.stopped, self.deadline = True, None
+        if self._prepared and self._prepared[0] == exchange.attempt:
+            self._prepared = None
+        exchange.checked.clear()
+        complaint = Complaint(wrong_shares=True, culprit=wrong.culprit)
+        return [Send(COORDINATOR, PlanMessage(attempt=exchange.attempt, complaint=complaint))]
 
     def _give_up(self, attempt: int, error: Exception, *, unchecked: bool = False) -> list[Send]:
         self._on_trouble(str(error))
@@ -204,24 +232,42 @@ class Agent:
         checked = exchange.checked.get(1 if idle else prepare.round)
         require(checked and prepare.patience_s >= 0, "a plan that was never checked")
         assert checked is not None
+        require(not self._prepared or self._prepared[0] != attempt, "a second plan in one attempt")
         exchange.stopped, self._prepared = True, (attempt, checked)
-        self.deadline = now + min(prepare.patience_s, _MOST_PATIENCE_S)
-        return self._ready_if_checked()
+        patience_s, self._patience_s, ladders = min(prepare.patience_s, _MOST_PATIENCE_S), None, {}
+        if prepare.ladder_patience_s > 0:
+            ladders = exchange.envelopes.share([verdict.flow_kw for verdict in checked.verdicts])
+            if exchange.envelopes.is_waiting:
+                self._patience_s = patience_s
+                patience_s = min(prepare.ladder_patience_s, _MOST_PATIENCE_S)
+        self.deadline = now + patience_s
+        return [
+            *(
+                Send(
+                    Peer(Role.CLOUD, cloud),
+                    PlanMessage(attempt=attempt, ladders=Ladders(shares=data)),
+                )
+                for cloud, data in ladders.items()
+            ),
+            *self._ready_if_checked(),
+        ]
 
     def _ready_if_checked(self) -> list[Send]:
-        if (
-            self.deadline is None
-            or not self._exchange
-            or self._exchange.quorum.owing() & self._linked
-        ):
+        exchange = self._exchange
+        if self.deadline is None or exchange is None or self._patience_s is not None:
             return []
-        return self._ready()
+        owing = exchange.quorum.owing() | exchange.envelopes.quorum.owing()
+        return [] if owing & self._linked else self._ready()
 
     def _ready(self) -> list[Send]:
         assert self._prepared and self._exchange
         (attempt, checked), self.deadline = self._prepared, None
+        envelopes = self._exchange.envelopes
+        plan = envelopes.around(checked.plan, self._exchange.subproblem.ratings_kw)
+        self._prepared = attempt, replace(checked, plan=plan)
         verdicts = zip(self._exchange.subproblem.keepers, checked.verdicts, strict=True)
         ready = Ready(
+            no_ladder=envelopes.is_waiting,
             limits=(
                 Ready.Slots(
                     limit=index,
@@ -230,7 +276,7 @@ class Agent:
                 )
                 for index, (keeper, verdict) in enumerate(verdicts)
                 if not keeper.is_meter
-            )
+            ),
         )
         return [Send(COORDINATOR, PlanMessage(attempt=attempt, ready=ready))]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge_agent.envelopes import EnvelopeExchange
 from edge_agent.subproblem import Checked, Subproblem
 from hushgrid_core.arrays import Elements, Flags, Floats
 from hushgrid_core.errors import require
@@ -33,9 +34,10 @@ class Exchange:
         terms: Terms,
         points: Mapping[str, int],
         subproblem: Subproblem,
+        envelopes: EnvelopeExchange,
         tell_devices: bool,
     ) -> None:
-        self.attempt, self.subproblem = attempt, subproblem
+        self.attempt, self.subproblem, self.envelopes = attempt, subproblem, envelopes
         self.checked: dict[int, Checked] = {}
         self.stopped = False  # late answers are still checked
         self._brief, self._tell_devices = brief, tell_devices

@@ -19,6 +19,7 @@ class Verdict(NamedTuple):
     binding: Flags
     slackness: float
     settled: bool
+    flow_kw: Floats
 
 
 class Keeper:
@@ -57,13 +58,15 @@ class Keeper:
         excess_kw = np.maximum(self._low - flow_kw, flow_kw - self._high)
         broken = excess_kw > self._tolerance_kw
         if self.iterate is None:
-            return Verdict(broken, self._never, 0.0, not (self._reach and np.count_nonzero(broken)))
+            return Verdict(
+                broken, self._never, 0.0, not (self._reach and np.count_nonzero(broken)), flow_kw
+            )
         wanted = self.iterate.value
         binding = (wanted <= self._low) | (wanted >= self._high)
         # A slot that stays broken although its flow is where the keeper wants it has met the cap.
         settled = not (np.abs(wanted - flow_kw)[broken] > 0.8 * self._tolerance_kw).any()
         slackness = float(self.iterate.price.dot(wanted - flow_kw))
-        return Verdict(broken, binding, slackness, settled)
+        return Verdict(broken, binding, slackness, settled, flow_kw)
 
     def _prox(self, target: Floats, rho: Floats) -> Floats:
         """The bounds hold as long as that takes a multiplier within the cap."""

@@ -12,6 +12,7 @@ from edge_agent.config import AgentConfig
 from edge_agent.dashboard import Gateway, gateway_page
 from edge_agent.pinning import trusted_targets
 from edge_agent.site import GatewaySite
+from hushgrid_core.model.schedule import FallbackEnvelope
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
@@ -87,6 +88,13 @@ class AgentService(Service):
         return gateway_page(gateway)
 
     def _follow(self, directory: Directory) -> None:
+        if directory.HasField("fallbacks"):
+            sent = directory.fallbacks.households
+            if not all(each.min_kw <= 0 <= each.max_kw for each in sent.values()):
+                raise ValueError("a fallback envelope must hold 0 kW")
+            self.site.hold_fallback(
+                {h: FallbackEnvelope(e.min_kw, e.max_kw) for h, e in sent.items()}
+            )
         targets = {
             each.peer: each for each in trusted_targets(self.config.clouds, directory.clouds)
         }

@@ -66,11 +66,12 @@ class Subproblem:
                 (evaluation.device_alone(h) if own else h, row, own) for h, row, own in listed
             ]
         self._homes = [home for home, _, _ in listed]
+        self.ratings_kw = {home.id: home.connection_kw for home in self._homes}
         self.keepers = [
             Keeper(kept, terms, algorithm, self._homes[0]) for kept in assignment.limits
         ]
 
-        self.failsafe_kw = np.zeros((assignment.reports, horizon.slots))
+        self.failsafe_kw = np.zeros((len(assignment.rooms), horizon.slots))
         self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
         self._controlled: list[_Controlled] = []
         earlier = last.moved_to(horizon) if last and assignment.warm else State(horizon)
@@ -228,8 +229,9 @@ class Subproblem:
         if self._assignment.uses_held:
             return float((reports * prices).sum()) / 2 if self.moving else 0.0
         first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
+        background = self._assignment.background_prices  # it has no agent to count its own half
         since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
-        return float((first_reports * first_prices + since).sum()) / 2
+        return float((first_reports * (first_prices + background) + since).sum()) / 2
 
     def _with_moves(self, figures: Residuals, iterates: Sequence[Iterate]) -> Residuals:
         if not iterates:
@@ -271,9 +273,9 @@ def _with_reports(
     """Each household with its report, and whether the plan counts on its devices."""
     own = {home.id: home for home in homes}
     listed = assignment.homes
-    if not listed or sorted(own) != sorted(name for name, _, _ in listed):
+    if not listed or sorted(own) != sorted(name for name, *_ in listed):
         raise ServiceError("its config and the coordinator's registry list different households")
-    for name, row, controlled in listed:
+    for name, row, controlled, _ in listed:
         if own[name].devices and not controlled:
             raise ServiceError(f"the coordinator's registry does not list {name} as controllable")
         yield own[name], row, controlled

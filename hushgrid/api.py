@@ -14,7 +14,7 @@ from hushgrid.study import Transport, study
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.scenario import read_scenario
-from hushgrid_core.io.schedule_csv import schedule_csv
+from hushgrid_core.io.schedule_csv import envelopes_csv, schedule_csv
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,10 @@ def run(
         summary["ac"] = check.as_json()
         lines += check.lines()
     if out is not None:
-        tables = {"schedule.csv": schedule_csv(read.horizon, done.planned.power_kw)}
+        tables = {
+            "schedule.csv": schedule_csv(read.horizon, done.planned.power_kw),
+            "envelopes.csv": envelopes_csv(read.horizon, done.envelopes),
+        }
         write_results(Path(out), tables, summary, plan_page(done, summary))
     times, schedule = tuple(read.horizon.times()), done.planned.power_kw
     return Result(summary["status"], times, schedule, summary, tuple(warnings), "\n".join(lines))

@@ -1,9 +1,12 @@
 """Plans a whole scenario on this machine, and judges the result."""
 
 import time
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
+
+import numpy as np
 
 from coordinator.planning.outcome import Outcome, Status
 from hushgrid.assessment import Assessment
@@ -14,6 +17,7 @@ from hushgrid.results import NOTICE
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.io.schedule_csv import DECIMALS, as_written
 from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.schedule import Envelope, SitePlan
 from hushgrid_core.privacy.audit import Exposure, exposures
 from hushgrid_core.protocol.party import Peer, Role
 
@@ -36,6 +40,7 @@ class Study:
     planned: Assessment
     uncontrolled: Assessment
     exposures: tuple[Exposure, ...]
+    envelopes: Mapping[str, Envelope]  # for each household that has a device
     sample: Sample
     seconds: float
     bytes_per_agent: int
@@ -98,14 +103,27 @@ def study(
 
     powers = {name: kw for plan in finished.plans for name, kw in plan.power_kw.items()}
     columns = (home.column(device) for home in scenario.households for device in home.devices)
+    planned = Assessment.of(scenario, {name: as_written(powers[name]) for name in columns})
     return Study(
         scenario,
         transport,
         finished.outcome,
-        Assessment.of(scenario, {name: as_written(powers[name]) for name in columns}),
+        planned,
         Assessment.without_control(scenario),
         exposures(case),
+        _envelopes(finished.plans, planned),
         finished.sample,
         seconds,
         round(finished.agent_bytes / len(case.agents)),
     )
+
+
+def _envelopes(plans: Iterable[SitePlan], planned: Assessment) -> dict[str, Envelope]:
+    """Each holds the net power as it is written, which rounding may have moved."""
+    given = {home: envelope for plan in plans for home, envelope in plan.envelopes.items()}
+    envelopes = {}
+    for home in (home.id for home in planned.scenario.households if home.devices):
+        net_kw = planned.net_kw[home]
+        min_kw, max_kw = given.get(home, (net_kw, net_kw))
+        envelopes[home] = Envelope(np.minimum(min_kw, net_kw), np.maximum(max_kw, net_kw))
+    return envelopes

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -14,6 +15,8 @@ from coordinator.config import CoordinatorConfig
 from coordinator.membership.enrolment_reply import welcome
 from coordinator.membership.registry import Member, Registry, TokenError
 from hushgrid_core.errors import InputError
+from hushgrid_core.model.fallback import fallback_envelopes
+from hushgrid_core.model.public import PublicCase
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.transport.address import Address
 from hushgrid_core.transport.enrolment.joining import ENROL
@@ -31,6 +34,7 @@ from hushgrid_core.wire.fleet_pb2 import (
     Directory,
     EnrolReply,
     EnrolRequest,
+    Fallbacks,
     ListedCloud,
     WatchRequest,
 )
@@ -46,15 +50,22 @@ log = logging.getLogger(__name__)
 
 
 class Members:
-    def __init__(self, config: CoordinatorConfig, registry: Registry, links: Links) -> None:
+    def __init__(
+        self,
+        config: CoordinatorConfig,
+        registry: Registry,
+        links: Links,
+        case_now: Callable[[], PublicCase],
+    ) -> None:
         self.members: dict[Peer, Member] = {}
         self._config = config
         self._registry = registry
-        self._links = links
+        self._links, self._case_now = links, case_now
+        self._fallbacks: dict[str, Fallbacks] = {}  # by agent
         self._authority = Authority.load(config.service.credentials)
         self._clouds: list[ListedCloud] = []
         self._revoked: list[bytes] = []
-        self._news = asyncio.Event()
+        self._news, self._closing = asyncio.Event(), False
         self._watches: Counter[Peer] = Counter()
         self._enrolments = (0, 0)
         self._outside_changes: int | None = None
@@ -65,6 +76,11 @@ class Members:
 
     def add_enrolment(self, server: grpc.aio.Server) -> None:
         server.add_generic_rpc_handlers([handler(ENROL, EnrolRequest, self._enrol)])
+
+    def close(self) -> None:
+        """End the members' watches, which the server would otherwise wait for and then cancel."""
+        self._closing = True
+        self._announce()
 
     def objection(self, certificate: Certificate) -> str | None:
         member = self.members.get(certificate.peer)
@@ -82,6 +98,8 @@ class Members:
         if (changes := self._registry.outside_changes()) != self._outside_changes:
             self._outside_changes = changes
             self._reload()
+            with contextlib.suppress(InputError):  # the status says what is wrong with the feeder
+                self.publish_fallbacks(self._case_now())
         identity = self._links.identity
         if identity.certificate.renewal_due <= datetime.now(UTC):
             life, host = self._config.certificate_life, self._config.address.host
@@ -91,6 +109,17 @@ class Members:
                 self._links.identity.save_certificate(self._config.service.credentials)
             except OSError as error:
                 log.warning("cannot store the renewed certificate (%s)", error.strerror)
+
+    def publish_fallbacks(self, case: PublicCase) -> None:
+        envelopes = fallback_envelopes(case) if case.envelopes.fallback else {}
+        fallbacks = {agent: Fallbacks() for agent in case.agents}
+        for report in case.reports:
+            for home in envelopes.keys() & report.households:
+                own = fallbacks[report.agent].households[home]
+                own.min_kw, own.max_kw = envelopes[home]
+        if fallbacks != self._fallbacks:
+            self._fallbacks = fallbacks
+            self._announce()
 
     def _reload(self) -> None:
         self.members = self._registry.members()
@@ -103,8 +132,11 @@ class Members:
         self._links.review()
         if (clouds, revoked) != (self._clouds, self._revoked):
             self._clouds, self._revoked = clouds, revoked
-            self._news.set()
-            self._news = asyncio.Event()
+            self._announce()
+
+    def _announce(self) -> None:
+        self._news.set()
+        self._news = asyncio.Event()
 
     def _certify(self, peer: Peer, key: PublicKey, address: str) -> Certificate:
         host = Address.parse(address).host if address else None
@@ -142,11 +174,13 @@ class Members:
 
     async def _keep_informed(self, peer: Peer, context: Context) -> None:
         sent = None
-        while True:
+        while not self._closing:
             news, certificate = self._news, self._fresh_certificate(peer)
             directory = Directory(certificate=certificate.pem)
             if peer.role is Role.AGENT:
                 directory.clouds.extend(self._clouds)
+                if peer.name in self._fallbacks:
+                    directory.fallbacks.CopyFrom(self._fallbacks[peer.name])
             else:
                 directory.revoked_keys.extend(self._revoked)
             if directory != sent:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from coordinator.planning import negotiation
 from coordinator.planning.iteration_control import IterationControl
 from coordinator.planning.outcome import Outcome, Status
 from coordinator.planning.participants import Participants
 from coordinator.planning.roll_call import Stall
 from hushgrid_core.arrays import Elements
 from hushgrid_core.errors import ServiceError, require
-from hushgrid_core.methods.admm.tuning import TUNING
 from hushgrid_core.methods.residuals import Residuals, figure_words
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.model.public import PublicCase
@@ -21,11 +21,10 @@ from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import Quorum
 from hushgrid_core.privacy.keepers import place_keepers
 from hushgrid_core.prose import listed
-from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.codec import case_to_wire
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.protocol.routing import coupling_of
-from hushgrid_core.protocol.rules import PROTOCOL_2_TUNING, algorithm_for, orders_to_wire
+from hushgrid_core.protocol.rules import algorithm_for, orders_to_wire
 from hushgrid_core.protocol.votes import decode_votes, vote_words
 from hushgrid_core.wire.plan_pb2 import Close, Open, PlanMessage, Prepare, Ready, Rules, Sums
 
@@ -40,11 +39,15 @@ class Attempt:
         stance: object,
         *,
         cautious: bool,
+        rolling: bool,
         patience_s: float,
+        ladder_patience_s: float,
     ) -> None:
         self.number, self.roster = number, roster
-        unheld = frozenset(agent for agent, held in roster.absent.items() if not held)
-        self._coupling = coupling_of(case, frozenset(roster.absent), unheld)
+        case = negotiation.case_for(case, roster)
+        self._envelopes = asked = negotiation.envelopes_for(case, roster, rolling=rolling)
+        spared = frozenset(asked.without if asked and asked.spare else ())
+        self._coupling = coupling_of(case, frozenset(roster.absent), roster.unheld, spared)
         self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
         self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
         self._random = case.sharing.points is Points.RANDOM
@@ -55,15 +58,16 @@ class Attempt:
             wait_for_all=cautious or self._random,
         )
         self.lost: set[str] = set()  # clouds that have missed a message, and cannot catch up
-        self._points, self._patience_s = points, patience_s
-        tunable = roster.have(Capability.TUNING, *self.clouds, *self.agents)
+        self._points = points
+        self._prepare = Prepare(patience_s=patience_s, ladder_patience_s=ladder_patience_s)
+        self._no_envelope = set(asked.without if asked else ())
         self._rules = Rules(
             seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
             cautious=cautious,
             uses_held=any(roster.absent.values()),
             warm=stance is not None,
             cost_unit=self._coupling.cost_unit,
-            tuning=Rules.Tuning(**(TUNING.shared if tunable else PROTOCOL_2_TUNING)._asdict()),
+            tuning=negotiation.tuning_for(roster),
         )
         algorithm = algorithm_for(case.solver, self._rules)
         self.control = IterationControl(self._coupling, algorithm, stance)
@@ -100,8 +104,16 @@ class Attempt:
 
     def described(self, outcome: Outcome) -> Outcome:
         # Each agent reports its own part of the losses, so the part of a held profile is missing.
+        coupling, feeder = self._coupling, self._coupling.case.feeder
+        envelopes = bool(self._prepare.ladder_patience_s)
+        ladders = any(b.reach and b.limit.kind is not LimitKind.METER for b in coupling.bounds)
         return replace(
             outcome,
+            rounds=outcome.rounds + (envelopes and ladders),
+            envelopes=envelopes,
+            no_envelope=tuple(sorted(self._no_envelope)) if envelopes else (),
+            background=len(feeder.background),
+            estimated=() if feeder.unjoined_kw is None else tuple(sorted(self.roster.unheld)),
             objective=None if self._rules.uses_held else self.control.objective,
             absent=tuple(self.roster.absent),
             stand_ins=tuple(sorted(self.roster.stand_ins)),
@@ -117,6 +129,7 @@ class Attempt:
             case=case_to_wire(self._coupling.case),
             rules=self._rules,
             absent=self.roster.absent,
+            envelopes=self._envelopes,
             orders=[orders_to_wire(self.control.orders(round)) for round in (1, 2)],
         )
         return self._to_clouds(PlanMessage(attempt=self.number, open=opening))
@@ -131,9 +144,7 @@ class Attempt:
         values = self.quorum.add(round, cloud, (sums.digest, sums.exponent), point, sums.shares)
         if values is None:
             if self.quorum.is_split(round):
-                raise ServiceError(
-                    "the clouds computed different matrices; do they run one release?"
-                )
+                raise ServiceError("the clouds computed different matrices")
             return []
         if self.status is None:
             return self._steer(round, values)
@@ -154,6 +165,8 @@ class Attempt:
                 if found:
                     table[name] = tuple(sorted(set(found)))
         self.unready.remove(agent)
+        if ready.no_ladder:
+            self._no_envelope.add(agent)
 
     def _unwatched(self) -> Iterator[str]:
         case = self._coupling.case
@@ -178,7 +191,7 @@ class Attempt:
         case, told_of = self._coupling.case, round - 1
         words = self._words(told_of, checked=self.control.was_checked(told_of))
         if len(values) != sum(words):
-            raise ServiceError("the clouds sent sums of the wrong shape; do they run this release?")
+            raise ServiceError("the clouds sent sums of the wrong shape")
         self.rounds = round
         if told_of:
             figures, votes, counts = np.split(values, np.cumsum(words[:-1]))
@@ -194,9 +207,10 @@ class Attempt:
                     attempt=self.number, orders=orders_to_wire(self.control.orders(round + 2))
                 )
             )
-        prepare = PlanMessage(
-            attempt=self.number, prepare=Prepare(round=told_of, patience_s=self._patience_s)
-        )
+        self._prepare.round = told_of
+        if self._envelopes is None or self.status is Status.NOT_CONVERGED:
+            self._prepare.ladder_patience_s = 0
+        prepare = PlanMessage(attempt=self.number, prepare=self._prepare)
         return [
             *self._to_clouds(PlanMessage(attempt=self.number, close=Close(round=told_of))),
             *(Send(agent, prepare) for agent in sorted(self.agents)),

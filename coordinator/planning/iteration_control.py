@@ -26,7 +26,9 @@ class IterationControl:
         self._coupling, self.unit = coupling, coupling.cost_unit
         self.controller = algorithm.controller(coupling, stance)
         self.steps: list[Step] = []
-        self.objective, self.short = 0.0, 0
+        self.short = 0
+        # Agents add their own parts to the losses that the background has by itself.
+        self.objective = float((coupling.public_kw(())[0] * coupling.background_prices).sum()) / 2
         self._max_rounds = max(2, algorithm.solver.max_rounds or algorithm.default_rounds)
         self._cap, self._broken = 0.0, 0
         self._given: dict[int, Orders] = {}

@@ -32,7 +32,8 @@ class Outcome:
     """`broken` and `binding` give the slots of each feeder limit, by name.
 
     `absent` agents are in the plan with their failsafe profile. For `stand_ins` it misses some
-    slots, which repeat a nearby one, or all, which count as 0 kW.
+    slots, which repeat a nearby one, or all: those count as 0 kW, or are `estimated`.
+    Agents with `no_envelope` are of an older release, or did not get theirs in time.
     `unconfirmed` agents were in the plan, and never said that they had applied it.
     `unwatched` limits concern one absent agent alone, so that any keeper would read its power.
     `complaints` holds what parties gave as their reason to drop out.
@@ -57,6 +58,10 @@ class Outcome:
     unwatched: tuple[str, ...] = ()
     households_short: int = 0  # that cannot meet a wish or their connection limit
     head_flow_kw: tuple[float, ...] = ()
+    envelopes: bool = False
+    no_envelope: tuple[str, ...] = ()
+    background: int = 0
+    estimated: tuple[str, ...] = ()
     steps: tuple[Step, ...] = ()
 
     def as_json(self) -> dict[str, Any]:
@@ -87,6 +92,10 @@ class Outcome:
             "unmet": timed(self.broken),
             "binding": timed(self.binding),
             "unwatched": list(self.unwatched),
+            "envelopes": self.envelopes,
+            "no_envelope": list(self.no_envelope),
+            "background": self.background,
+            "estimated": list(self.estimated),
             "households_short": self.households_short,
             "head_flow_kw": [round(kw, 3) for kw in self.head_flow_kw],
         }

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.protocol.capabilities import Capability
-from hushgrid_core.protocol.party import Peer
+from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.wire.plan_pb2 import Here
 
 
@@ -19,8 +19,20 @@ class Participants(NamedTuple):
     stand_ins: frozenset[str]
     answers: Mapping[Peer, Here] = {}
 
-    def have(self, capability: Capability, *peers: Peer) -> bool:
-        return all(capability in self.answers[peer].capabilities for peer in peers)
+    @property
+    def unheld(self) -> frozenset[str]:
+        """The absent agents of which the clouds hold nothing."""
+        return frozenset(agent for agent, held in self.absent.items() if not held)
+
+    def lacking(self, capability: Capability, role: Role) -> list[str]:
+        """Of those who take part."""
+        return sorted(
+            name
+            for (own, name), here in self.answers.items()
+            if own is role
+            and (name in self.clouds if role is Role.CLOUD else name not in self.absent)
+            and capability not in here.capabilities
+        )
 
 
 def choose_participants(

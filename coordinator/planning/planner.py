@@ -193,7 +193,9 @@ class Planner:
             {cloud: point for point, cloud in enumerate(self._roll_calls.clouds, 1)},
             self._stance if self._warm else None,
             cautious=self._cautious,
+            rolling=self._warm,
             patience_s=self._timing.late_s,
+            ladder_patience_s=self._timing.round_s / 2,
         )
         self._phase, self.deadline = Phase.PLANNING, now + self._timing.round_s
         self._steps = self._attempt.control.steps

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from coordinator.planning.negotiation import needed_of
 from coordinator.planning.participants import Participants, choose_participants
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.model.public import PublicCase
@@ -47,7 +48,7 @@ class RollCalls:
         *,
         everyone: bool,
     ) -> None:
-        self._agents, self.clouds = case.agents, tuple(clouds)
+        self._case, self._agents, self.clouds = case, case.agents, tuple(clouds)
         self._threshold, self._everyone = case.sharing.threshold, everyone
         self._attendance, self._gather_s = attendance, gather_s
         self.peers = {Peer(Role.AGENT, agent) for agent in case.agents}
@@ -71,6 +72,9 @@ class RollCalls:
             self._blame(peer, here)
         if len(here.clouds) > self._most_links.get(peer, -1):  # saying it again ends no lull
             self._most_links[peer], self._lull_at = len(here.clouds), now + self._gather_s * _LULL
+        for capability, key in needed_of(peer.role, self._case).items():
+            if capability not in here.capabilities:
+                self.bar(peer, f"its release does not know {key}; upgrade it")
         if peer not in self.barred:
             self._answers[peer] = here
             self._unheard.discard(peer)

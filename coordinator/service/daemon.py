@@ -23,6 +23,7 @@ from coordinator.service.record import Record
 from coordinator.service.rolling import Rolling
 from hushgrid_core.errors import InputError
 from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.public import PublicCase
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.health import add_health
@@ -58,11 +59,7 @@ class CoordinatorService(Service):
         The default horizon is the feeder file's own if it has a start and plans do not roll, and
         else begins with the present slot.
         """
-        if horizon is None:
-            feeder = read_feeder_file(self.config.feeder)
-            fixed = feeder.dated and self.config.planning is Planning.ON_REQUEST
-            horizon = feeder.case.horizon if fixed else feeder.horizon_at(self.clock.now())
-        return await self._plans.make(horizon, warm=warm)
+        return await self._plans.make(horizon or self._horizon_now(), warm=warm)
 
     def history(self, most: int) -> list[Summary]:
         """Newest first."""
@@ -125,7 +122,8 @@ class CoordinatorService(Service):
         record = Record(registry, self.metrics)
         planner = Planner(record.keep, config.timing, committed=record.committed)
         self.links = await stack.enter_async_context(Links(planner, identity, on_fault=log_fault))
-        self._fleet = fleet = Members(config, registry, self.links)
+        self._fleet = fleet = Members(config, registry, self.links, self._case_now)
+        stack.callback(fleet.close)
         self._plans = Plans(config, registry, fleet, self.links, planner, record)
         self._rolling = Rolling(config, self.clock, self._plans.roll)
         self._add_metrics()
@@ -147,6 +145,14 @@ class CoordinatorService(Service):
         log.info("listening on %s, and for enrolment on %s", config.listen, config.listen_enrolment)
         rolling = [self._rolling.keep] if config.planning is Planning.ROLLING else []
         return [fleet.keep, *rolling, *dashboard]
+
+    def _horizon_now(self) -> Horizon:
+        feeder = read_feeder_file(self.config.feeder)
+        fixed = feeder.dated and self.config.planning is Planning.ON_REQUEST
+        return feeder.case.horizon if fixed else feeder.horizon_at(self.clock.now())
+
+    def _case_now(self) -> PublicCase:
+        return self.config.case(self._registry.connections(), self._horizon_now())
 
     def _page(self) -> Page:
         status, zone = self.snapshot(), self._feeder.case.horizon.start.tzinfo

@@ -74,6 +74,7 @@ class Plans:
     def _case(self, horizon: Horizon) -> PublicCase:
         config = self._config
         case = config.case(self._registry.connections(), horizon)
+        self._fleet.publish_fallbacks(case)
         if not case.connections:
             message = "the feeder has no households yet; add them with `hushgrid household add`"
             raise InputError(Problem("", "", message))

@@ -13,24 +13,30 @@ _MOST_LIMITS = 5
 def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
     """The status leads."""
     span = f"{counted(plan['slots'], 'slot')} of {plan['step_minutes']} min from {plan['start']}"
-    yield f"{plan['status']}: {plan['reason'] or span}"
+    guessed = plan["stand_ins"] or plan["unwatched"]
+    caveat = ", but it rests on a guess" if plan["committed"] and guessed else ""
+    yield f"{plan['status']}: {plan['reason'] or span}{caveat}"
     if plan["committed"]:
         present = plan["agents"] - len(plan["absent"])
         effort = f"{counted(plan['rounds'], 'round')} and {plan['seconds']:.1f} s"
         yield f"committed to {present} of {counted(plan['agents'], 'agent')}, after {effort}"
         low_kw, high_kw = min(plan["head_flow_kw"]), max(plan["head_flow_kw"])
         yield f"flow at the feeder head from {low_kw:z.1f} to {high_kw:z.1f} kW"
+        if plan.get("envelopes") is False:
+            yield "no envelopes, so gateways hold their meters to the plan; upgrade every cloud"
     else:
         yield "not committed, so the agents keep to their last plan"
     for key, meaning in (
         ("absent", "absent agents"),
         ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
+        ("estimated", "of those, counted at `feeder.unjoined_load`"),
+        ("no_envelope", "agents held to their plan, with no envelope"),
         ("unconfirmed", "agents that may not have applied it"),
         ("unwatched", "limits on absent agents alone, which nobody could check"),
         ("absent_clouds", "absent clouds"),
         ("faulty_clouds", "clouds that returned wrong shares"),
     ):
-        if plan[key]:
+        if plan.get(key):
             yield f"{meaning}: {_names(plan[key])}"
     for peer, reason in list(plan["complaints"].items())[:_MOST_NAMES]:
         if reason not in plan["reason"]:

@@ -25,7 +25,15 @@ class Fleet:
         for name in self.clouds:
             parties[Peer(Role.CLOUD, name)] = CloudNode(name, study_policy(case), Notepad())
         for name, site in self.sites.items():
-            agent = Agent(name, self.clouds, case.sharing.threshold, site, seed=seed, spread=spread)
+            agent = Agent(
+                name,
+                self.clouds,
+                case.sharing.threshold,
+                site,
+                seed=seed,
+                spread=spread,
+                tell_devices=True,
+            )
             parties[Peer(Role.AGENT, name)] = agent
         self.network = Network(parties, tap)
 

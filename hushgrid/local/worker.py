@@ -119,7 +119,9 @@ class AgentsJob:
         clouds = [peer.name for peer in addresses if peer.role is Role.CLOUD]
 
         async def take_part(identity: Identity, site: StudySite) -> None:
-            agent = Agent(identity.peer.name, clouds, self.threshold, site, seed=self.seed)
+            agent = Agent(
+                identity.peer.name, clouds, self.threshold, site, seed=self.seed, tell_devices=True
+            )
             links = Links(agent, identity)
             async with turn:
                 for peer, address in addresses.items():

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from hushgrid_core.arrays import Floats
 from hushgrid_core.io.writing import csv_text
 from hushgrid_core.model.horizon import Horizon
@@ -21,9 +23,9 @@ def schedule_csv(horizon: Horizon, power_kw: Mapping[str, Floats]) -> str:
 
 
 def envelopes_csv(horizon: Horizon, envelopes: Mapping[str, Envelope]) -> str:
-    columns = {
-        f"{home} {end}": kw
-        for home, envelope in envelopes.items()
-        for end, kw in envelope._asdict().items()
-    }
+    """Rounded outwards, so that the plan stays inside."""
+    columns, steps = {}, 10**DECIMALS
+    for home, (min_kw, max_kw) in envelopes.items():
+        columns[f"{home} min_kw"] = np.floor(np.round(min_kw * steps, 3)) / steps
+        columns[f"{home} max_kw"] = np.ceil(np.round(max_kw * steps, 3)) / steps
     return schedule_csv(horizon, columns)

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats
+from hushgrid_core.model.feeder import kvar_per_kw
 from hushgrid_core.model.limits import Limit, LimitKind
-from hushgrid_core.model.public import PublicCase, Report
+from hushgrid_core.model.public import BACKGROUND, PublicCase, Report
 from hushgrid_core.model.settings import (
     DEVICE_TOLERANCE_KW,
     LINE_TOLERANCE_KW,
     VOLTAGE_TOLERANCE_PU,
+    Aggregation,
 )
 from hushgrid_core.model.tree import Tree
 
@@ -49,7 +52,7 @@ class Bound:
 
 
 class Coupling:
-    """Reports and bounds are grouped by agent, with the moving agents first."""
+    """Reports and bounds are grouped by agent, the moving agents first and the background last."""
 
     def __init__(
         self, case: PublicCase, limits: Iterable[Limit], absent: frozenset[str], *, scale_free: bool
@@ -60,7 +63,12 @@ class Coupling:
         moving = {report.agent for report in case.reports if report.controllable} - absent
         agents = sorted(case.agents, key=lambda agent: agent not in moving)
         rank = {agent: place for place, agent in enumerate(agents)}
-        self.reports = tuple(sorted(case.reports, key=lambda report: rank[report.agent]))
+        self.reports = (
+            *sorted(case.reports, key=lambda r: rank[r.agent]),
+            *case.background_reports,
+        )
+        first = len(case.reports)
+        self.background_rows = {r.bus: row for row, r in enumerate(case.background_reports, first)}
         self.moving_reports = sum(report.agent in moving for report in self.reports)
         self.households = np.array(  # that each report controls
             [report.controllable * (report.agent in moving) for report in self.reports], float
@@ -113,7 +121,7 @@ class Coupling:
     def is_shared(self, bound: Bound) -> bool:
         """If not, the slots in which it binds give away one agent's or one household's power."""
         summed = (self.reports[row] for row in np.flatnonzero(bound.weights))
-        present = [report for report in summed if report.agent not in self.absent]
+        present = [report for report in summed if report.agent not in (*self.absent, BACKGROUND)]
         return any(
             report.agent != present[0].agent and report.households != present[0].households
             for report in present
@@ -122,6 +130,30 @@ class Coupling:
     def rows_by_keeper(self, active: Iterable[int]) -> dict[str, range]:
         """Where each agent's limits lie among these, for the agents that keep any of them."""
         return _ranges(self.bounds[index].limit.keeper for index in active)
+
+    def public_kw(self, stand_ins: Iterable[str]) -> Floats:
+        """kW or kvar × report × slot: the background, and the estimate for these agents' homes."""
+        feeder, by_device = self.case.feeder, self.case.aggregation is Aggregation.DER
+        public = np.zeros((2, len(self.reports), self.case.horizon.slots))
+        for home in feeder.background:
+            public[:, self.background_rows[home.bus]] += np.outer(
+                [1, kvar_per_kw(home.power_factor)], home.load_kw
+            )
+        for agent in stand_ins:
+            for row in self.members[agent].reports:
+                if not (by_device and self.reports[row].controllable):
+                    homes = len(self.reports[row].households)
+                    public[0, row] = homes * np.asarray(feeder.unjoined_kw or 0.0)
+        return public
+
+    @cached_property
+    def background_prices(self) -> Floats:
+        """Report × slot: the part of each loss price that the background causes."""
+        background_kw = self.public_kw(())[0]
+        prices: Floats = np.zeros_like(background_kw)
+        for row in self.background_rows.values():
+            prices += self.loss_prices[:, row, None] * background_kw[row]
+        return prices
 
     def weights_of(self, bounds: Sequence[Bound]) -> Floats:
         """Bound × report."""

@@ -12,7 +12,7 @@ def head_limits_kw(case: PublicCase) -> tuple[Floats, Floats]:
     A household at the root itself is behind no line, so then there is no limit.
     """
     feeder, zeros = case.feeder, np.zeros(case.horizon.slots)
-    if any(home.bus == feeder.root for home in case.connections):
+    if any(home.bus == feeder.root for home in (*case.reports, *case.background_reports)):
         return zeros - np.inf, zeros + np.inf
     lines = [line for line in feeder.lines if line.parent == feeder.root]
     return (

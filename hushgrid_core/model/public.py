@@ -10,6 +10,8 @@ from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import Aggregation, EnvelopePolicy, Sharing, Solver, Weights
 
+BACKGROUND = ""  # in place of an agent's and a household's name, which are never empty
+
 
 @dataclass(frozen=True)
 class Connection:
@@ -94,6 +96,12 @@ class PublicCase:
             )
             for (agent, bus), homes in groups.items()
         )
+
+    @cached_property
+    def background_reports(self) -> tuple[Report, ...]:
+        """One for each bus with background load. They are public, and no agent shares them."""
+        buses = dict.fromkeys(home.bus for home in self.feeder.background)
+        return tuple(Report(BACKGROUND, bus, (BACKGROUND,), 0) for bus in buses)
 
     @cached_property
     def agents(self) -> tuple[str, ...]:

@@ -1,12 +1,22 @@
 """An agent's own part of a plan, as a Brief message gives it. plan.proto explains the fields."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.methods.base import Algorithm
 from hushgrid_core.methods.orders import Orders
+from hushgrid_core.model.envelopes import Ladder, Split
 from hushgrid_core.model.public import Terms
+
+
+class Room(IntEnum):
+    """Where a report's envelope comes from."""
+
+    NONE = 0
+    FREE = 1
+    LADDER = 2
 
 
 class Kept(NamedTuple):
@@ -17,14 +27,16 @@ class Kept(NamedTuple):
     tolerance_kw: float
     reach: float
     votes: bool
+    split: Split | None
 
 
 class Listed(NamedTuple):
-    """A household, its report's row, and whether the plan counts on its devices."""
+    """A household, its report's row, whether the plan counts on its devices, and its rating."""
 
     household: str
     report: int
     controlled: bool
+    connection_kw: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +47,9 @@ class Assignment:
     own_price: float
     warm: bool
     uses_held: bool
-    reports: int
+    rooms: tuple[Room, ...]  # by report
+    background_prices: Floats  # report × slot
+    ladder: Ladder
     homes: tuple[Listed, ...]
     limits: tuple[Kept, ...]
     orders: Orders

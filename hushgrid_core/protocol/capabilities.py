@@ -9,6 +9,8 @@ from enum import StrEnum
 
 class Capability(StrEnum):
     TUNING = "tuning"  # takes the method's constants from `Rules.tuning`
+    ENVELOPES = "envelopes"
+    BACKGROUND = "background"  # a cloud counts the operator's estimates
 
 
 CAPABILITIES = tuple(capability.value for capability in Capability)

@@ -11,7 +11,7 @@ _STEPS_PER_WEIGHT = 64  # the coarsest rounding of a matrix that still converges
 
 def check_sharing(case: PublicCase) -> list[str]:
     """Why this case cannot be computed on shares, with numbers that would fit."""
-    sharing, reports = case.sharing, len(case.reports)
+    sharing, reports = case.sharing, len(case.reports) + len(case.background_reports)
     if reports > MAX_REPORTS:
         return [
             f"the agents make {reports} reports, and a plan takes {MAX_REPORTS} at most; "

@@ -7,7 +7,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from hushgrid_core.errors import ProtocolError, require
-from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.feeder import Background, Feeder, Line
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import Connection, PublicCase, Terms
 from hushgrid_core.model.settings import (
@@ -90,8 +90,8 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             bus=line.bus,
             r_ohm=line.r_ohm,
             x_ohm=line.x_ohm,
-            min_kw=line.min_kw if isinstance(line.min_kw, tuple) else [line.min_kw],
-            max_kw=line.max_kw if isinstance(line.max_kw, tuple) else [line.max_kw],
+            min_kw=_by_slot(line.min_kw),
+            max_kw=_by_slot(line.max_kw),
         )
         for line in feeder.lines
     )
@@ -103,6 +103,13 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             source_pu=feeder.source_pu,
             voltage_pu=feeder.voltage_pu,
             lines=lines,
+            background=(
+                wire.Feeder.Background(
+                    bus=home.bus, load_kw=_by_slot(home.load_kw), power_factor=home.power_factor
+                )
+                for home in feeder.background
+            ),
+            unjoined_kw=() if feeder.unjoined_kw is None else _by_slot(feeder.unjoined_kw),
         ),
         connections=(wire.Connection(**vars(home)) for home in case.connections),
     )
@@ -125,6 +132,7 @@ def case_from_wire(message: wire.Case) -> PublicCase:
     )
     for home in homes:
         require(home.bus == feeder.root or home.bus in feeder.line_into, "an unknown bus")
+        require(home.household and home.bus, "a household or a bus without a name")
         require(home.connection_kw >= 0, "an invalid connection rating")
     require(_distinct(home.household for home in homes), "a household that is listed twice")
     case = PublicCase(feeder, connections=homes, **terms._asdict())
@@ -156,7 +164,31 @@ def _feeder(message: wire.Feeder, slots: int) -> Feeder:
         buses.add(line.bus)
         lines.append(Line(line.parent, line.bus, line.r_ohm, line.x_ohm, low, high))
     voltage_pu = (band[0], band[1]) if band else None
-    return Feeder(message.root, message.base_kv, tuple(lines), message.source_pu, voltage_pu)
+    require(len(message.background) <= MAX_HOUSEHOLDS, "too much background")
+    for home in message.background:
+        require(home.bus in buses and 1e-3 < home.power_factor <= 1, "invalid background")
+    return Feeder(
+        message.root,
+        message.base_kv,
+        tuple(lines),
+        message.source_pu,
+        voltage_pu,
+        tuple(
+            Background(h.bus, _load(h.load_kw, slots), h.power_factor) for h in message.background
+        ),
+        _load(message.unjoined_kw, slots) if message.unjoined_kw else None,
+    )
+
+
+def _by_slot(kw: float | tuple[float, ...]) -> tuple[float, ...]:
+    return kw if isinstance(kw, tuple) else (kw,)
+
+
+def _load(kw: Sequence[float], slots: int) -> float | tuple[float, ...]:
+    require(
+        len(kw) in (1, slots) and all(abs(each) < _LARGEST for each in kw), "an invalid estimate"
+    )
+    return kw[0] if len(kw) == 1 else tuple(kw)
 
 
 def _in_zone(moment: datetime, zone: str) -> datetime:

@@ -10,8 +10,13 @@ from hushgrid_core.privacy.keepers import place_keepers
 
 @lru_cache(maxsize=1)
 def coupling_of(
-    case: PublicCase, absent: frozenset[str] = frozenset(), stand_ins: frozenset[str] = frozenset()
+    case: PublicCase,
+    absent: frozenset[str] = frozenset(),
+    stand_ins: frozenset[str] = frozenset(),
+    spared: frozenset[str] = frozenset(),
 ) -> Coupling:
     """The last is kept, for a second attempt and for the other parties of a run in one process."""
     scale_free = ALGORITHMS[case.solver.method].scale_free
-    return Coupling(case, place_keepers(case, absent, stand_ins), absent, scale_free=scale_free)
+    return Coupling(
+        case, place_keepers(case, absent, stand_ins, spared), absent, scale_free=scale_free
+    )

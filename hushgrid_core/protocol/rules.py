@@ -1,15 +1,18 @@
 """How an attempt is run, on the wire, and what clouds and agents alike demand of it."""
 
+from itertools import chain, repeat
+
 import numpy as np
 
 from hushgrid_core.errors import require
 from hushgrid_core.methods.base import Algorithm
 from hushgrid_core.methods.orders import RHO_RANGE, Orders, SharedTuning
 from hushgrid_core.methods.registry import ALGORITHMS
+from hushgrid_core.model.envelopes import Ladder, Split
 from hushgrid_core.model.public import Terms
 from hushgrid_core.model.settings import Sharing, Solver
 from hushgrid_core.mpc import shamir
-from hushgrid_core.protocol.assignment import Assignment, Kept, Listed
+from hushgrid_core.protocol.assignment import Assignment, Kept, Listed, Room
 from hushgrid_core.protocol.codec import check_bounds, is_scale
 from hushgrid_core.wire import plan_pb2 as wire
 
@@ -79,6 +82,13 @@ def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
     slots, rules = terms.horizon.slots, brief.rules
     check_orders(brief.orders, rules, len(brief.limits), slots)
     require(brief.orders.round == 1, "orders for another round")
+    for report in brief.reports:
+        prices = report.background_price
+        require(len(prices) in (0, slots) and np.isfinite(prices).all(), "an invalid price")
+        require(
+            0 <= report.room < len(Room) and all(kw >= 0 for kw in report.connection_kw),
+            "an invalid envelope",
+        )
     return Assignment(
         terms=terms,
         algorithm=algorithm_for(terms.solver, rules),
@@ -86,11 +96,18 @@ def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
         own_price=brief.coupling,
         warm=rules.warm,
         uses_held=rules.uses_held,
-        reports=len(brief.reports),
+        rooms=tuple(Room(report.room) for report in brief.reports),
+        background_prices=np.array([r.background_price or [0.0] * slots for r in brief.reports]),
+        ladder=Ladder(slots, min(brief.fine_slots, slots)),
         homes=tuple(
-            Listed(household, row, controlled)
+            Listed(household, row, controlled, kw)
             for row, report in enumerate(brief.reports)
-            for household, controlled in zip(report.households, report.controllable, strict=False)
+            for household, controlled, kw in zip(
+                report.households,
+                report.controllable,
+                chain(report.connection_kw, repeat(0.0)),
+                strict=False,
+            )
         ),
         limits=tuple(_kept(kept, slots) for kept in brief.limits),
         orders=orders_from_wire(brief.orders),
@@ -101,4 +118,10 @@ def _kept(kept: wire.Brief.Kept, slots: int) -> Kept:
     check_bounds(kept.low_kw, kept.high_kw, slots)
     require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an invalid limit")
     low_kw, high_kw = np.array(kept.low_kw), np.array(kept.high_kw)
-    return Kept(kept.name, kept.meter, low_kw, high_kw, kept.tolerance_kw, kept.reach, kept.votes)
+    sent, split = kept.split, None
+    if kept.HasField("split"):
+        require(is_scale(sent.margins_kw) and sent.reserve_kw >= 0, "an invalid split")
+        split = Split(sent.ladder, sent.margins_kw, sent.reserve_kw, sent.public)
+    return Kept(
+        kept.name, kept.meter, low_kw, high_kw, kept.tolerance_kw, kept.reach, kept.votes, split
+    )

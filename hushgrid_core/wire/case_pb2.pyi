@@ -62,7 +62,7 @@ class Terms(_message.Message):
     def __init__(self, start: _Optional[str] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., slots: _Optional[int] = ..., loss: _Optional[float] = ..., curtailment: _Optional[float] = ..., degradation: _Optional[float] = ..., bills: _Optional[float] = ..., aggregation: _Optional[str] = ..., clouds: _Optional[int] = ..., threshold: _Optional[int] = ..., prime: _Optional[int] = ..., base: _Optional[int] = ..., magnitude: _Optional[int] = ..., resolution: _Optional[int] = ..., points: _Optional[str] = ..., method: _Optional[str] = ..., max_rounds: _Optional[int] = ..., pv_step: _Optional[float] = ..., battery_step: _Optional[float] = ..., dual_step: _Optional[float] = ...) -> None: ...
 
 class Feeder(_message.Message):
-    __slots__ = ("root", "base_kv", "source_pu", "voltage_pu", "lines")
+    __slots__ = ("root", "base_kv", "source_pu", "voltage_pu", "lines", "background", "unjoined_kw")
     class Line(_message.Message):
         __slots__ = ("parent", "bus", "r_ohm", "x_ohm", "min_kw", "max_kw")
         PARENT_FIELD_NUMBER: _ClassVar[int]
@@ -78,17 +78,30 @@ class Feeder(_message.Message):
         min_kw: _containers.RepeatedScalarFieldContainer[float]
         max_kw: _containers.RepeatedScalarFieldContainer[float]
         def __init__(self, parent: _Optional[str] = ..., bus: _Optional[str] = ..., r_ohm: _Optional[float] = ..., x_ohm: _Optional[float] = ..., min_kw: _Optional[_Iterable[float]] = ..., max_kw: _Optional[_Iterable[float]] = ...) -> None: ...
+    class Background(_message.Message):
+        __slots__ = ("bus", "load_kw", "power_factor")
+        BUS_FIELD_NUMBER: _ClassVar[int]
+        LOAD_KW_FIELD_NUMBER: _ClassVar[int]
+        POWER_FACTOR_FIELD_NUMBER: _ClassVar[int]
+        bus: str
+        load_kw: _containers.RepeatedScalarFieldContainer[float]
+        power_factor: float
+        def __init__(self, bus: _Optional[str] = ..., load_kw: _Optional[_Iterable[float]] = ..., power_factor: _Optional[float] = ...) -> None: ...
     ROOT_FIELD_NUMBER: _ClassVar[int]
     BASE_KV_FIELD_NUMBER: _ClassVar[int]
     SOURCE_PU_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
     LINES_FIELD_NUMBER: _ClassVar[int]
+    BACKGROUND_FIELD_NUMBER: _ClassVar[int]
+    UNJOINED_KW_FIELD_NUMBER: _ClassVar[int]
     root: str
     base_kv: float
     source_pu: float
     voltage_pu: _containers.RepeatedScalarFieldContainer[float]
     lines: _containers.RepeatedCompositeFieldContainer[Feeder.Line]
-    def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ...) -> None: ...
+    background: _containers.RepeatedCompositeFieldContainer[Feeder.Background]
+    unjoined_kw: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ..., background: _Optional[_Iterable[_Union[Feeder.Background, _Mapping]]] = ..., unjoined_kw: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Connection(_message.Message):
     __slots__ = ("household", "bus", "cluster", "connection_kw", "controllable", "devices")

@@ -64,14 +64,36 @@ class WatchRequest(_message.Message):
     def __init__(self, address: _Optional[str] = ...) -> None: ...
 
 class Directory(_message.Message):
-    __slots__ = ("certificate", "clouds", "revoked_keys")
+    __slots__ = ("certificate", "clouds", "revoked_keys", "fallbacks")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     CLOUDS_FIELD_NUMBER: _ClassVar[int]
     REVOKED_KEYS_FIELD_NUMBER: _ClassVar[int]
+    FALLBACKS_FIELD_NUMBER: _ClassVar[int]
     certificate: bytes
     clouds: _containers.RepeatedCompositeFieldContainer[ListedCloud]
     revoked_keys: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ...) -> None: ...
+    fallbacks: Fallbacks
+    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ..., fallbacks: _Optional[_Union[Fallbacks, _Mapping]] = ...) -> None: ...
+
+class Fallbacks(_message.Message):
+    __slots__ = ("households",)
+    class Envelope(_message.Message):
+        __slots__ = ("min_kw", "max_kw")
+        MIN_KW_FIELD_NUMBER: _ClassVar[int]
+        MAX_KW_FIELD_NUMBER: _ClassVar[int]
+        min_kw: float
+        max_kw: float
+        def __init__(self, min_kw: _Optional[float] = ..., max_kw: _Optional[float] = ...) -> None: ...
+    class HouseholdsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Fallbacks.Envelope
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Fallbacks.Envelope, _Mapping]] = ...) -> None: ...
+    HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
+    households: _containers.MessageMap[str, Fallbacks.Envelope]
+    def __init__(self, households: _Optional[_Mapping[str, Fallbacks.Envelope]] = ...) -> None: ...
 
 class PlanRequest(_message.Message):
     __slots__ = ()

@@ -1,5 +1,6 @@
 from hushgrid_core.wire import case_pb2 as _case_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
@@ -7,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PlanMessage(_message.Message):
-    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out")
+    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out", "ladders")
     ATTEMPT_FIELD_NUMBER: _ClassVar[int]
     ROLL_CALL_FIELD_NUMBER: _ClassVar[int]
     HERE_FIELD_NUMBER: _ClassVar[int]
@@ -23,6 +24,7 @@ class PlanMessage(_message.Message):
     CLOSE_FIELD_NUMBER: _ClassVar[int]
     COMPLAINT_FIELD_NUMBER: _ClassVar[int]
     LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
+    LADDERS_FIELD_NUMBER: _ClassVar[int]
     attempt: int
     roll_call: RollCall
     here: Here
@@ -38,7 +40,8 @@ class PlanMessage(_message.Message):
     close: Close
     complaint: Complaint
     left_out: LeftOut
-    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ...) -> None: ...
+    ladders: Ladders
+    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ..., ladders: _Optional[_Union[Ladders, _Mapping]] = ...) -> None: ...
 
 class RollCall(_message.Message):
     __slots__ = ("terms",)
@@ -109,7 +112,18 @@ class Rules(_message.Message):
     def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ...) -> None: ...
 
 class Open(_message.Message):
-    __slots__ = ("case", "rules", "absent", "orders")
+    __slots__ = ("case", "rules", "absent", "orders", "envelopes")
+    class Envelopes(_message.Message):
+        __slots__ = ("reserve_kw", "fine_slots", "without", "spare")
+        RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
+        FINE_SLOTS_FIELD_NUMBER: _ClassVar[int]
+        WITHOUT_FIELD_NUMBER: _ClassVar[int]
+        SPARE_FIELD_NUMBER: _ClassVar[int]
+        reserve_kw: float
+        fine_slots: int
+        without: _containers.RepeatedScalarFieldContainer[str]
+        spare: bool
+        def __init__(self, reserve_kw: _Optional[float] = ..., fine_slots: _Optional[int] = ..., without: _Optional[_Iterable[str]] = ..., spare: bool = ...) -> None: ...
     class AbsentEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -121,23 +135,50 @@ class Open(_message.Message):
     RULES_FIELD_NUMBER: _ClassVar[int]
     ABSENT_FIELD_NUMBER: _ClassVar[int]
     ORDERS_FIELD_NUMBER: _ClassVar[int]
+    ENVELOPES_FIELD_NUMBER: _ClassVar[int]
     case: _case_pb2.Case
     rules: Rules
     absent: _containers.ScalarMap[str, int]
     orders: _containers.RepeatedCompositeFieldContainer[Orders]
-    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ...) -> None: ...
+    envelopes: Open.Envelopes
+    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ..., envelopes: _Optional[_Union[Open.Envelopes, _Mapping]] = ...) -> None: ...
 
 class Brief(_message.Message):
-    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling")
+    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling", "fine_slots")
+    class Room(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        NONE: _ClassVar[Brief.Room]
+        FREE: _ClassVar[Brief.Room]
+        LADDER: _ClassVar[Brief.Room]
+    NONE: Brief.Room
+    FREE: Brief.Room
+    LADDER: Brief.Room
+    class Split(_message.Message):
+        __slots__ = ("ladder", "margins_kw", "reserve_kw", "public")
+        LADDER_FIELD_NUMBER: _ClassVar[int]
+        MARGINS_KW_FIELD_NUMBER: _ClassVar[int]
+        RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
+        PUBLIC_FIELD_NUMBER: _ClassVar[int]
+        ladder: int
+        margins_kw: float
+        reserve_kw: float
+        public: bool
+        def __init__(self, ladder: _Optional[int] = ..., margins_kw: _Optional[float] = ..., reserve_kw: _Optional[float] = ..., public: bool = ...) -> None: ...
     class Report(_message.Message):
-        __slots__ = ("households", "controllable")
+        __slots__ = ("households", "controllable", "connection_kw", "room", "background_price")
         HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
         CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
+        CONNECTION_KW_FIELD_NUMBER: _ClassVar[int]
+        ROOM_FIELD_NUMBER: _ClassVar[int]
+        BACKGROUND_PRICE_FIELD_NUMBER: _ClassVar[int]
         households: _containers.RepeatedScalarFieldContainer[str]
         controllable: _containers.RepeatedScalarFieldContainer[bool]
-        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ...) -> None: ...
+        connection_kw: _containers.RepeatedScalarFieldContainer[float]
+        room: Brief.Room
+        background_price: _containers.RepeatedScalarFieldContainer[float]
+        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ..., connection_kw: _Optional[_Iterable[float]] = ..., room: _Optional[_Union[Brief.Room, str]] = ..., background_price: _Optional[_Iterable[float]] = ...) -> None: ...
     class Kept(_message.Message):
-        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach", "votes")
+        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach", "votes", "split")
         NAME_FIELD_NUMBER: _ClassVar[int]
         METER_FIELD_NUMBER: _ClassVar[int]
         LOW_KW_FIELD_NUMBER: _ClassVar[int]
@@ -145,6 +186,7 @@ class Brief(_message.Message):
         TOLERANCE_KW_FIELD_NUMBER: _ClassVar[int]
         REACH_FIELD_NUMBER: _ClassVar[int]
         VOTES_FIELD_NUMBER: _ClassVar[int]
+        SPLIT_FIELD_NUMBER: _ClassVar[int]
         name: str
         meter: bool
         low_kw: _containers.RepeatedScalarFieldContainer[float]
@@ -152,7 +194,8 @@ class Brief(_message.Message):
         tolerance_kw: float
         reach: float
         votes: bool
-        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ..., votes: bool = ...) -> None: ...
+        split: Brief.Split
+        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ..., votes: bool = ..., split: _Optional[_Union[Brief.Split, _Mapping]] = ...) -> None: ...
     TERMS_FIELD_NUMBER: _ClassVar[int]
     RULES_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
@@ -162,6 +205,7 @@ class Brief(_message.Message):
     ORDERS_FIELD_NUMBER: _ClassVar[int]
     POINT_FIELD_NUMBER: _ClassVar[int]
     COUPLING_FIELD_NUMBER: _ClassVar[int]
+    FINE_SLOTS_FIELD_NUMBER: _ClassVar[int]
     terms: _case_pb2.Terms
     rules: Rules
     digest: bytes
@@ -171,7 +215,8 @@ class Brief(_message.Message):
     orders: Orders
     point: int
     coupling: float
-    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ...) -> None: ...
+    fine_slots: int
+    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ..., fine_slots: _Optional[int] = ...) -> None: ...
 
 class Orders(_message.Message):
     __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active", "tight", "tight_stiffness")
@@ -254,12 +299,14 @@ class Sums(_message.Message):
     def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., digest: _Optional[bytes] = ..., point: _Optional[int] = ..., exponent: _Optional[int] = ...) -> None: ...
 
 class Prepare(_message.Message):
-    __slots__ = ("round", "patience_s")
+    __slots__ = ("round", "patience_s", "ladder_patience_s")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     PATIENCE_S_FIELD_NUMBER: _ClassVar[int]
+    LADDER_PATIENCE_S_FIELD_NUMBER: _ClassVar[int]
     round: int
     patience_s: float
-    def __init__(self, round: _Optional[int] = ..., patience_s: _Optional[float] = ...) -> None: ...
+    ladder_patience_s: float
+    def __init__(self, round: _Optional[int] = ..., patience_s: _Optional[float] = ..., ladder_patience_s: _Optional[float] = ...) -> None: ...
 
 class Close(_message.Message):
     __slots__ = ("round",)
@@ -267,8 +314,14 @@ class Close(_message.Message):
     round: int
     def __init__(self, round: _Optional[int] = ...) -> None: ...
 
+class Ladders(_message.Message):
+    __slots__ = ("shares",)
+    SHARES_FIELD_NUMBER: _ClassVar[int]
+    shares: bytes
+    def __init__(self, shares: _Optional[bytes] = ...) -> None: ...
+
 class Ready(_message.Message):
-    __slots__ = ("limits",)
+    __slots__ = ("limits", "no_ladder")
     class Slots(_message.Message):
         __slots__ = ("limit", "broken", "binding")
         LIMIT_FIELD_NUMBER: _ClassVar[int]
@@ -279,8 +332,10 @@ class Ready(_message.Message):
         binding: _containers.RepeatedScalarFieldContainer[int]
         def __init__(self, limit: _Optional[int] = ..., broken: _Optional[_Iterable[int]] = ..., binding: _Optional[_Iterable[int]] = ...) -> None: ...
     LIMITS_FIELD_NUMBER: _ClassVar[int]
+    NO_LADDER_FIELD_NUMBER: _ClassVar[int]
     limits: _containers.RepeatedCompositeFieldContainer[Ready.Slots]
-    def __init__(self, limits: _Optional[_Iterable[_Union[Ready.Slots, _Mapping]]] = ...) -> None: ...
+    no_ladder: bool
+    def __init__(self, limits: _Optional[_Iterable[_Union[Ready.Slots, _Mapping]]] = ..., no_ladder: bool = ...) -> None: ...
 
 class Commit(_message.Message):
     __slots__ = ()

@@ -78,7 +78,7 @@ def fuzz(seed):
         solver=Solver(dice.choice([Method.ADMM] * 4 + [Method.PGM]), max_rounds=6),
     )
     kinds = "roll_call here open open open brief brief brief shares answer answer sums orders"
-    kind = dice.choice([*kinds.split(), "prepare", "ready", "commit", "close"])
+    kind = dice.choice([*kinds.split(), "prepare", "ready", "commit", "close", "ladders"])
     alike, chance = dice.random() < 0.6, dice.choice([0.1, 0.5, 1])
 
     def meddle(sent):

@@ -26,6 +26,9 @@ def received(scenario):
     for _, recipient, message in fleet.sent("shares"):
         data = b"".join(getattr(message.shares, part) for part in PARTS)
         words.setdefault(recipient, []).extend(unpack(data, scenario.sharing.prime).tolist())
+    for _, recipient, message in fleet.sent("ladders"):
+        if recipient in words:
+            words[recipient].extend(unpack(message.ladders.shares, scenario.sharing.prime).tolist())
     return [np.array(words[cloud(number)], np.uint64) for number in range(1, len(words) + 1)]
 
 
@@ -66,6 +69,10 @@ def test_every_part_of_the_message_is_among_those_words():
     fleet.plan()
     for part in PARTS:
         assert any(getattr(sent.message.shares, part) for sent in fleet.sent("shares")), part
+
+
+def test_so_they_do_with_the_ladders_of_a_finished_plan():
+    assert least_chance(received(paper(first=46))) > SURPRISE
 
 
 def test_so_they_do_in_the_papers_field():

@@ -35,9 +35,10 @@ def exposures(
     case: PublicCase,
     absent: frozenset[str] = frozenset(),
     stand_ins: frozenset[str] = frozenset(),
+    spared: frozenset[str] = frozenset(),
 ) -> tuple[Exposure, ...]:
     """With keepers as `place_keepers` has them. No two have the same name."""
-    limits = place_keepers(case, absent, stand_ins)
+    limits = place_keepers(case, absent, stand_ins, spared)
     found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins)
     return (*found, *_of_sharing(case))
 

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
-from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.limits import Limit, LimitKind
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Aggregation, Method
 from hushgrid_core.privacy.audit.findings import Audit, Group
 from hushgrid_core.privacy.audit.readings import Reading
+from hushgrid_core.privacy.envelopes import LEAST_FOR_A_LADDER, is_split_publicly
+from hushgrid_core.privacy.keepers.sums import sums_of
 from hushgrid_core.prose import listed
 
 FORMAT = 1
@@ -21,7 +23,7 @@ _BY_DESIGN = {
     Aggregation.CLUSTER: "A cluster's agent sees every household in its cluster.",
     Aggregation.DER: "The agents of one household's meter and devices may see one another.",
 }
-_TIGHT = "which show in which slots some limit on several agents binds"
+_CONGESTED = "which show in which slots some limit on several agents binds"
 _AGAINST_COALITIONS = (
     "Neighbours who pool their prices and flows can solve for the bus between or beyond them. "
     "Give such agents to different operators. Without a loss price (`objective.loss: 0`), or with "
@@ -47,6 +49,10 @@ def as_data(audit: Audit) -> dict[str, object]:
         ],
         "exposures": [asdict(exposure) for exposure in audit.exposures],
         "remarks": list(_remarks(audit)),
+        "envelopes": [
+            {"kind": limit.kind.value, "places": list(limit.places), "public_split": public}
+            for limit, public in _splits(audit.case, audit.limits).items()
+        ],
         "learns": _learns(audit),
         "by_design": _households_of(audit.case),
         "groups": [asdict(group) for group in audit.groups],
@@ -95,6 +101,11 @@ def _households_of(case: PublicCase) -> dict[str, list[str]]:
     return households
 
 
+def _splits(case: PublicCase, limits: Iterable[Limit]) -> dict[Limit, bool]:
+    sums, kept = sums_of(case), (limit for limit in limits if limit.kind is not LimitKind.METER)
+    return {limit: is_split_publicly(sums, limit) for limit in kept}
+
+
 def _learns(audit: Audit) -> dict[str, str]:
     case = audit.case
     kept = Counter(limit.keeper for limit in audit.limits if limit.kind is not LimitKind.METER)
@@ -104,9 +115,16 @@ def _learns(audit: Audit) -> dict[str, str]:
         else "no loss price, only the multipliers of limits that bind"
     )
     threshold = case.sharing.threshold
+    splits = _splits(case, audit.limits)
     metered = any(limit.kind is LimitKind.METER for limit in audit.limits)
     return {
-        "agent": f"{price}; and the step sizes, {_TIGHT}. {_BY_DESIGN[case.aggregation]}",
+        "agent": f"{price}; and the step sizes, {_CONGESTED}. {_BY_DESIGN[case.aggregation]}",
+        "home with devices": (
+            "also, from its envelope, the slack of the tightest limit over it in each slot, within "
+            "a factor of 1.4 and without its name. Of a limit on fewer than "
+            f"{LEAST_FOR_A_LADDER} agents, only whether a fixed public split of it fits. "
+            f"Limits split so: {sum(splits.values())} of {len(splits)}."
+        ),
         "keeper": (
             f"also the flow or voltage of each limit that it keeps. Limits kept: {kept.total()}, "
             f"by {len(kept)} of the {len(case.agents)} agents, at most {max(kept.values())} each."
@@ -116,7 +134,7 @@ def _learns(audit: Audit) -> dict[str, str]:
         "coordinator": "who is online, the final flow at the feeder head, feeder-wide progress "
         "figures, and which limits bind or fail and when."
         + (" Of a household's connection limit, only in how many slots." if metered else ""),
-        "cloud": f"which limits are active; and the step sizes, {_TIGHT}. To read a report, "
+        "cloud": f"which limits are active; and the step sizes, {_CONGESTED}. To read a report, "
         f"{threshold} of the {case.sharing.clouds} clouds must collude; they then read every one.",
     }
 

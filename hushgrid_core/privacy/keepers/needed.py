@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from hushgrid_core.model.feeder import Feeder, Line
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.model.public import PublicCase
@@ -32,6 +34,8 @@ def needed_limits(case: PublicCase, sums: Sums) -> tuple[Needed, ...]:
     rated_kw = dict.fromkeys(sums.below, 0.0)
     for home in case.connections:
         rated_kw[home.bus] += home.connection_kw
+    for other in case.feeder.background:
+        rated_kw[other.bus] += float(np.abs(other.load_kw).max()) / other.power_factor
     for line in reversed(case.feeder.lines):
         rated_kw[line.parent] += rated_kw[line.bus]
     return (

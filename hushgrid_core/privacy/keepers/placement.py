@@ -31,23 +31,29 @@ def place_keepers(
     case: PublicCase,
     absent: frozenset[str] = frozenset(),
     stand_ins: frozenset[str] = frozenset(),
+    spared: frozenset[str] = frozenset(),
 ) -> tuple[Limit, ...]:
     """The limits worth keeping, each with a keeper that is present: lines, voltages, meters.
 
     `stand_ins` are the absent agents for which a public profile takes the place of stored shares.
+    `spared` agents are present, and keep only the limits on themselves alone.
     Left out is a limit on one absent agent alone, which any other keeper would read.
     """
     sums = sums_of(case)
     needed = needed_limits(case, sums)
-    usual = _place(sums, needed, frozenset(), ())
-    if not absent and not stand_ins:
+    usual = _place(sums, needed, frozenset(), frozenset(), ())
+    if not absent and not stand_ins and not spared:
         return usual
-    return _place(sums_of(case, stand_ins), needed, absent | stand_ins, usual)
+    return _place(sums_of(case, stand_ins), needed, absent | stand_ins, spared, usual)
 
 
 @lru_cache(maxsize=8)
 def _place(
-    sums: Sums, needed: tuple[Needed, ...], absent: frozenset[str], usual: tuple[Limit, ...]
+    sums: Sums,
+    needed: tuple[Needed, ...],
+    absent: frozenset[str],
+    spared: frozenset[str],
+    usual: tuple[Limit, ...],
 ) -> tuple[Limit, ...]:
     """A limit leaves its `usual` keeper only if it must, since what keepers have seen adds up."""
     agents_of: dict[str, list[str]] = {}
@@ -58,12 +64,12 @@ def _place(
         return ()
 
     before = {Needed(limit.kind, limit.places): limit.keeper for limit in usual}
-    placement = _Placement(sums, agents_of)
+    placement = _Placement(sums, agents_of, spared)
     unkept = []
     for limit in needed:
         if placement.settle(limit):
             continue
-        if limit in before and (owner := sums.owner_of[before[limit]]) in agents_of:
+        if limit in before and (owner := sums.owner_of[before[limit]]) in placement.owners:
             placement.loose[owner] += (limit,)
         else:
             unkept.append(limit)
@@ -73,6 +79,7 @@ def _place(
     keepers: dict[Needed, str] = {}
     for owner, agents in agents_of.items():
         # A meter with devices behind it has its own limit to keep, and they speak every round.
+        agents = [agent for agent in agents if agent not in spared] or agents
         takers = [agent for agent in agents if agent in sums.with_devices] or agents
         for turn, limit in enumerate(placement.settled[owner] + placement.loose[owner]):
             stays = before.get(limit) in agents
@@ -99,12 +106,13 @@ class _Harm(NamedTuple):
 class _Placement:
     """Works by owner, since in `der` mode the agents of one household can pool what they see."""
 
-    def __init__(self, sums: Sums, agents_of: dict[str, list[str]]) -> None:
+    def __init__(self, sums: Sums, agents_of: dict[str, list[str]], spared: frozenset[str]) -> None:
         self.sums = sums
-        self.owners = list(agents_of)
+        willing = [owner for owner, agents in agents_of.items() if not spared.issuperset(agents)]
+        self.owners = willing or list(agents_of)
         self.quiet = {o: sums.with_devices.isdisjoint(agents) for o, agents in agents_of.items()}
-        self.settled: dict[str, tuple[Needed, ...]] = dict.fromkeys(self.owners, ())
-        self.loose: dict[str, tuple[Needed, ...]] = dict.fromkeys(self.owners, ())
+        self.settled: dict[str, tuple[Needed, ...]] = dict.fromkeys(agents_of, ())
+        self.loose: dict[str, tuple[Needed, ...]] = dict.fromkeys(agents_of, ())
         self._nearest = self._find_nearest()
         self._views: dict[tuple[str, tuple[Needed, ...]], View] = {}
         self._harms: dict[tuple[str, tuple[Needed, ...]], _Harm] = {}
@@ -123,7 +131,7 @@ class _Placement:
             return True
         if limit.kind is LimitKind.VOLTAGE:
             here = [sums.parts_at[sums.column[bus]] for bus in limit.places if bus in sums.column]
-            owners = [part.owner for parts in here for part in parts if part.owner in self.settled]
+            owners = [part.owner for parts in here for part in parts if part.owner in self.owners]
             owners = owners or [o for bus in limit.places for o in self._nearest.get(bus, [])]
             for owner in sorted(owners, key=self._workload):
                 if sums.priced or not any(self._added_harm(owner, limit).faults):

@@ -44,6 +44,7 @@ class Sums:
 
     `priced` says whether agents learn a loss price. The agents in `stand_ins` are replaced by a
     public profile, which hides nothing: their buses keep a column, but they have no part in it.
+    So it is with the `background`.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Sums:
         aggregation: Aggregation,
         priced: bool,
         stand_ins: frozenset[str],
+        background: tuple[Report, ...],
     ) -> None:
         self.feeder = feeder
         self.priced = priced
@@ -61,7 +63,7 @@ class Sums:
         self.with_devices = frozenset(r.agent for r in reports if r.controllable)
 
         self.parts_of: dict[str, list[Part]] = {}
-        at_bus: dict[str, list[Part]] = {report.bus: [] for report in reports}
+        at_bus: dict[str, list[Part]] = {r.bus: [] for r in (*reports, *background)}
         private = (report for report in reports if report.agent not in stand_ins)
         for part in dict.fromkeys(
             Part(self.owner_of[r.agent], r.bus, r.households) for r in private
@@ -131,8 +133,9 @@ class Sums:
 def sums_of(case: PublicCase, stand_ins: frozenset[str] = frozenset()) -> Sums:
     """The same object for cases that differ only in horizon and bounds, so it can key a cache."""
     bare = tuple(Line(line.parent, line.bus, line.r_ohm, line.x_ohm) for line in case.feeder.lines)
-    feeder = replace(case.feeder, lines=bare)
-    return _cached_sums(feeder, case.reports, case.aggregation, case.weights.loss > 0, stand_ins)
+    feeder = replace(case.feeder, lines=bare, background=(), unjoined_kw=None)
+    priced, background = case.weights.loss > 0, case.background_reports
+    return _cached_sums(feeder, case.reports, case.aggregation, priced, stand_ins, background)
 
 
 _cached_sums = lru_cache(maxsize=4)(Sums)

@@ -50,7 +50,7 @@ class View:
 
     @property
     def group(self) -> float:
-        """The size of the smallest group in views."""
+        """The size of the smallest group in sight."""
         most = float(self.leverage.max(initial=0.0))
         return 1 / most if most else np.inf
 

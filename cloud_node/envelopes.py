@@ -1,0 +1,99 @@
+"""A cloud's part in the envelopes: add up the keepers' ladders for each home that they are over."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from hushgrid_core.arrays import Elements, Floats
+from hushgrid_core.errors import require
+from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.envelopes import Ladder, Split, margin_kw
+from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.public import BACKGROUND
+from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
+from hushgrid_core.privacy.envelopes import is_split_publicly
+from hushgrid_core.privacy.keepers.sums import Sums
+from hushgrid_core.protocol.assignment import Room
+
+
+class EnvelopeSums:
+    """`splits` is by bound, and `rooms` by report. Agents `without` the capability get no room,
+    and neither does anyone below a limit that one of them keeps.
+    """
+
+    def __init__(
+        self,
+        coupling: Coupling,
+        sums: Sums,
+        ladder: Ladder,
+        reserve_kw: float,
+        without: Collection[str],
+    ) -> None:
+        self.ladder, self._coupling = ladder, coupling
+        self.splits: dict[int, Split] = {}
+        reports = coupling.reports
+        taking = (coupling.households > 0) & np.array([r.agent not in without for r in reports])
+        margins_kw, strays = self._by_report(taking.tolist())
+        self._over: dict[str, list[bytes]] = {}  # by keeper: the reports that each ladder is over
+        limited, closed = np.zeros((2, len(reports)), np.bool_)
+        for index, bound in enumerate(coupling.bounds):
+            limit, below = bound.limit, taking & (bound.weights > 0)
+            moved_kw = math.fsum((bound.weights * margins_kw).tolist())
+            if limit.kind is LimitKind.METER or not moved_kw:
+                continue
+            if limit.keeper in without:
+                closed |= below
+                continue
+            limited |= below
+            ladders = self._over.setdefault(limit.keeper, [])
+            if below.tobytes() not in ladders:
+                ladders.append(below.tobytes())
+            self.splits[index] = Split(
+                ladders.index(below.tobytes()),
+                moved_kw,
+                reserve_kw * math.fsum((bound.weights * strays).tolist()),
+                is_split_publicly(sums, limit, coupling.absent),
+            )
+        rooms = np.select([closed | ~taking, limited], [Room.NONE, Room.LADDER], Room.FREE)
+        self.rooms: list[int] = rooms.tolist()
+        self._ladders: dict[str, Elements] = {}
+
+    def take(self, keeper: str, data: bytes) -> dict[str, bytes]:
+        """Once every keeper's have come, the sums by agent."""
+        require(keeper in self._over and keeper not in self._ladders, "ladders that are not due")
+        shape, prime = (
+            (len(self._over[keeper]), self.ladder.digits),
+            self._coupling.case.sharing.prime,
+        )
+        require(len(data) == WORD_BYTES * math.prod(shape), "ladders of the wrong shape")
+        self._ladders[keeper] = unpack(data, prime).reshape(shape)
+        if len(self._ladders) < len(self._over):
+            return {}
+        ladders = np.concatenate([self._ladders[agent] for agent in self._over])
+        over = np.array([np.frombuffer(b, np.bool_) for own in self._over.values() for b in own])
+        summed: dict[bytes, bytes] = {}  # neighbours mostly lie below the same limits
+        answers: dict[str, bytes] = {}
+        for row, report in enumerate(self._coupling.reports):
+            if self.rooms[row] == Room.LADDER:
+                if (key := over[:, row].tobytes()) not in summed:
+                    summed[key] = pack(total(ladders[over[:, row]], prime))
+                answers[report.agent] = answers.get(report.agent, b"") + summed[key]
+        return answers
+
+    def _by_report(self, taking: list[bool]) -> tuple[Floats, Floats]:
+        """The margins of its homes with an envelope, and how many have none. Each counts once."""
+        coupling = self._coupling
+        rows: dict[str, tuple[int, bool]] = {}
+        for row, report in enumerate(coupling.reports):
+            for home in report.households if report.agent != BACKGROUND else ():
+                takes = taking[row] and coupling.connections[home].controllable
+                if takes or home not in rows:
+                    rows[home] = row, takes
+        margins_kw, strays = np.zeros((2, len(taking)))
+        for home, (row, takes) in rows.items():
+            margins_kw[row] += takes * margin_kw(coupling.connections[home].connection_kw)
+            strays[row] += not takes
+        for other in coupling.case.feeder.background:
+            strays[coupling.background_rows[other.bus]] += 1
+        return margins_kw, strays

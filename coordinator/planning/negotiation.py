@@ -1,0 +1,54 @@
+"""What an attempt can use, given the capabilities of those who take part in it."""
+
+from dataclasses import replace
+
+from coordinator.planning.participants import Participants
+from hushgrid_core.methods.admm.tuning import TUNING
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.privacy.audit import exposures
+from hushgrid_core.protocol.capabilities import Capability
+from hushgrid_core.protocol.party import Role
+from hushgrid_core.protocol.rules import PROTOCOL_2_TUNING
+from hushgrid_core.wire.plan_pb2 import Open, Rules
+
+_FINE_MINUTES = 30  # of a rolling plan's envelopes
+
+
+def needed_of(role: Role, case: PublicCase) -> dict[Capability, str]:
+    """The capabilities without which a party cannot take part, each with the key that needs it."""
+    if role is Role.CLOUD and case.feeder.background:
+        return {Capability.BACKGROUND: "`feeder.background`"}
+    return {}
+
+
+def case_for(case: PublicCase, roster: Participants) -> PublicCase:
+    if roster.lacking(Capability.BACKGROUND, Role.CLOUD):
+        return replace(case, feeder=replace(case.feeder, unjoined_kw=None))
+    return case
+
+
+def tuning_for(roster: Participants) -> Rules.Tuning:
+    fixed = any(roster.lacking(Capability.TUNING, role) for role in (Role.CLOUD, Role.AGENT))
+    return Rules.Tuning(**(PROTOCOL_2_TUNING if fixed else TUNING.shared)._asdict())
+
+
+def envelopes_for(
+    case: PublicCase, roster: Participants, *, rolling: bool
+) -> Open.Envelopes | None:
+    """Limits move away from agents that could not split them, unless that exposes someone."""
+    if roster.lacking(Capability.ENVELOPES, Role.CLOUD):
+        return None
+    without, horizon = roster.lacking(Capability.ENVELOPES, Role.AGENT), case.horizon
+
+    def exposed(spared: frozenset[str]) -> set[str]:
+        return {
+            each.name for each in exposures(case, frozenset(roster.absent), roster.unheld, spared)
+        }
+
+    soon = -(-_FINE_MINUTES // horizon.step_minutes) if rolling else horizon.slots
+    return Open.Envelopes(
+        reserve_kw=case.envelopes.reserve_kw,
+        fine_slots=min(soon, horizon.slots),
+        without=without,
+        spare=bool(without) and exposed(frozenset(without)) <= exposed(frozenset()),
+    )
