@@ -61,12 +61,12 @@ def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
     for role in ("clouds", "agents"):
         roll = status[role]
         yield f"{role}: {len(roll['online'])} of {sum(map(len, roll.values()))} online"
-        for version in sorted(set(versions.get(role, {}).values())):
-            names = [name for name, own in versions[role].items() if own == version]
-            yield f"  version {version}: {_names(names)}"
         for key in ("offline", "not_joined"):
             if roll[key]:
                 yield f"  {key.replace('_', ' ')}: {_names(roll[key])}"
+        for version in sorted(set(versions.get(role, {}).values())):
+            names = [name for name, own in versions[role].items() if own == version]
+            yield f"  version {version}: {_names(names)}"
     if status["hindrance"]:
         yield f"cannot plan: {status['hindrance']}"
     if running := status["running"]:

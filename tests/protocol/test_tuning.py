@@ -15,7 +15,7 @@ OTHER = SharedTuning(1.0, 1.0, 1.5)
 
 @pytest.fixture
 def retuned(monkeypatch):
-    monkeypatch.setattr("coordinator.planning.attempt.TUNING", replace(TUNING, shared=OTHER))
+    monkeypatch.setattr("coordinator.planning.negotiation.TUNING", replace(TUNING, shared=OTHER))
 
 
 def test_clouds_and_agents_follow_the_coordinators_constants(request):
