@@ -72,8 +72,7 @@ class Guard(Sensor):
     @property
     def lasting_hours(self) -> float:
         """As in the settings, or longer where the device's timer cannot be that short."""
-        least_s = self.nameplate.least_timer_s if self.nameplate else 0.0
-        return self._settings.lasting_hours + max(0.0, least_s - self._settings.revert_s) / 3600
+        return (self._timer_s + self._settings.stale_s) / 3600
 
     @property
     def held(self) -> bool:
@@ -101,7 +100,7 @@ class Guard(Sensor):
         if not isinstance(self.device, Battery):
             ceilings = (told.ceiling_kw for told in (self.nameplate, self.reading) if told)
             high_kw = max(0.0, min([self._rated_kw, *(kw for kw in ceilings if kw is not None)]))
-            return min(self.least_kw, high_kw) if self.kind is Kind.PV else 0.0, high_kw
+            return 0.0, high_kw
         if (battery := self.battery()) is None:
             return 0.0, 0.0
         hours, doubt_kwh = self.lasting_hours, _SOC_DOUBT * battery.capacity_kwh
@@ -121,6 +120,8 @@ class Guard(Sensor):
             return  # a command that may not have arrived says nothing of its conduct
         self._conduct.read_back(command_kw, reading.command_kw)
         beyond_reach_kw = max(0.0, self.least_kw - command_kw) if self.kind is Kind.PV else 0.0
+        if self.nameplate and self.nameplate.holds_meter and reading.command_kw is not None:
+            beyond_reach_kw = reading.command_kw - command_kw
         self._conduct.judge(command_kw, (reading.power_kw or 0.0) - beyond_reach_kw, self.taken_s)
 
     async def steer(self, power_kw: float | None, *, exactly: bool = False) -> None:
@@ -188,6 +189,10 @@ class Guard(Sensor):
         )
 
     @property
+    def _timer_s(self) -> float:
+        return max(self._settings.revert_s, self.nameplate.least_timer_s if self.nameplate else 0)
+
+    @property
     def _controllable(self) -> bool:
         plate = self.nameplate
         return bool(
@@ -230,7 +235,7 @@ class Guard(Sensor):
         return power_kw if (changed or self._conduct.worth_repeating) and self._affords() else None
 
     def _is_old(self) -> bool:
-        return not 0 <= self._since(self._written_s) < self._settings.revert_s / 2
+        return not 0 <= self._since(self._written_s) < self._timer_s / 2
 
     def _needs_renewal(self) -> bool:
         plate, lapses = self.nameplate, self._conduct.needs_toggling

@@ -41,6 +41,7 @@ class Nameplate:
     `ceiling_kw` is a limit on PV or a charger that someone else has set, and `least_kw` the least
     that a charger gives, short of nothing. A battery that `self_consumes` covers its home's load
     when released; if it also `limits_export`, its driver is `SelfConsuming`. `warnings` are logged.
+    One that `holds_meter` takes up changes of load and sun, and its read-back moves with them.
     """
 
     description: str
@@ -55,6 +56,7 @@ class Nameplate:
     limits_export: bool = False
     least_timer_s: float = 0.0
     repeats: bool = False
+    holds_meter: bool = False
     warnings: tuple[str, ...] = ()
 
 

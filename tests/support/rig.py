@@ -12,12 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from edge_agent.control.guard import Guard
-from edge_agent.control.settings import Settings, read_hookup
+from edge_agent.control.settings import Settings
 from edge_agent.devices.driver import Context, Kind
 from hushgrid.emulator.registers import RefusedError
-from hushgrid_core.io.keys import Section
-from hushgrid_core.io.writing import yaml_text
 from hushgrid_core.model.household import Battery, Car, Pv
+from tests.support.charging import hookup_of
 from tests.support.site_bench import NOON, Bench
 
 PERIOD_S = 15
@@ -79,12 +78,7 @@ class Rig(ABC):
         if not hasattr(self, "keys"):
             self.clock.hold()
             self.keys = await self.switch_on()
-        keys = self.keys | {"allow_no_timer": True} | keys
-        path = self.folder / "control.yaml"
-        path.write_text(yaml_text({key: v for key, v in keys.items() if v is not None}))
-        top = Section.load(path)
-        hookup = read_hookup(top, self.kind)
-        top.finish()
+        hookup = hookup_of(self.folder, self.keys | {"allow_no_timer": True} | keys, self.kind)
         settings = Settings(period_s=PERIOD_S, **settings or {})
         context = Context(self.clock, settings.dry_run, state=self.folder)
         self.guard = Guard("h/d", DEVICES[self.kind], hookup, settings, context)

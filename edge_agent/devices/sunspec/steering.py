@@ -1,5 +1,7 @@
 """Taking one SunSpec function over, and giving it back as it was found."""
 
+import math
+
 from edge_agent.devices.driver import RefusedError
 from edge_agent.devices.notes import Notes
 from edge_agent.devices.sunspec import points
@@ -130,7 +132,8 @@ class Steering:
 
     def _noted(self) -> State:
         noted = {point: self._notes.get(_key(point)) for point in self.control.points}
-        return {point: value for point, value in noted.items() if isinstance(value, int | float)}
+        state = {p: v for p, v in noted.items() if isinstance(v, int | float) and math.isfinite(v)}
+        return state if state.keys() >= set(self.control.levels) else {}
 
     def _fallback(self) -> State:
         """What has the device go back to its ceiling when the timer ends, if it can."""

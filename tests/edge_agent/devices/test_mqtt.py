@@ -1,6 +1,7 @@
 """The MQTT driver, behind its guard, against a real mosquitto."""
 
 import asyncio
+import json
 import socket
 from datetime import timedelta
 
@@ -197,3 +198,65 @@ async def test_a_car_follows_its_plan_and_the_next_asks_only_for_the_rest(broker
 def test_bad_keys_are_explained(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         Broker(tmp_path).site("batteries", BATTERY, BRIDGE | keys)
+
+
+async def tell_power(broker, guard, state, seconds=5):
+    broker.moment += timedelta(seconds=seconds)
+    broker.device.publish("home/state", json.dumps(state))
+    heard = guard._driver._heard
+    await until(guard, lambda: heard.get("power", (0, 0))[1] == broker.moment.timestamp())
+    await guard.poll()
+
+
+@in_loop
+async def test_a_charge_that_is_sent_on_change_lasts_while_it_can_be_true(broker):
+    broker.device.publish("home/soc", 40, qos=1, retain=True).wait_for_publish(60)
+    guard, state = await broker.guard(), {"battery": {"watts": 3000}}
+    await tell_power(broker, guard, state, 0)
+    await tell_power(broker, guard, state, 600)
+    assert (guard.health, guard.reading.soc_percent) == (Health.OK, 40)
+    await tell_power(broker, guard, state, 900)
+    assert guard.health is Health.NO_READING and "stopped coming" in guard.snapshot().warnings[0]
+    broker.device.publish("home/soc", 52)
+    await until(guard, lambda: guard.reading)
+
+
+@in_loop
+async def test_values_last_while_the_device_is_said_to_be_online(broker):
+    broker.report(700, retain=True)
+    guard = await broker.guard(keys=BRIDGE | {"availability_topic": "home/status"})
+    assert guard.health is Health.NO_READING
+    broker.device.publish("home/status", "online")
+    await until(guard, lambda: guard.reading)
+    broker.moment += timedelta(seconds=600)
+    await guard.poll()
+    assert guard.power_kw == approx(0.7)
+    broker.device.publish("home/status", "offline")
+    await until(guard, lambda: not guard.reading)
+
+
+@in_loop
+async def test_a_message_without_a_field_leaves_its_last_value_to_age(broker):
+    keys = {"power_field": "w", "soc_topic": "home/state", "soc_field": "soc"}
+    guard = await broker.guard(keys=BRIDGE | keys)
+    for state in [{"w": 1000, "soc": 50}, {"w": 1000}] * 4:
+        await tell_power(broker, guard, state)
+        await guard.steer(1)
+    assert guard.snapshot().writes == 2  # the release at the start, and one command
+    await tell_power(broker, guard, {"w": 1000}, 26)
+    assert guard.health is Health.NO_READING and "less often" in guard.snapshot().warnings[0]
+
+
+@in_loop
+async def test_a_charger_is_sent_0_or_at_least_6_amperes_and_tells_of_its_plug(broker):
+    keys = {key: BRIDGE[key] for key in ("power_topic", "command_topic")}
+    keys |= {"command_payload": "$amps", "watts_per_amp": 690, "release_payload": "16"}
+    guard = await broker.guard("evs", CAR, keys | {"plugged_topic": "home/plug"})
+    broker.device.publish("home/state", "0")
+    for payload, plugged_in in [("ON", True), ("false", False), ("unknown", None), ("1", True)]:
+        broker.device.publish("home/plug", payload)
+        await until(guard, lambda now=plugged_in: guard.reading and guard.plugged_in is now)
+    for power_kw in (2.5, guard.least_kw):
+        await guard.steer(power_kw)
+    await until(guard, lambda: len(broker.commands) == 3)
+    assert broker.commands == ["16", "0", "6"]
