@@ -90,7 +90,8 @@ class MixedRig(Rig):
         self.configure("coordinator", timing=waits)
 
     def status(self):
-        return json.loads(self.ask("status", "--json"))
+        with suppress(AssertionError):  # while the coordinator does not answer
+            return json.loads(self.ask("status", "--json"))
 
     def agents_at(self, cloud):
         """How many are linked to it, or None while it starts."""

@@ -5,11 +5,13 @@ import re
 import shlex
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 PROJECT = Path(__file__).parents[2]
+DECLARED = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 
@@ -31,7 +33,7 @@ def commands(text):
 
 def missing(what):
     """Skip the test, or fail it where everything is meant to be there, as in CI."""
-    stop = pytest.fail if os.environ.get("HUSHGRID_REQUIRE_SHARED") else pytest.skip
+    stop = pytest.fail if os.environ.get("HUSHGRID_STRICT") else pytest.skip
     stop(f"{what} is missing")
 
 
