@@ -12,7 +12,7 @@ run: .venv/has-hushgrid  ## Plan the paper's case, and write the results to out/
 test: lint  ## Lint, types and the quick tests
 	$(BIN)/pytest -m "not slow and not long" --numprocesses auto --maxprocesses 4 --dist worksteal
 
-test-slow: .venv/has-dev  ## Faults, loops, large cases and installation
+test-slow: .venv/has-dev .venv/has-bench  ## Faults, loops, large cases, releases and installation
 	$(BIN)/pytest -m "slow and not long" --numprocesses 2 --dist worksteal --durations 15
 
 test-long: .venv/has-dev  ## Runs of many minutes, which CI leaves out

@@ -4,12 +4,11 @@ import json
 import re
 import subprocess
 import sys
-import tomllib
 import venv
 
 import pytest
 
-from tests.support.project import PROJECT
+from tests.support.project import DECLARED, PROJECT
 
 pytestmark = pytest.mark.slow
 
@@ -32,17 +31,10 @@ def assert_plans(hushgrid, folder):
     assert "<svg" in (folder / "results/report.html").read_text()
 
 
-@pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    call(
-        sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, PROJECT
-    )
-    return next(folder.glob("*.whl"))
-
-
 def test_from_a_wheel(wheel, tmp_path):
     hushgrid = installed(tmp_path, wheel)
+    files = (path for path in (tmp_path / "venv/lib").rglob("*") if path.is_file())
+    assert sum(path.stat().st_size for path in files if path.suffix != ".pyc") <= 125e6
     assert_plans(hushgrid, tmp_path)
     call(hushgrid, "new", "street", cwd=tmp_path)
     call(hushgrid, "run", "street", "--out", "street/out", "--transport", "memory", cwd=tmp_path)
@@ -62,7 +54,8 @@ def test_from_a_git_url(tmp_path):
 def test_with_the_lowest_versions_declared(wheel, tmp_path):
     if sys.version_info >= (3, 13):
         pytest.skip("the oldest versions have no wheels for this Python")
-    declared = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
-    lowest = [re.sub(r"[>~]=([^,]*).*", r"==\1", requirement) for requirement in declared]
+    lowest = [
+        re.sub(r"[>~]=([^,]*).*", r"==\1", requirement) for requirement in DECLARED["dependencies"]
+    ]
     assert all("==" in requirement for requirement in lowest)
     assert_plans(installed(tmp_path, wheel, *lowest), tmp_path)
