@@ -5,9 +5,10 @@ umask 022
 
 usage() {
     cat <<'END'
-usage: install.sh [--wheel FILE] [--root DIR] agent|cloud|coordinator
+usage: install.sh [--wheel FILE] [--extra NAME] [--root DIR] agent|cloud|coordinator
 
   --wheel FILE  install this wheel, and not the checkout that holds this script
+  --extra NAME  add an extra, such as ocpp for a charger; upgrades keep it
   --root DIR    try it out: put everything under DIR, and start nothing
 END
 }
@@ -19,12 +20,19 @@ fail() {
 
 read_arguments() {
     here=$(dirname "$(realpath "$0")")
-    source=$(dirname "$here") root='' role=''
+    source=$(dirname "$here") root='' role='' extras=''
     while [ $# -gt 0 ]; do
         case $1 in
             --wheel)
                 [ -f "${2:-}" ] || fail "there is no file '${2:-}'; give --wheel a .whl file"
                 source=$(realpath -- "$2")
+                shift
+                ;;
+            --extra)
+                case ${2:-} in
+                    '' | *[!a-z0-9]*) fail "give --extra one name, such as ocpp" ;;
+                esac
+                extras="$extras $2"
                 shift
                 ;;
             --root)
@@ -53,6 +61,31 @@ check_machine() {
     [ -n "$root" ] || [ -d /run/systemd/system ] || fail "this system is not running systemd"
 }
 
+# The versions that the tests passed with. Wheels carry them from 0.2.0 on.
+pinned_versions() {
+    if [ -d "$source" ]; then
+        cat "$source/constraints.txt"
+    else
+        "$python" - "$source" 2>/dev/null <<'END'
+import sys, zipfile
+wheel = zipfile.ZipFile(sys.argv[1])
+for name in wheel.namelist():
+    if name.endswith("/extra_metadata/constraints.txt"):
+        sys.stdout.buffer.write(wheel.read(name))
+END
+    fi
+}
+
+# pip only warns of an extra that does not exist.
+check_extras() {
+    "$release/bin/python" -I - "$extras" <<'END'
+import importlib.metadata, sys
+known = importlib.metadata.metadata("hushgrid").get_all("Provides-Extra")
+for name in sorted(set(filter(None, sys.argv[1].split(","))) - set(known)):
+    sys.exit(f"install.sh: there is no extra '{name}'; choose from {', '.join(known)}")
+END
+}
+
 # Each release has a folder of its own, so a failed upgrade leaves the running one as it is.
 install_release() {
     mkdir -p "$home/releases"
@@ -60,10 +93,16 @@ install_release() {
     trap 'rm -rf "$release"' EXIT
     trap 'exit 1' HUP INT TERM
     chmod 755 "$release"
+    kept=$(cat "$home/current/extras" 2>/dev/null || true)
+    extras=$(echo "$kept $extras" | tr ' ,' '\n' | sed '/^$/d' | sort -u | paste -sd, -)
+    echo "$extras" >"$release/extras"
     {
-        "$python" -m venv "$release" &&
+        pinned_versions >"$release/constraints.txt" &&
+            "$python" -m venv "$release" &&
             "$release/bin/python" -m pip install --quiet --no-cache-dir --only-binary :all: \
-                --disable-pip-version-check "$source" &&
+                --disable-pip-version-check --constraint "$release/constraints.txt" \
+                "$source${extras:+[$extras]}" &&
+            check_extras &&
             "$release/bin/hushgrid" --version
     } || fail "the new release does not install, and nothing was changed" 1
     sync -f "$release"

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from tests.support.commands import succeed
-from tests.support.deploy import DEPLOY, call, moved, running, succeeds
+from tests.support.deploy import DEPLOY, call, moved, running, succeeds, unpinned
 from tests.support.deployment import Folders, wait_until
 from tests.support.project import PROJECT, program
 from tests.support.services import free_address
@@ -84,4 +84,5 @@ def test_the_dockerfiles_build_stage_gives_a_working_command(tmp_path):
     shutil.rmtree(work)
     command = [tmp_path / "image/bin/hushgrid", "run", "--transport", "memory", "--out", "out"]
     assert "optimal" in call(*command, cwd=tmp_path)
+    assert unpinned(tmp_path / "image") == set()
     shutil.rmtree(tmp_path / "image")

@@ -5,13 +5,13 @@ import shutil
 import socket
 import subprocess
 import sys
-import tomllib
 
 import pytest
 
-from tests.support.deploy import DEPLOY, call, moved, running
+from tests.support.builds import PIP, aarch64_wheels
+from tests.support.deploy import DEPLOY, call, moved, running, unpinned
 from tests.support.deployment import PATIENCE_S, Folders
-from tests.support.project import PROJECT, program
+from tests.support.project import DECLARED, PROJECT, program
 
 UNITS = {
     "agent": "hushgrid-agent.service",
@@ -68,6 +68,7 @@ def install(root, *arguments, **env):
         ([], {}, "name a role"),
         (["gateway"], {}, "'gateway' is no option or role"),
         (["agent", "--wheel"], {}, "give --wheel a .whl file"),
+        (["agent", "--extra", "a b"], {}, "give --extra one name"),
         (["agent"], {"PYTHON": "false"}, "apt install python3-venv"),
     ],
 )
@@ -86,12 +87,12 @@ def test_a_32_bit_system_is_refused(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.geteuid() != 0, reason="the script hands a folder to a new user")
-def test_an_install_works_and_outlives_a_failed_upgrade(tmp_path):
+def test_an_install_works_and_outlives_a_failed_upgrade(wheel, tmp_path):
     program("systemd-sysusers")
     root = tmp_path / "scratch root"
     stale = root / "opt/hushgrid/releases/stale"
     stale.mkdir(parents=True)
-    done = install(root, "agent")
+    done = install(root, "agent", "--extra", "ocpp")
     assert done.returncode == 0, done.stderr
     assert "hushgrid join - <token.txt --out /var/lib/hushgrid/agent" in done.stdout
     assert (root / "etc/systemd/system" / UNITS["agent"]).exists()
@@ -103,20 +104,26 @@ def test_an_install_works_and_outlives_a_failed_upgrade(tmp_path):
         0o700,
     )
 
+    current = root / "opt/hushgrid/current"
+    assert unpinned(current) == set()
+
     (broken := tmp_path / "hushgrid-9-py3-none-any.whl").write_text("cut short")
     done = install(root, "agent", "--wheel", broken)
     assert (done.returncode, "nothing was changed" in done.stderr) == (1, True)
-    assert list(stale.parent.iterdir()) == [(root / "opt/hushgrid/current").resolve()]
+    assert list(stale.parent.iterdir()) == [current.resolve()]
     assert "--config" in call(root / INSTALLED[1:], "agent", "--help")
+
+    done = install(root, "agent", "--wheel", wheel)
+    assert done.returncode == 0, done.stderr
+    assert (current / "constraints.txt").read_text() == (PROJECT / "constraints.txt").read_text()
+    assert unpinned(current) == set()
+    call(current / "bin/python", "-I", "-c", "import ocpp")
     shutil.rmtree(root)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("python", "glibc"), [("3.11", 36), ("3.13", 41)], ids=["12", "13"])
 def test_raspberry_pi_os_has_a_wheel_for_every_dependency(python, glibc, tmp_path):
-    needs = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
-    tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, glibc + 1))]
-    machine = [f"--python-version={python}", *(f"--platform={tag}_aarch64" for tag in tags)]
-    download = [sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--dest", tmp_path]
-    call(*download, *machine, *needs)
+    needs = [*DECLARED["dependencies"], *DECLARED["optional-dependencies"]["ocpp"]]
+    call(*PIP, "download", "--dest", tmp_path, *aarch64_wheels(python, glibc), *needs)
     assert list(tmp_path.glob("daqp-*aarch64.whl"))

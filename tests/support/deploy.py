@@ -21,6 +21,14 @@ def call(*command, env=None, **options):
     return done.stdout + done.stderr
 
 
+def unpinned(environment):
+    """What is installed there at another version than constraints.txt gives."""
+    freeze = (environment / "bin/python", "-I", "-m", "pip", "freeze", "--exclude", "hushgrid")
+    installed = set(call(*freeze).split())
+    assert installed
+    return installed - set((PROJECT / "constraints.txt").read_text().split())
+
+
 def moved(words, places):
     """A container's command, with its paths and addresses replaced by ones on this machine."""
     inside = re.compile("|".join(map(re.escape, places)))

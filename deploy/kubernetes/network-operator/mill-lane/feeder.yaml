@@ -3,6 +3,7 @@ name: mill-lane
 horizon: {timezone: Europe/London, step_minutes: 30, slots: 48}
 objective: {loss: 1, curtailment: 0.1, degradation: 0.1}
 sharing: {clouds: 4, threshold: 3}
+envelopes: {fallback: true}
 feeder:
   root: b0
   base_kv: 0.4
