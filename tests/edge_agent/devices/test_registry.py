@@ -1,11 +1,13 @@
 """The driver that the manual shows, installed by entry point as another package would."""
 
+import subprocess
 import sys
 import tomllib
 
 import pytest
 
 from edge_agent.control.snapshot import Health
+from edge_agent.devices.registry import _BUILT_IN
 from hushgrid_core.errors import InputError
 from tests.support.project import blocks, page
 from tests.support.site_bench import Bench, in_loop
@@ -57,3 +59,24 @@ async def test_a_driver_that_is_not_there_is_one_clear_problem(
     with pytest.raises(InputError, match=message) as error:
         await bench_with(tmp_path, driver=driver, path="watts")
     assert len(error.value.problems) == 1
+
+
+LIBRARIES = {"pymodbus", "paho", "ocpp", "websockets"}
+LOADING = """
+import sys, pathlib, edge_agent.service
+from edge_agent.devices.registry import Kind, Section, read_driver
+read_driver(Section.load(pathlib.Path(sys.argv[1])), Kind.METER)
+print(*sys.modules)
+"""
+
+
+@pytest.mark.parametrize(
+    ("driver", "module", "libraries"),
+    [("mqtt", "mqtt", {"paho"}), ("goodwe", "makers.driver", {"pymodbus"})],
+)
+def test_an_agent_loads_only_the_drivers_that_it_uses(tmp_path, driver, module, libraries):
+    (tmp_path / "keys.yaml").write_text(f"driver: {driver}")
+    command = [sys.executable, "-c", LOADING, tmp_path / "keys.yaml"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert loaded & {entry.module for entry in _BUILT_IN} == {f"edge_agent.devices.{module}"}
+    assert loaded & LIBRARIES == libraries
