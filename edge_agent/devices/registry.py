@@ -17,6 +17,7 @@ _BUILT_IN = (
         EntryPoint(name, "edge_agent.devices.makers.driver:configure", GROUP)
         for name in (*MAKERS, OWN_MAP)
     ),
+    EntryPoint("homeassistant", "edge_agent.devices.homeassistant.driver:configure", GROUP),
 )
 BUILT_IN = tuple(entry.name for entry in _BUILT_IN)
 

@@ -26,6 +26,7 @@ class OcppDriver:
         self._patient = True
         self._unit, self._stack_level = "A", settings.stack_level
         self._command_kw: float | None = None
+        self._limit_a: float | None = None
 
     async def connect(self) -> Nameplate:
         """It waits for the charger only at the start, so that one that is off delays nothing."""
@@ -40,11 +41,10 @@ class OcppDriver:
             self._stack_level = min(settings.stack_level, max(int(highest), 0))
         self._unit = "W" if units.strip().lower() in ("power", "w") else "A"
         await session.trigger("StatusNotification", self._connector)
-        ceiling_a = await self._ceiling_a()
+        self._limit_a = await self._ceiling_a()
         return Nameplate(
             f"{session.model or self._name}, OCPP {session.version}",
             has_timer=True,
-            ceiling_kw=ceiling_a and settings.supply.kw(ceiling_a),
             least_kw=settings.supply.least_kw,
         )
 
@@ -63,11 +63,12 @@ class OcppDriver:
             age_s=0.0 if resting else max(now.timestamp() - outlet.taken_s, 0.0),
             plugged_in=outlet.plugged_in,
             least_kw=self._supply.least_kw,
+            ceiling_kw=self._limit_a and self._supply.kw(self._limit_a),
         )
 
     async def command(self, power_kw: float, revert_s: int, *, afresh: bool) -> None:
         session, supply = self._live(), self._supply
-        ceiling_a = await self._ceiling_a()
+        ceiling_a = self._limit_a = await self._ceiling_a()
         self._context.notes.keep({_CEILING: ceiling_a})
         if afresh and power_kw:  # a pause is never lifted, even for a moment
             await self._clear()

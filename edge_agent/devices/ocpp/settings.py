@@ -6,12 +6,10 @@ from importlib.util import find_spec
 from ipaddress import ip_address
 
 from edge_agent.devices.address import HostPort, read_address
+from edge_agent.devices.credentials import require_secret
 from edge_agent.devices.driver import Context, Driver, Kind, Opener
-from edge_agent.devices.login import read_secret
 from edge_agent.devices.supply import Supply, read_supply
 from hushgrid_core.io.keys import Section
-
-SHORTEST_PASSWORD = 16  # as OCPP asks
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,12 +69,11 @@ def is_at_home(host: str) -> bool:
 
 
 def _read_account(section: Section) -> Account:
-    name, password = section.identifier("charger_id"), read_secret(section, "password_file")
+    name = section.identifier("charger_id")
+    wanted = "a password of 16 characters or more, on one line"  # as OCPP asks
+    password = require_secret(section, "password_file", r".{16,}", wanted)
     if ":" in name or "/" in name:
         section.error("charger_id", "may hold neither : nor /; give the name alone")
-    if section.ok("password_file") and len(password) < SHORTEST_PASSWORD:
-        fix = "write a longer one there, and set it in the charger"
-        section.error("password_file", f"must hold {SHORTEST_PASSWORD} characters or more; {fix}")
     tags = frozenset(tag.upper() for tag in section.texts("id_tags"))
     return Account(name, password, tags, section.number("timeout_seconds", 5, above=0, high=30))
 

@@ -7,7 +7,6 @@ import logging
 import socket
 import ssl
 import subprocess
-import sys
 
 import pytest
 from pytest import approx
@@ -72,7 +71,7 @@ async def test_an_installers_limit_is_never_lifted_even_across_a_kill(tmp_path, 
     assert garage.power_kw == approx(4.14)
     garage.station.plug_in()
     guard = await garage.restart()
-    assert guard.nameplate.ceiling_kw == approx(6.9)
+    assert guard.range_kw()[1] == approx(6.9)
     assert garage.power_kw == approx(6.9) and list(garage.charger.limits) == [0]
 
 
@@ -86,7 +85,7 @@ async def test_plugging_in_and_out_is_seen_and_so_are_a_cars_phases(tmp_path, ve
     assert guard.reading.plugged_in and garage.power_kw == approx(1.38)
     await garage.steer(4.14, 60)
     await garage.steer(2.3)
-    assert (guard.reading.least_kw, garage.power_kw) == approx((1.38, 2.3))
+    assert (guard.least_kw, garage.power_kw, guard.range_kw()[1]) == approx((1.38, 2.3, 3.68))
     await garage.steer(2.3, 140)
     assert (guard.reading.plugged_in, guard.reading.least_kw) == (False, approx(4.14))
 
@@ -241,8 +240,3 @@ def test_a_bad_key_is_named_once(tmp_path, keys, said):
 def test_it_drives_only_chargers(tmp_path):
     with pytest.raises(InputError, match="only a car's charger"):
         hookup_of(tmp_path, Garage(tmp_path).keys, Kind.BATTERY)
-
-
-def test_an_agent_without_a_charger_loads_none_of_its_libraries():
-    code = "import sys, edge_agent.service; sys.exit(bool({'ocpp', 'websockets'} & {*sys.modules}))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

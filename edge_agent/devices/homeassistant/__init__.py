@@ -1,0 +1,1 @@
+"""The `homeassistant` driver, for any device that Home Assistant has entities for."""
