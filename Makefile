@@ -18,9 +18,10 @@ test-slow: .venv/has-dev .venv/has-bench  ## Faults, loops, large cases, release
 test-long: .venv/has-dev  ## Runs of many minutes, which CI leaves out
 	$(BIN)/pytest -m long --durations 15
 
-lint: .venv/has-dev
+lint: .venv/has-dev  ## Style, layers and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 bench: .venv/has-bench  ## Measure docs/design/performance.md again; ARGS="--help" lists the options
