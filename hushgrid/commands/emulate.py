@@ -103,15 +103,14 @@ def _emulate(options: argparse.Namespace) -> Exit:
             asyncio.get_running_loop().add_signal_handler(each, stop.set)
         async with Server(dict.fromkeys(numbers, unit), options.port) as server:
             print(server.address, flush=True)
-            served = " and ".join(map(str, numbers))
-            print(f"Serving unit {served}. Stop with Ctrl-C.", file=sys.stderr)
+            units = " and ".join(map(str, numbers))
+            print(f"Serving unit {units}. Stop with Ctrl-C.", file=sys.stderr)
             await stop.wait()
 
     asyncio.run(serve())
-    print(
-        f"Served {counted(unit.reads, 'read')} and {counted(unit.writes, 'write')}.",
-        file=sys.stderr,
-    )
+    served = f"{counted(unit.reads, 'read')} and {counted(unit.writes, 'write')}"
+    stored = f", {unit.stored_writes} to stored registers" if unit.stored_writes else ""
+    print(f"Served {served}{stored}.", file=sys.stderr)
     return Exit.DONE
 
 

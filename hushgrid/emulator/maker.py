@@ -44,7 +44,6 @@ class MakerUnit(Unit):
         super().__init__(quirks)
         self.inverter, self.map = inverter, register_map
         self.written = Counter[str]()
-        self.stored_writes = 0
         self._has_inputs = any(register.input for register in register_map.registers)
         self._words: dict[tuple[bool, int], int] = {}
         self._readings = dict(register_map.readings)
@@ -55,7 +54,7 @@ class MakerUnit(Unit):
             if register.type is not Type.TEXT:
                 self._put(register, register.pack(register.initial))
         if model := register_map.model:
-            name = b"Emulated".ljust(2 * model.size, b"\0")
+            name = b"Emulated-1".ljust(2 * model.size, b"\0")
             self._put(model, [int.from_bytes(name[2 * n : 2 * n + 2]) for n in range(model.size)])
         if register_map.layouts:
             self._readings |= register_map.layouts[layout].readings
@@ -182,23 +181,22 @@ class MakerUnit(Unit):
         return known
 
     def _show(self, reading: Sum, value: float | None, shown: set[Register]) -> None:
-        """Each register in turn takes as much of the value as it can hold."""
-        for register in sorted(reading.terms, key=lambda r: r not in shown):
-            sign = reading.terms[register]
-            if value is None:
-                self._put(register, register.pack(_BLANK[register.type]))
-                shown.add(register)
-                continue
-            if register not in shown:
-                exponent = scale_for(value) if register.exponent_at else 0
-                raw = sign * value / register.scale / 10**exponent
-                raw = raw if register.type is Type.F32 else round(raw)
-                self._put(register, register.pack(register.nearest(raw)))
-                if register.exponent_at:
-                    self._words[register.input, register.exponent_at] = exponent & 0xFFFF
-                shown.add(register)
-            held = sign * (register.value(self._get(register)) or 0.0)
-            value = 0.0 if abs(value - held) <= register.scale / 2 else value - held
+        """What other readings have not shown goes to one register, of the right sign if any is."""
+        free = {r: sign for r, sign in reading.terms.items() if r not in shown}
+        shown.update(free)
+        for register in free:
+            self._put(register, register.pack(_BLANK[register.type] if value is None else 0))
+        if value is None or not free:
+            return
+        for register in reading.terms.keys() - free.keys():
+            value -= reading.terms[register] * (register.value(self._get(register)) or 0.0)
+        register = min(free, key=lambda r: free[r] * value < 0)
+        exponent = scale_for(value) if register.exponent_at else 0
+        raw = free[register] * value / register.scale / 10**exponent
+        raw = raw if register.type is Type.F32 else round(raw)
+        self._put(register, register.pack(register.nearest(raw)))
+        if register.exponent_at:
+            self._words[register.input, register.exponent_at] = exponent & 0xFFFF
 
     def _values(self) -> Values:
         return {register: self._get(register) for register in self._settings.values()}

@@ -20,11 +20,14 @@ _LARGEST_DUMP_BYTES = 4 * MIB
 
 
 class Unit(ABC):
-    """`quirks` may be changed while serving. `reads` and `writes` count requests."""
+    """`quirks` may be changed while serving.
+
+    `reads` and `writes` count requests, and `stored_writes` the values that went to flash.
+    """
 
     def __init__(self, quirks: Collection[Quirk] = ()) -> None:
         self.quirks = set(quirks)
-        self.reads = self.writes = 0
+        self.reads = self.writes = self.stored_writes = 0
 
     @property
     def awake(self) -> bool:

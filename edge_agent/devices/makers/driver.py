@@ -145,14 +145,15 @@ class Panels(Meter):
         return replace(plate, controllable=True, repeats=self._limit.is_blind)
 
     async def read(self) -> Reading:
-        limit, other = self._limit, Quantity.GRID if self._by_export else Quantity.BATTERY
+        limit, meter = self._limit, [Quantity.GRID] * self._by_export
         wish_kw = limit.wishes_kw.get(Kind.PV, math.inf) if limit else math.inf
         held = limit is not None and math.isfinite(wish_kw)
-        await self._poll(other, controls=limit.settings.registers if limit and held else ())
+        controls = limit.settings.registers if limit and held else ()
+        await self._poll(Quantity.BATTERY, *meter, controls=controls)
         power_kw, kept_kw = self._unit.kilowatts(Quantity.PV), self._kept_kw()
         if kept_kw is None:
             return Reading(power_kw)
-        command_kw = kept_kw + max(wish_kw, 0.0) if limit and held and limit.as_wished else None
+        command_kw = kept_kw + wish_kw if limit and held and limit.as_wished else None
         return Reading(power_kw, command_kw=command_kw, least_kw=max(kept_kw, 0.0))
 
     async def command(self, power_kw: float, revert_s: int, *, afresh: bool) -> None:
@@ -169,11 +170,17 @@ class Panels(Meter):
             await self._limit.wish(Kind.PV, math.inf, self._context)
 
     def _kept_kw(self) -> float | None:
-        """The power that is used before it reaches the limit: by the battery, or by the site."""
+        """The power that is used before it reaches the limit: by the battery, or by the site.
+
+        A battery counts as it has been told, since it may have been told just now.
+        """
+        unit = self._unit
+        battery = unit[Quantity.BATTERY] or 0.0
+        told = battery if unit.battery_watts is None else unit.battery_watts
         if not self._by_export:
-            return self._unit.kilowatts(Quantity.BATTERY) or 0.0
-        pv_kw, grid_kw = map(self._unit.kilowatts, (Quantity.PV, Quantity.GRID))
-        return None if pv_kw is None or grid_kw is None else pv_kw + grid_kw
+            return told / 1000
+        pv, grid = unit[Quantity.PV], unit[Quantity.GRID]
+        return None if pv is None or grid is None else (pv + grid - battery + told) / 1000
 
 
 class Battery(Meter):
@@ -192,13 +199,15 @@ class Battery(Meter):
         plate, unit, dispatch = await super().describe(), self._unit, self._dispatch
         timer = dispatch.timer if dispatch else None
         seconds = dispatch.charge.register_of(Amount.SECONDS) if dispatch else None
+        by_grid = dispatch is not None and dispatch.by_grid
         limits = await self._can_use(unit.map.export_limit)
         foreign = limits and self._export is not None and self._export.in_force_kw is None
         return replace(
             plate,
             controllable=await self._can_use(dispatch),
             has_timer=timer is not None,
-            repeats=dispatch is not None and dispatch.by_grid,
+            repeats=by_grid,
+            holds_meter=by_grid,
             least_timer_s=seconds.scale if seconds else timer.fixed_s if timer else 0.0,
             charge_kw=unit.kilowatts(Quantity.CHARGE) or None,
             discharge_kw=unit.kilowatts(Quantity.DISCHARGE) or None,
@@ -215,11 +224,13 @@ class Battery(Meter):
         changed = [group for group in groups if group and group.found]
         by_grid = (Quantity.GRID,) if dispatch and dispatch.by_grid else ()
         await self._poll(*by_grid, controls=tuple(r for s in changed for r in s.registers))
+        limit_kw, rest_watts = export.in_force_kw if export else None, self._rest_watts()
         watts = None
         if dispatch and self._settings in changed:
-            watts, rest_watts = dispatch.setpoint_watts(unit.values), self._rest_watts()
-            watts = None if watts is None or rest_watts is None else watts - rest_watts
-        limit_kw = export.in_force_kw if export else None
+            watts = dispatch.setpoint_watts(unit.values)
+        if watts is not None and by_grid and limit_kw is not None:
+            watts = max(watts, -1000 * limit_kw)  # the limit goes before the setpoint
+        watts = None if watts is None or rest_watts is None else watts - rest_watts
         return Reading(
             unit.kilowatts(Quantity.BATTERY),
             unit[Quantity.SOC],
@@ -247,9 +258,11 @@ class Battery(Meter):
         if timer and seconds and not (timer.counts_down or seconds.write_only):
             await self._arm(settings, seconds, wanted)
         await settings.change(wanted, context, [timer.restarted_by] if timer else [])
+        self._unit.battery_watts = watts
         await self._limit_export(math.inf)
 
     async def self_consume(self, export_limit_kw: float) -> None:
+        self._unit.battery_watts = None
         try:
             await self._limit_export(export_limit_kw)
         finally:

@@ -78,6 +78,10 @@ class Settings:
         except RefusedError:
             if register.raw(words) is not None:  # few devices take back their mark for "none"
                 raise
+        # A reading that lags would hide that this firmware has kept the smaller number.
+        value = register.value(words)
+        if value and self._unit.values[register] not in (words, register.encode(value)):
+            raise RefusedError(f"it does not yet show its own {register.name} again")
 
     def forget(self, *names: str) -> None:
         """These notes, or else all."""

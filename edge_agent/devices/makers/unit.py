@@ -16,13 +16,17 @@ _LONGEST_READ = 125
 
 
 class Unit:
-    """`values` holds what was last read or written. `identify` finds the rest."""
+    """`values` holds what was last read or written. `identify` finds the rest.
+
+    `battery_watts` is what the battery has been told, and None while it runs by itself.
+    """
 
     def __init__(self, link: Link, number: int, register_map: RegisterMap) -> None:
         self.link, self.number, self.map = link, number, register_map
         self.values: dict[Register, Words | None] = {}
         self.readings = register_map.readings
         self.model = ""
+        self.battery_watts: float | None = None
         self.warnings: tuple[str, ...] = ()
         self._apart: set[Register] = set()
         self._as_written: set[Register] = set()

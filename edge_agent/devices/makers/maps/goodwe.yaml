@@ -13,6 +13,7 @@ registers:
   output: {address: 35138, type: i16}
   export: {address: 35140, type: i16}
   discharging: {address: 35182, type: i32}
+  battery_state: {address: 35184, initial: 1}  # other clients take 0 for no battery
   soc: {address: 37007}
   min_soc: {address: 45356}
   export_limit_on: {address: 47509}

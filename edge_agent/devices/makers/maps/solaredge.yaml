@@ -6,6 +6,7 @@ word_order: low-first
 registers:
   # Its SunSpec models, which are at fixed places.
   model: {address: 40020, type: text, length: 16}
+  inverter_model: {address: 40069, initial: 103}  # other clients look for it
   output: {address: 40083, type: i16, exponent_at: 40084}
   dc: {address: 40100, type: i16, exponent_at: 40101}
   meter_model: {address: 40188}

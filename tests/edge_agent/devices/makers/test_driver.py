@@ -3,12 +3,13 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from edge_agent.control.snapshot import Health
 from edge_agent.devices.driver import RefusedError
 from edge_agent.devices.makers import MAKERS
 from hushgrid.emulator import registers
 from hushgrid.emulator.maker import MakerUnit
 from tests.support.hybrid_bench import CONTROLLED, LIMITING_EXPORT, HybridBench
-from tests.support.site_bench import in_loop
+from tests.support.site_bench import BATTERY, in_loop
 
 TIMERS_S = {"sungrow": 180, "huawei": 180, "solaredge": 180, "sma": 300}
 
@@ -155,7 +156,12 @@ async def test_either_kind_of_sungrow_firmware_gets_the_right_export_limit(tmp_p
     _, battery = await bench.drivers()
     await battery.self_consume(0.5)
     assert bench.pv.export_limit_kw == 0.5
-    _, later = await bench.drivers()
+    (_, later), unit = await bench.drivers(), bench.server.units[1]
+    cache = {(address, 1): unit.read(address, 1) for address in (13073, 13086)}
+    unit.read = lambda *span: cache[span]  # as its dongle answers for a while
+    with pytest.raises(RefusedError, match="does not yet show"):
+        await later.release()
+    del unit.read
     await later.release()
     assert bench.pv.export_limit_kw == 3
 
@@ -188,3 +194,27 @@ async def test_no_command_follows_a_timer_that_was_not_kept(tmp_path):
     with pytest.raises(RefusedError, match="did not keep its timer"):
         await battery.command(1, 180, afresh=False)
     assert not bench.unit.written["command"]
+
+
+@pytest.mark.parametrize("maker", [maker for maker in CONTROLLED if maker != "victron"])
+@in_loop
+async def test_a_limit_counts_on_the_battery_as_it_has_just_been_told(tmp_path, maker):
+    bench = HybridBench(tmp_path, maker)
+    panels, battery = await bench.drivers()
+    await battery.command(0.5, 180, afresh=False)
+    await panels.command(2.5, 180, afresh=False)
+    await bench.wait(10)
+    assert [bench.battery_kw, bench.pv_kw, (await panels.read()).command_kw] == approx(
+        [0.5, 2.5, 2.5]
+    )
+
+
+@in_loop
+async def test_victron_holds_its_meter_through_a_change_of_load(tmp_path):
+    bench = HybridBench(tmp_path, "victron")
+    await bench.start()
+    await bench.follow(pv=2.5, battery=0.5)
+    for bench.load_kw in (1, 1.6, 0.4, 1):
+        await bench.wait(150)
+        assert bench.net_kw == approx(-1, abs=0.1)
+    assert bench.device(BATTERY).health is Health.OK
