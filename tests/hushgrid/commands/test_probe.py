@@ -36,6 +36,7 @@ def test_an_emulated_hybrid_is_described():
         wrong = hushgrid("probe", device.address, "--unit", 9)
         taken = hushgrid("emulate", "pv", "--port", device.address.partition(":")[2])
     assert [found[key] for key in CONTRACT[2:]] == [2.5, 5, 40]
+    assert [found[key] for key in ("pv_kw", "battery_kw", "grid_kw")] == [2.5, 0, None]
     assert "Battery control  model 704, with a revert timer" in text
     assert wrong.returncode == 1 and "try another --unit" in wrong.stderr
     assert taken.returncode == 1 and "cannot listen" in taken.stderr
@@ -61,6 +62,11 @@ def test_a_closed_port_and_a_silent_one_are_explained():
         ["emulate"],
         ["emulate", "pv", "--rated-kw", "nan"],
         ["emulate", "pv", "--quirk", "gremlins"],
+        ["emulate", "pv", "--quirk", "no-trigger"],
+        ["emulate", "hybrid", "--driver", "sma", "--quirk", "zero-end"],
+        ["probe", "127.0.0.1:1", "--driver", "sungro"],
+        ["probe", "127.0.0.1:1", "--driver", "sma", "--base", "0"],
+        ["probe", "127.0.0.1:1", "--map", "no-such-file.yaml"],
     ],
 )
 def test_bad_usage_exits_with_2(arguments):
