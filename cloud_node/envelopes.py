@@ -95,5 +95,5 @@ class EnvelopeSums:
             margins_kw[row] += takes * margin_kw(coupling.connections[home].connection_kw)
             strays[row] += not takes
         for other in coupling.case.feeder.background:
-            strays[coupling.background_rows[other.bus]] += 1
+            strays[coupling.background_row(other)] += 1
         return margins_kw, strays

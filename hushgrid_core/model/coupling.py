@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hushgrid_core.arrays import Floats
-from hushgrid_core.model.feeder import kvar_per_kw
+from hushgrid_core.model.feeder import Background, Phase, kvar_per_kw
 from hushgrid_core.model.limits import Limit, LimitKind
 from hushgrid_core.model.public import BACKGROUND, PublicCase, Report
 from hushgrid_core.model.settings import (
@@ -68,7 +68,9 @@ class Coupling:
             *case.background_reports,
         )
         first = len(case.reports)
-        self.background_rows = {r.bus: row for row, r in enumerate(case.background_reports, first)}
+        self.background_rows = {
+            (r.bus, r.phase): row for row, r in enumerate(case.background_reports, first)
+        }
         self.moving_reports = sum(report.agent in moving for report in self.reports)
         self.households = np.array(  # that each report controls
             [report.controllable * (report.agent in moving) for report in self.reports], float
@@ -131,12 +133,15 @@ class Coupling:
         """Where each agent's limits lie among these, for the agents that keep any of them."""
         return _ranges(self.bounds[index].limit.keeper for index in active)
 
+    def background_row(self, home: Background) -> int:
+        return self.background_rows[home.bus, home.phase or Phase.ABC]
+
     def public_kw(self, stand_ins: Iterable[str]) -> Floats:
         """kW or kvar × report × slot: the background, and the estimate for these agents' homes."""
         feeder, by_device = self.case.feeder, self.case.aggregation is Aggregation.DER
         public = np.zeros((2, len(self.reports), self.case.horizon.slots))
         for home in feeder.background:
-            public[:, self.background_rows[home.bus]] += np.outer(
+            public[:, self.background_row(home)] += np.outer(
                 [1, kvar_per_kw(home.power_factor)], home.load_kw
             )
         for agent in stand_ins:

@@ -3,11 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats
+
+
+class Phase(StrEnum):
+    """Where a home is connected. `abc` is a third on each."""
+
+    A = "a"
+    B = "b"
+    C = "c"
+    ABC = "abc"
+
+
+def phases_of(phase: Phase | None) -> tuple[Phase, ...]:
+    return tuple(map(Phase, phase or Phase.ABC))
 
 
 def kvar_per_kw(power_factor: float) -> float:
@@ -28,6 +42,9 @@ class Line:
     x_ohm: float = 0.0
     min_kw: float | tuple[float, ...] = -np.inf
     max_kw: float | tuple[float, ...] = np.inf
+    r0_ohm: float | None = None  # of the zero sequence; by default as of the positive one
+    x0_ohm: float | None = None
+    max_a: float = np.inf  # on any one phase
 
     @property
     def name(self) -> str:
@@ -41,6 +58,7 @@ class Background:
     bus: str
     load_kw: float | tuple[float, ...]
     power_factor: float = 1.0
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +75,13 @@ class Feeder:
     voltage_pu: tuple[float, float] | None = None
     background: tuple[Background, ...] = ()
     unjoined_kw: float | tuple[float, ...] | None = None
+    ac: bool = False  # plan by phase, for the AC power flow, even if nothing else asks for that
+
+    @cached_property
+    def by_phase(self) -> bool:
+        """Whether the feeder itself asks for it. A household can too."""
+        four_wire = any((x.r0_ohm, x.x0_ohm, x.max_a) != (None, None, np.inf) for x in self.lines)
+        return self.ac or four_wire or any(home.phase for home in self.background)
 
     @cached_property
     def line_into(self) -> Mapping[str, int]:

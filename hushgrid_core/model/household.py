@@ -11,6 +11,7 @@ from hushgrid_core.arrays import Floats
 from hushgrid_core.model.der.battery import Battery
 from hushgrid_core.model.der.car import Car
 from hushgrid_core.model.der.pv import Pv
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.horizon import Horizon
 
 __all__ = ["KINDS", "Battery", "Car", "Device", "Household", "Pv", "Tariff"]
@@ -43,6 +44,7 @@ class Household:
     pv: tuple[Pv, ...] = ()
     batteries: tuple[Battery, ...] = ()
     cars: tuple[Car, ...] = ()
+    phase: Phase | None = None
 
     @property
     def devices(self) -> tuple[Device, ...]:
@@ -72,3 +74,7 @@ class Household:
     def column(self, device: Device) -> str:
         """The device's name in a schedule."""
         return f"{self.id}/{device.id}"
+
+    def kvar_column(self, device: Device) -> str:
+        """That of its reactive power, which is positive when it injects."""
+        return f"{self.column(device)} kvar"

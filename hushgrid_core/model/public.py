@@ -1,11 +1,11 @@
 """Everything that every party may know about a feeder, and the agents that follow from it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from hushgrid_core.model.feeder import Feeder
+from hushgrid_core.model.feeder import Feeder, Phase
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import Aggregation, EnvelopePolicy, Sharing, Solver, Weights
@@ -23,6 +23,8 @@ class Connection:
     connection_kw: float = math.inf
     controllable: bool = False
     devices: tuple[str, ...] = ()
+    phase: Phase | None = None
+    reactive: bool = False  # whether it has a device with `kva`
 
     @classmethod
     def of(cls, home: Household, aggregation: Aggregation) -> "Connection":
@@ -34,6 +36,8 @@ class Connection:
             connection_kw=home.connection_kw,
             controllable=bool(home.devices),
             devices=tuple(device.id for device in named),
+            phase=home.phase,
+            reactive=any(device.kva for device in home.devices),
         )
 
     def agent(self, aggregation: Aggregation) -> str:
@@ -50,7 +54,7 @@ class Connection:
 
 @dataclass(frozen=True)
 class Report:
-    """One vector that an agent shares: the net consumption of its part of one bus.
+    """One vector that an agent shares: the net consumption of its part of one bus and phase.
 
     `controllable` counts the households with devices in it; a device's own report counts 1.
     """
@@ -59,6 +63,8 @@ class Report:
     bus: str
     households: tuple[str, ...]
     controllable: int
+    phase: Phase = Phase.ABC
+    reactive: bool = False  # if so, it holds its devices' kvar instead; only a Coupling has these
 
 
 class Terms(NamedTuple):
@@ -83,25 +89,38 @@ class PublicCase:
     envelopes: EnvelopePolicy = field(default_factory=EnvelopePolicy)
 
     @cached_property
+    def by_phase(self) -> bool:
+        """If so, limits hold in the unbalanced AC power flow, else in the balanced linear one."""
+        return self.feeder.by_phase or any(home.phase or home.reactive for home in self.connections)
+
+    @cached_property
     def reports(self) -> tuple[Report, ...]:
         """In the order in which the connections first name them."""
         if self.aggregation is Aggregation.DER:
             return tuple(report for home in self.connections for report in _der_reports(home))
-        groups: dict[tuple[str, str], list[Connection]] = {}
+        groups: dict[tuple[str, str, Phase], list[Connection]] = {}
         for home in self.connections:
-            groups.setdefault((home.agent(self.aggregation), home.bus), []).append(home)
+            groups.setdefault(
+                (home.agent(self.aggregation), home.bus, home.phase or Phase.ABC), []
+            ).append(home)
         return tuple(
             Report(
-                agent, bus, tuple(h.household for h in homes), sum(h.controllable for h in homes)
+                agent,
+                bus,
+                tuple(h.household for h in homes),
+                sum(h.controllable for h in homes),
+                phase,
             )
-            for (agent, bus), homes in groups.items()
+            for (agent, bus, phase), homes in groups.items()
         )
 
     @cached_property
     def background_reports(self) -> tuple[Report, ...]:
-        """One for each bus with background load. They are public, and no agent shares them."""
-        buses = dict.fromkeys(home.bus for home in self.feeder.background)
-        return tuple(Report(BACKGROUND, bus, (BACKGROUND,), 0) for bus in buses)
+        """One for each bus and phase with background load. No agent shares them."""
+        places = dict.fromkeys(
+            (home.bus, home.phase or Phase.ABC) for home in self.feeder.background
+        )
+        return tuple(Report(BACKGROUND, bus, (BACKGROUND,), 0, phase) for bus, phase in places)
 
     @cached_property
     def agents(self) -> tuple[str, ...]:
@@ -109,6 +128,8 @@ class PublicCase:
 
 
 def _der_reports(home: Connection) -> list[Report]:
-    meter = Report(home.household, home.bus, (home.household,), 0)
-    devices = (Report(home.device_agent(id), home.bus, (home.household,), 1) for id in home.devices)
-    return [meter, *devices]
+    meter = Report(home.household, home.bus, (home.household,), 0, home.phase or Phase.ABC)
+    return [
+        meter,
+        *(replace(meter, agent=home.device_agent(id), controllable=1) for id in home.devices),
+    ]

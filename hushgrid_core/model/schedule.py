@@ -39,6 +39,7 @@ class SitePlan:
     net_kw: Mapping[str, Floats]
     meter_kw: Mapping[str, Floats] = field(default_factory=dict)
     envelopes: Mapping[str, Envelope] = field(default_factory=dict)
+    kvar: Mapping[str, Floats] = field(default_factory=dict)  # by `HOUSEHOLD/DEVICE kvar`
 
     def envelope(self, household: str) -> Envelope:
         """It has no width where the plan gave none, as with parties of an older release."""

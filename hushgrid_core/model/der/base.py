@@ -9,6 +9,8 @@ from hushgrid_core.arrays import Floats
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.settings import Weights
 
+KVAR_SHARE = 0.44  # of `kva`: the most reactive power that an inverter gives or takes
+
 
 class Rank(IntEnum):
     """When constraints cannot all hold, those of a higher rank give way first."""
@@ -55,6 +57,7 @@ class Der(ABC):
 
     id: str
     efficiency: float = 1.0  # each way, between its power and the energy stored
+    kva: float = 0.0  # above 0, its reactive power is planned
     self_consumption: bool = False  # whether, left alone, it follows the rest of the home
 
     @property

@@ -24,6 +24,7 @@ class Battery(Der):
     final_kwh: float = 0.0
     efficiency: float = 1.0
     self_consumption: bool = False
+    kva: float = 0.0
 
     @property
     def rating_kw(self) -> float:

@@ -18,6 +18,7 @@ class Pv(Der):
     id: str
     rated_kw: float
     forecast_kw: Floats
+    kva: float = 0.0
 
     @property
     def rating_kw(self) -> float:
