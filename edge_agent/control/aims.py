@@ -76,10 +76,8 @@ class Course:
     A device's own agent knows the plan for the meter only if the household's agent tells it.
     """
 
-    def __init__(
-        self, home_id: str, active_plan: ActivePlan, guards: Mapping[str, Guard], least_hours: float
-    ) -> None:
-        plan, self.active_plan, self._least_hours = active_plan.plan, active_plan, least_hours
+    def __init__(self, home_id: str, active_plan: ActivePlan, guards: Mapping[str, Guard]) -> None:
+        plan, self.active_plan = active_plan.plan, active_plan
         self._home = next(home for home in active_plan.outlook.households if home.id == home_id)
         self._guards = {name: guard for name, guard in guards.items() if name in plan.power_kw}
         self._net_kw = (plan.meter_kw or plan.net_kw).get(home_id, np.zeros(plan.horizon.slots))
@@ -139,7 +137,9 @@ class Course:
         if self.mode is not Mode.TARIFF:
             return None
         horizon = self.active_plan.plan.horizon
-        hours = max((self.slot + 1 - horizon.position_of(now)) * horizon.step_hours, 0.0)
+        # Over less time than a command lasts, a coarse state of charge would make it jump.
+        hours = (self.slot + 1 - horizon.position_of(now)) * horizon.step_hours
+        hours = max(hours, *(guard.lasting_hours for guard, _ in self._batteries()))
         self._value = self._value or self._stored_value()
         # One that cannot be read counts as the planner last saw it.
         stored_kwh = sum(
@@ -147,7 +147,7 @@ class Course:
             for guard, battery in self._batteries()
         )
         slot = self._slot(self.slot, load_kw, sun_kw)
-        return self._value.steer(store, stored_kwh, self.slot, slot, max(hours, self._least_hours))
+        return self._value.steer(store, stored_kwh, self.slot, slot, hours)
 
     def _add_car(self, devices: Devices, guard: Guard, car: Car, now: datetime) -> None:
         name, power_kw = guard.name, guard.power_kw or 0.0

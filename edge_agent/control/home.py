@@ -8,14 +8,17 @@ from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.aims import Aim, Course, Fallback
 from edge_agent.control.config import SiteConfig
 from edge_agent.control.guard import Guard
+from edge_agent.control.handover import Handover
 from edge_agent.control.history import History
-from edge_agent.control.law import Law
+from edge_agent.control.law import Law, Orders
 from edge_agent.control.meter_tracking import Band, Panel
 from edge_agent.control.nowcast import Nowcast
 from edge_agent.control.sensor import Sensor
 from edge_agent.control.snapshot import HomeSnapshot, Mode
 from edge_agent.devices.driver import Context, Kind
 from hushgrid_core.model.household import Device, Household, Pv
+
+_METER_OVER_RATING = 3  # a reading beyond this many times the connection's rating is faulty
 
 
 class Home:
@@ -36,8 +39,9 @@ class Home:
             for device in household.devices
             if (name := household.column(device)) in hookups
         }
+        largest_kw = _METER_OVER_RATING * household.connection_kw
         self._meter = (
-            Sensor(f"{self.id}'s meter", hookups[self.id], config.settings, context)
+            Sensor(f"{self.id}'s meter", hookups[self.id], config.settings, context, largest_kw)
             if self.id in hookups
             else None
         )
@@ -45,7 +49,12 @@ class Home:
         self._fallback: Fallback | None = None
         self._law: Law | None = None
         self._step: tuple[ActivePlan, int] | None = None
-        self._polled_s = -math.inf
+        self._handover = Handover(self.guards)
+        self._polled_s = self._hurried_s = -math.inf
+
+    @property
+    def _meter_kw(self) -> float | None:
+        return self._meter.power_kw if self._meter else None
 
     def hold_fallback(self, envelope: Band | None) -> None:
         if envelope != (self._fallback and self._fallback.envelope):
@@ -60,14 +69,18 @@ class Home:
         step = (active_plan, slot) if active_plan and slot is not None else None
         new_step, self._step = step != self._step, step
         self._remember(now)
-        powers = self._decide(self._aim(active_plan, now), now, new_step)
+        aim = self._aim(active_plan, now)
+        orders = self._handover.applied_to(self._decide(aim, now, new_step))
+        exactly = new_step or bool(aim and self._must_hurry(aim, now.timestamp()))
         # Batteries first: on a hybrid, the panels' limit depends on the battery's power.
         for guard in sorted(self.guards.values(), key=lambda guard: guard.kind is Kind.PV):
-            await guard.steer(powers.get(guard.name), exactly=new_step)
+            if guard.name in orders.export_limits:
+                await guard.self_consume(orders.export_limits[guard.name])
+            else:
+                await guard.steer(orders.powers.get(guard.name), exactly=exactly)
 
     def snapshot(self, active_plan: ActivePlan | None, now: datetime) -> HomeSnapshot:
-        meter_kw = self._meter.power_kw if self._meter else None
-        devices = tuple(sensor.snapshot() for sensor in self.sensors)
+        meter_kw, devices = self._meter_kw, tuple(sensor.snapshot() for sensor in self.sensors)
         if (aim := self._aim(active_plan, now)) is None:
             return HomeSnapshot(self.id, None, meter_kw, devices)
         if not self._bounds_the_meter(aim):
@@ -80,7 +93,7 @@ class Home:
             return self._fallback
         course = self._law.aim if self._law else None
         if not (isinstance(course, Course) and course.active_plan is active_plan):
-            course = Course(self.id, active_plan, self.guards, self._settings.lasting_hours)
+            course = Course(self.id, active_plan, self.guards)
         course.slot = slot
         return course
 
@@ -90,16 +103,27 @@ class Home:
         plan = aim.active_plan.plan
         return self.id in (plan.meter_kw if self._own_agents else plan.net_kw)
 
-    def _decide(self, aim: Aim | None, now: datetime, new_step: bool) -> dict[str, float]:
+    def _decide(self, aim: Aim | None, now: datetime, new_step: bool) -> Orders:
         if aim is None:
             self._law = None
-            return {}
+            return Orders()
         if self._law is None or self._law.aim is not aim:
             self._law = Law(aim, self._settings, self._own_agents)
-        meter_kw = self._meter.power_kw if self._meter and self._bounds_the_meter(aim) else None
+        meter_kw = self._meter_kw if self._bounds_the_meter(aim) else None
         # At a new slot other agents' devices are about to move, which the meter does not show yet.
         current = self._readings_are_current() and not (new_step and self._own_agents)
-        return self._law.powers(now, meter_kw, current)
+        return self._law.orders(now, meter_kw, current, self._handover.hides_sun(meter_kw))
+
+    def _must_hurry(self, aim: Aim, now_s: float) -> bool:
+        """Once in a settling time, a way back into the envelope need not wait for the budget."""
+        meter_kw, settings = self._meter_kw, self._settings
+        if meter_kw is None or aim.rigid or not self._bounds_the_meter(aim):
+            return False
+        outside = abs(meter_kw - aim.envelope.within(meter_kw)) > settings.deadband_kw
+        if not outside or 0 <= now_s - self._hurried_s < settings.settle_s:
+            return False
+        self._hurried_s = now_s
+        return True
 
     def _readings_are_current(self) -> bool:
         """Correcting again from readings older than the last correction would overshoot."""
@@ -110,7 +134,7 @@ class Home:
         now_s = now.timestamp()
         since_s, self._polled_s = now_s - self._polled_s, now_s
         seconds = since_s if 0 < since_s < self._settings.revert_s else self._settings.period_s
-        load_kw = self._meter.power_kw if self._meter and not self._own_agents else None
+        load_kw = None if self._own_agents else self._meter_kw
         for device in self._household.devices:
             name = self._household.column(device)
             power_kw = self._power_kw(name, device)
@@ -138,4 +162,5 @@ class Home:
 
     def _sun_kw(self, name: str, pv: Pv, power_kw: float) -> float:
         planned_kw = self._step[0].outlook.series_kw[name][self._step[1]] if self._step else 0.0
-        return Panel(0.0, power_kw, float(planned_kw), pv.rated_kw, self.guards[name].held).sun_kw
+        held = self.guards[name].held or self._handover.hides_sun(self._meter_kw)
+        return Panel(0.0, power_kw, float(planned_kw), pv.rated_kw, held).sun_kw

@@ -1,7 +1,10 @@
 """From a home's aim and its readings to a power for each device. No I/O."""
 
-from dataclasses import replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import NamedTuple
 
 from edge_agent.control.aims import Aim, Devices
 from edge_agent.control.cars import charge
@@ -10,8 +13,24 @@ from edge_agent.control.settings import Settings
 from edge_agent.control.solo import Solo
 
 
+class SelfConsumption(NamedTuple):
+    """The battery is to take the surplus, or cover the lack, and the home to export so much."""
+
+    surplus_kw: float
+    export_kw: float
+
+
+@dataclass(frozen=True, repr=False)
+class Orders:
+    """By device. One that is in neither mapping is to be released."""
+
+    powers: Mapping[str, float] = field(default_factory=dict)
+    self_consumption: SelfConsumption | None = None  # if the powers amount to that
+    export_limits: Mapping[str, float] = field(default_factory=dict)
+
+
 class Law:
-    """It lasts as long as its aim. A device that gets no power is to be released.
+    """It lasts as long as its aim.
 
     With `own_agents`, each of the home's other devices has an agent of its own.
     """
@@ -22,23 +41,29 @@ class Law:
         self._rest_kw: float | None = None  # the meter, less the devices that are steered
         self._steered: list[str] = []
 
-    def powers(self, now: datetime, meter_kw: float | None, current: bool) -> dict[str, float]:
-        """Readings are `current` if they show the effect of every command so far."""
+    def orders(self, now: datetime, meter_kw: float | None, current: bool, capped: bool) -> Orders:
+        """Readings are `current` if they show the effect of every command so far.
+
+        Panels are `capped` while their inverter curtails them of its own accord.
+        """
         devices = self.aim.devices(now, metered=meter_kw is not None)
+        if capped:
+            devices.panels = {n: replace(panel, held=True) for n, panel in devices.panels.items()}
         if meter_kw is None:
             self._rest_kw, self._solo = None, Solo(self._settings)
-            powers = self._unmetered(devices)
+            orders = Orders(self._unmetered(devices))
         elif self._own_agents:
-            powers = self._alone(devices, meter_kw, current, now)
+            orders = self._alone(devices, meter_kw, current, now)
         else:
             steered = [*devices.panels, *devices.stores, *devices.cars]
             if self._rest_kw is None or current or steered != self._steered:
                 self._rest_kw, self._steered = meter_kw - devices.net_kw, steered
-            powers = self._together(devices, self._rest_kw, now)
+            orders = self._together(devices, self._rest_kw, now)
+        powers = orders.powers
         free = {name for name in devices.visitors if powers[name] >= devices.cars[name].high_kw}
-        return {name: kw for name, kw in powers.items() if name not in free}
+        return replace(orders, powers={n: kw for n, kw in powers.items() if n not in free})
 
-    def _together(self, devices: Devices, rest_kw: float, now: datetime) -> dict[str, float]:
+    def _together(self, devices: Devices, rest_kw: float, now: datetime) -> Orders:
         band, stores = self.aim.band.less(rest_kw), list(devices.stores.values())
         sun_kw = sum(panel.sun_kw for panel in devices.panels.values())
         cars_kw = sum(car.power_kw for car in devices.cars.values())
@@ -50,7 +75,10 @@ class Law:
                 replace(store, wanted_kw=wanted_kw, high_kw=high_kw)
                 for store, wanted_kw, high_kw in zip(stores, wanted, highs, strict=True)
             ]
-        return _dispatch(devices, stores, band, cars_kw)
+        powers = _dispatch(devices, stores, band, cars_kw)
+        plain = SelfConsumption(sun_kw - rest_kw - cars_kw, -self.aim.band.low_kw)
+        is_plain = all(self._takes(s, powers[n], plain) for n, s in devices.stores.items())
+        return Orders(powers, plain if stores and is_plain else None)
 
     def _unmetered(self, devices: Devices) -> dict[str, float]:
         """The load is taken to be as forecast, and batteries keep to their schedule."""
@@ -61,18 +89,22 @@ class Law:
         band = band.less(self.aim.unmetered_kw(devices))
         return _dispatch(devices, list(devices.stores.values()), band, None)
 
-    def _alone(
-        self, devices: Devices, meter_kw: float, current: bool, now: datetime
-    ) -> dict[str, float]:
+    def _alone(self, devices: Devices, meter_kw: float, current: bool, now: datetime) -> Orders:
         solo, now_s = self._solo, now.timestamp()
         room = self.aim.band.less(meter_kw) if current else None
         powers = {name: solo.pv(panel, room, now_s) for name, panel in devices.panels.items()}
         for name, car in devices.cars.items():
             powers[name] = min(car.wanted_kw, solo.car(car, room, now_s))
+        plain = None
         for name, store in devices.stores.items():
-            best = self.aim.steer(store, meter_kw - store.power_kw, 0.0, now) or store
-            powers[name] = solo.battery(store, best.wanted_kw, room, now_s)
-        return powers
+            own = SelfConsumption(store.power_kw - meter_kw, math.inf)
+            best = self.aim.steer(store, -own.surplus_kw, 0.0, now)
+            powers[name] = solo.battery(store, (best or store).wanted_kw, room, now_s)
+            plain = own if best and self._takes(store, best.wanted_kw, own) else None
+        return Orders(powers, plain)
+
+    def _takes(self, store: Store, power_kw: float, plain: SelfConsumption) -> bool:
+        return abs(power_kw - store.within(plain.surplus_kw)) <= self._settings.deadband_kw
 
 
 def _dispatch(

@@ -52,7 +52,7 @@ class SiteControl:
         outlook = self._config.forecasts.outlook(horizon, self._history)
         outlook = self._nowcast.corrected(outlook, now)
         active_plan = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
-        start = Start(horizon, now, active_plan, self._guards, self._history, self._config.settings)
+        start = Start(horizon, now, active_plan, self._guards, self._history)
         self._outlook = start.applied_to(outlook)
         return self._outlook.households
 

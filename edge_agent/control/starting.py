@@ -10,7 +10,6 @@ from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.forecasts import Outlook
 from edge_agent.control.guard import Guard
 from edge_agent.control.history import History
-from edge_agent.control.settings import Settings
 from edge_agent.control.snapshot import Health
 from hushgrid_core.arrays import Floats
 from hushgrid_core.model.evaluation import failsafe_kw
@@ -33,7 +32,6 @@ class Start:
     active_plan: ActivePlan | None
     guards: Mapping[str, Guard]
     history: History
-    settings: Settings
 
     def applied_to(self, outlook: Outlook) -> Outlook:
         lost = {
@@ -48,11 +46,19 @@ class Start:
     def _household(self, home: Household) -> Household:
         pv = [self._pv(home.column(device), device) for device in home.pv]
         cars = [self._car(home, device) for device in home.cars]
+        load_kw = home.load_kw + sum(load_kw for _, load_kw in (*pv, *cars))
+        batteries = []
+        for battery in home.batteries:
+            name = home.column(battery)
+            if self._is_dead(name):
+                rest_kw = load_kw - sum(device.forecast_kw for device, _ in pv)
+                load_kw = load_kw + self._as_found(name, battery).failsafe_kw(self.horizon, rest_kw)
+            batteries.append(self._battery(name, battery))
         return replace(
             home,
-            load_kw=home.load_kw + sum(load_kw for _, load_kw in (*pv, *cars)),
+            load_kw=load_kw,
             pv=tuple(device for device, _ in pv),
-            batteries=tuple(self._battery(home.column(b), b) for b in home.batteries),
+            batteries=tuple(batteries),
             cars=tuple(device for device, _ in cars),
         )
 
@@ -70,25 +76,34 @@ class Start:
     def _pv(self, name: str, pv: Pv) -> tuple[Pv, Floats | float]:
         if self._is_lost(name, pv):
             return replace(pv, forecast_kw=np.zeros(self.horizon.slots)), -pv.forecast_kw
+        if name in self.guards:  # an installer may have set a ceiling
+            pv = replace(pv, forecast_kw=pv.forecast_kw.clip(max=self.guards[name].range_kw()[1]))
         return pv, 0.0
+
+    def _as_found(self, name: str, battery: Battery) -> Battery:
+        """As far as its driver can tell, or could when it last answered."""
+        guard = self.guards[name]
+        by_itself = battery.self_consumption or (guard.nameplate and guard.nameplate.self_consumes)
+        return replace(guard.battery() or battery, self_consumption=bool(by_itself))
 
     def _battery(self, name: str, battery: Battery) -> Battery:
         if self._is_dead(name):
             return Battery(battery.id, battery.capacity_kwh, battery.capacity_kwh / 2, 0.0, 0.0)
-        if name in self.guards and (measured := self.guards[name].battery()):
+        if name in self.guards:
+            measured, hours = self._as_found(name, battery), self.guards[name].lasting_hours
             stored_kwh = measured.initial_kwh + self._gain_kwh(name, self.now)
             lowest_kwh = min(measured.min_kwh, measured.initial_kwh)
             stored_kwh = min(max(stored_kwh, lowest_kwh), measured.capacity_kwh)
-            return self._with_margins(replace(measured, initial_kwh=stored_kwh))
+            return self._with_margins(replace(measured, initial_kwh=stored_kwh), hours)
         if self.active_plan and isinstance(before := self._planned_before(name), Battery):
             gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)
             return replace(battery, initial_kwh=before.initial_kwh + gain_kwh)
         return battery
 
-    def _with_margins(self, battery: Battery) -> Battery:
+    def _with_margins(self, battery: Battery, hours: float) -> Battery:
         """Keep the plan out of the ends of the range, where the guard would slow the battery."""
         most_kwh = _LARGEST_MARGIN * (battery.capacity_kwh - battery.min_kwh)
-        hours, now_kwh = self.settings.lasting_hours, battery.initial_kwh
+        now_kwh = battery.initial_kwh
         top_kwh = battery.capacity_kwh - min(battery.charge_kw * hours, most_kwh)
         low_kwh = battery.min_kwh + min(battery.discharge_kw * hours / battery.efficiency, most_kwh)
         return replace(

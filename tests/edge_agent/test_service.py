@@ -2,14 +2,19 @@
 
 import asyncio
 import json
+import math
 import time
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 
 from edge_agent.config import Pin, load_agent_config
 from edge_agent.pinning import trusted_targets
+from edge_agent.site import GatewaySite
 from hushgrid_core.errors import InputError, ServiceError
+from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.schedule import Envelope, FallbackEnvelope, SitePlan
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.service.clock import FastClock
 from hushgrid_core.transport.pki import Authority
@@ -93,3 +98,35 @@ def test_every_fault_of_a_config_is_told_at_once(loop):
         load_agent_config(loop.config(AGENT))
     for words in ("two shares", "64 hex digits", "above the 3", "HOST:PORT", "'timezon'"):
         assert words in str(refusal.value)
+
+
+def gateway(loop, minutes=0):
+    clock = FastClock(START + timedelta(minutes=minutes), time.time(), 1)
+    return GatewaySite(load_agent_config(loop.config(AGENT)), clock)
+
+
+def test_envelopes_outlive_a_restart_and_are_private(loop):
+    two = np.ones(2)
+    powers, envelopes = {"h1/roof": 3 * two, "h1/store": two}, {"h1": Envelope(-4 * two, 5 * two)}
+    gateway(loop).apply(SitePlan(Horizon(START, 30, 2), powers, {"h1": -two}, {}, envelopes))
+    site = gateway(loop, 40)
+    site.resume()
+    assert [site.snapshot()["homes"][0][end] for end in ("min_kw", "max_kw")] == [-4, 5]
+    head, first, _ = (loop.folder / AGENT / "envelopes.csv").read_text().splitlines()
+    assert (head, first) == ("time,h1 min_kw,h1 max_kw", f"{START.isoformat()},-4.0,5.0")
+    for name in ("plan.json", "schedule.csv", "envelopes.csv"):
+        assert (loop.folder / AGENT / name).stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("fallback", [{"h1": FallbackEnvelope(-1.5, math.inf)}, {}])
+def test_the_fallback_outlives_a_restart(loop, fallback):
+    gateway(loop).hold_fallback({"h1": FallbackEnvelope(-9, 9)})
+    gateway(loop).hold_fallback(fallback)
+    assert gateway(loop).fallback == fallback
+
+
+@pytest.mark.parametrize("ends", ["5", '{"min_kw": "x"}', '{"min_kw": NaN}', '{"min_kw": 1'])
+def test_a_damaged_fallback_counts_as_none(loop, ends, caplog):
+    text = f'{{"format": 1, "envelopes": {{"h1": {ends}}}}}'
+    (loop.folder / AGENT / "fallback.json").write_text(text)
+    assert gateway(loop).fallback == {} and "cannot read" in caplog.text

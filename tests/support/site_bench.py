@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -16,7 +17,7 @@ from hushgrid.hil.clock import SteppedClock
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.writing import yaml_text
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.schedule import SitePlan
+from hushgrid_core.model.schedule import Envelope, SitePlan
 from hushgrid_core.model.settings import Aggregation
 
 NOON = datetime(2026, 6, 16, 12, tzinfo=UTC)
@@ -132,10 +133,14 @@ class Bench:
         start = now.replace(minute=now.minute // 15 * 15, second=0, microsecond=0)
         return Horizon(start + timedelta(minutes=after_minutes), 15, slots)
 
-    def plan(self, pv=3.0, battery=0.0, slots=8, after_minutes=0):
+    def plan(self, pv=3.0, battery=0.0, slots=8, after_minutes=0, envelope=None):
         pv, battery = (np.broadcast_to(np.asarray(kw, float), slots) for kw in (pv, battery))
         power_kw = {PV: pv, BATTERY: battery}
-        return SitePlan(self.horizon(slots, after_minutes), power_kw, {"h": 1 - pv + battery})
+        plan = SitePlan(self.horizon(slots, after_minutes), power_kw, {"h": 1 - pv + battery})
+        if envelope:
+            ends = (np.broadcast_to(np.asarray(kw, float), slots) for kw in envelope)
+            plan = replace(plan, envelopes={"h": Envelope(*ends)})
+        return plan
 
     async def follow(self, seconds=23, **plan):
         self.control.apply(self.plan(**plan))

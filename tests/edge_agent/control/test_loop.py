@@ -153,13 +153,14 @@ async def test_a_battery_that_gives_less_than_asked_is_made_up_for(tmp_path):
 @in_loop
 async def test_a_restless_load_cannot_overrun_the_write_budget(tmp_path):
     bench = Bench(tmp_path)
-    await bench.start(writes_per_hour=60)
+    await bench.start(writes_per_hour=240)
     await bench.follow(battery=1)
     for step in range(360):
         bench.load_kw = 1 + step % 7 / 10
         await bench.wait(5)
         assert bench.battery.measure().commanded
-    assert 30 <= bench.device(BATTERY).writes <= 15 + 30 + 3
+    saved_up, half_an_hours, taking_control = 60, 120, 5
+    assert 120 <= bench.device(BATTERY).writes <= saved_up + half_an_hours + taking_control
     assert "writes_per_hour" in bench.device(BATTERY).warnings[0]
 
 

@@ -1,0 +1,60 @@
+"""Plain self-consumption is left to an inverter that does it by itself, which spares its flash."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from edge_agent.control.guard import Guard
+from edge_agent.control.law import Orders
+from edge_agent.devices.driver import Kind
+
+_ABOUT_TO_BIND = 0.9  # of a limit
+_AT_LIMIT_KW = 0.1
+
+
+class Handover:
+    """It applies to a home with one battery. Several would each answer the whole meter."""
+
+    def __init__(self, guards: Mapping[str, Guard]) -> None:
+        batteries = [guard for guard in guards.values() if guard.kind is Kind.BATTERY]
+        self._battery = batteries[0] if len(batteries) == 1 else None
+        self._panels = [guard for guard in guards.values() if guard.kind is Kind.PV]
+
+    def hides_sun(self, meter_kw: float | None) -> bool:
+        """Whether the inverter is curtailing, to keep its export limit."""
+        limit_kw = self._battery.export_limit_kw if self._battery else None
+        return limit_kw is not None and meter_kw is not None and -meter_kw > limit_kw - _AT_LIMIT_KW
+
+    def applied_to(self, orders: Orders) -> Orders:
+        battery, plain = self._battery, orders.self_consumption
+        if not (battery and plain and battery.nameplate and battery.nameplate.self_consumes):
+            return orders
+        powers, limit_kw = dict(orders.powers), math.inf
+        if self._at_owners_reserve(battery, plain.surplus_kw):
+            return replace(orders, powers=powers | {battery.name: 0.0})
+        del powers[battery.name]
+        if plain.export_kw >= 0 and (panel := self._own_panel(battery)):
+            powers.pop(panel.name, None)
+            # Each change is a write to flash, so the limit moves only when it matters.
+            set_kw = math.inf if battery.export_limit_kw is None else battery.export_limit_kw
+            spilt_kw = plain.surplus_kw - battery.range_kw()[1]
+            if spilt_kw > _ABOUT_TO_BIND * min(set_kw, plain.export_kw):
+                limit_kw = plain.export_kw
+            elif panel.power_kw:
+                limit_kw = set_kw
+        return replace(orders, powers=powers, export_limits={battery.name: limit_kw})
+
+    def _own_panel(self, battery: Guard) -> Guard | None:
+        """An export limit curtails only the panels on the same inverter."""
+        if not battery.can_self_consume or len(self._panels) != 1:
+            return None
+        own, other = battery.nameplate, self._panels[0].nameplate
+        return self._panels[0] if own and other and own.description == other.description else None
+
+    def _at_owners_reserve(self, guard: Guard, surplus_kw: float) -> bool:
+        """Left alone, it would go on down to the inverter's own reserve."""
+        battery, low_kw = guard.battery(), guard.range_kw()[0]
+        if not (battery and guard.nameplate):
+            return False
+        own_kwh = battery.capacity_kwh * (guard.nameplate.reserve_percent or 0.0) / 100
+        return battery.min_kwh > own_kwh and max(surplus_kw, -battery.discharge_kw) < low_kw
