@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from edge_agent.control.guard import Guard
-from edge_agent.control.law import Orders
+from edge_agent.control.law import Orders, SelfConsumption
 from edge_agent.devices.driver import Kind
 
 _ABOUT_TO_BIND = 0.9  # of a limit
@@ -15,23 +15,35 @@ _AT_LIMIT_KW = 0.1
 class Handover:
     """It applies to a home with one battery. Several would each answer the whole meter."""
 
-    def __init__(self, guards: Mapping[str, Guard]) -> None:
+    def __init__(self, guards: Mapping[str, Guard], settle_s: float) -> None:
         batteries = [guard for guard in guards.values() if guard.kind is Kind.BATTERY]
         self._battery = batteries[0] if len(batteries) == 1 else None
         self._panels = [guard for guard in guards.values() if guard.kind is Kind.PV]
+        self._settle_s = settle_s
+        self._handed: Orders | None = None
+        self._plain_s = -math.inf
 
     def hides_sun(self, meter_kw: float | None) -> bool:
         """Whether the inverter is curtailing, to keep its export limit."""
         limit_kw = self._battery.export_limit_kw if self._battery else None
         return limit_kw is not None and meter_kw is not None and -meter_kw > limit_kw - _AT_LIMIT_KW
 
-    def applied_to(self, orders: Orders) -> Orders:
-        battery, plain = self._battery, orders.self_consumption
-        if not (battery and plain and battery.nameplate and battery.nameplate.self_consumes):
+    def applied_to(self, orders: Orders, now_s: float, at_once: bool) -> Orders:
+        """Unless `at_once`, a battery is taken back only for a wish that outlasts its settling."""
+        battery, plain, handed = self._battery, orders.self_consumption, self._handed
+        self._handed = None
+        if not (battery and battery.nameplate and battery.nameplate.self_consumes):
             return orders
+        if plain and self._at_owners_reserve(battery, plain.surplus_kw):
+            return replace(orders, powers={**orders.powers, battery.name: 0.0})
+        if plain:
+            self._handed, self._plain_s = self._hand_over(battery, plain, orders), now_s
+        elif not at_once and battery.name in orders.powers:
+            self._handed = handed if 0 <= now_s - self._plain_s <= self._settle_s else None
+        return self._handed or orders
+
+    def _hand_over(self, battery: Guard, plain: SelfConsumption, orders: Orders) -> Orders:
         powers, limit_kw = dict(orders.powers), math.inf
-        if self._at_owners_reserve(battery, plain.surplus_kw):
-            return replace(orders, powers=powers | {battery.name: 0.0})
         del powers[battery.name]
         if plain.export_kw >= 0 and (panel := self._own_panel(battery)):
             powers.pop(panel.name, None)

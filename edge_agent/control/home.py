@@ -49,7 +49,7 @@ class Home:
         self._fallback: Fallback | None = None
         self._law: Law | None = None
         self._step: tuple[ActivePlan, int] | None = None
-        self._handover = Handover(self.guards)
+        self._handover = Handover(self.guards, config.settings.settle_s)
         self._polled_s = self._hurried_s = -math.inf
 
     @property
@@ -70,8 +70,9 @@ class Home:
         new_step, self._step = step != self._step, step
         self._remember(now)
         aim = self._aim(active_plan, now)
-        orders = self._handover.applied_to(self._decide(aim, now, new_step))
-        exactly = new_step or bool(aim and self._must_hurry(aim, now.timestamp()))
+        orders, now_s = self._decide(aim, now, new_step), now.timestamp()
+        orders = self._handover.applied_to(orders, now_s, at_once=new_step)
+        exactly = new_step or bool(aim and self._must_hurry(aim, now_s))
         # Batteries first: on a hybrid, the panels' limit depends on the battery's power.
         for guard in sorted(self.guards.values(), key=lambda guard: guard.kind is Kind.PV):
             if guard.name in orders.export_limits:

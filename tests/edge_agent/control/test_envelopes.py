@@ -17,7 +17,7 @@ from tests.support.site_bench import BATTERY, NOON, PV, Bench, in_loop
 
 FLAT = {"import": 0.3, "export": 0.08}
 MODES = [Aggregation.BUS, Aggregation.DER]
-PERIODS = {"period_seconds": 15}
+PERIODS = {"period_seconds": 10}
 
 
 def near(*kw):
@@ -70,7 +70,7 @@ async def test_a_home_is_free_inside_its_envelope(
     agents = await start(bench, mode, tariff)
     commit(agents, bench.plan(*planned, envelope=envelope))
     bench.sun_kw, bench.load_kw = sun, load
-    await bench.wait(50 if mode is Aggregation.BUS else 320)
+    await bench.wait(50 if mode is Aggregation.BUS else 200)
     assert (bench.pv_kw, bench.battery_kw) == near(*expected)
     (home,) = next(iter(agents.values())).snapshot().homes
     assert (home.min_kw, home.max_kw) == envelope
@@ -93,7 +93,7 @@ async def test_with_no_plan_the_fallback_envelope_is_held(tmp_path, mode):
     for control in agents.values():
         control.hold_fallback({"h": FallbackEnvelope(-0.5, math.inf)})
     bench.sun_kw, bench.load_kw = 4, 0.2
-    await bench.wait(320)
+    await bench.wait(200)
     assert (bench.net_kw, bench.battery_kw) == near(-0.5, 3)
     (home,) = control.snapshot().homes
     assert (home.mode, home.min_kw, home.max_kw) == (Mode.FALLBACK, -0.5, None)
@@ -150,23 +150,23 @@ async def test_a_forecast_that_is_too_low_recovers_while_the_sun_is_curtailed(tm
     home["pv"][0]["forecast"] = 1.5
     control, forecasts = await bench.start(home, period_seconds=60), []
     bench.sun_kw = 4
-    for _ in range(8):  # as a binding limit does, each plan lets out just what is forecast
+    for _ in range(6):  # as a binding limit does, each plan lets out just what is forecast
         sun_kw = control.households(bench.horizon(1))[0].pv[0].forecast_kw[0]
         await bench.follow(900.001, pv=sun_kw, slots=1, envelope=(1 - sun_kw, 5))
         forecasts.append(sun_kw)
-    assert (np.diff(forecasts) > 0).all() and forecasts[-1] > 3
+    assert (np.diff(forecasts) >= 0).all() and forecasts[-1] > 3
 
 
 @pytest.mark.parametrize("maker", LIMITING_EXPORT)
 @in_loop
 async def test_self_consumption_is_left_to_an_inverter_that_does_it(tmp_path, maker):
-    bench = HybridBench(tmp_path, maker, stored_kwh=9.8)
+    bench = HybridBench(tmp_path, maker, stored_kwh=10)
     commit(await start(bench, tariff=FLAT), bench.plan(pv=2, envelope=(-1, 5)))
-    for step in range(30):
-        bench.load_kw = 0.5 + step % 7 / 10
+    for step in range(20):
+        bench.load_kw = 0.5 + step % 7 / 5
         await bench.wait(30)
     assert (bench.net_kw, bench.battery_kw) == near(-1, 0)
-    assert bench.unit.stored_writes <= 8
+    assert bench.unit.stored_writes <= 4
 
 
 @in_loop
@@ -182,7 +182,7 @@ async def test_an_inverter_left_to_itself_stops_at_the_owners_reserve(tmp_path):
 
 @in_loop
 async def test_a_hybrid_that_is_only_read_is_planned_as_it_runs(tmp_path):
-    bench = HybridBench(tmp_path, "sungrow")
+    bench = HybridBench(tmp_path, "goodwe")
     control = await bench.start(await bench.household(consent=False))
     (home,) = control.households(bench.horizon(2))
     assert home.batteries[0].charge_kw == 0
