@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_agent.keeper import Keeper, Verdict
-from edge_agent.qp.solver import HouseholdSolver
+from edge_agent.qp.on_off import OnOffSolver
 from edge_agent.warm_start import Offsets, State, rating_kw
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import ServiceError
@@ -43,7 +43,7 @@ class Checked:
 class _Controlled(NamedTuple):
     home: Household
     report: int
-    solver: HouseholdSolver
+    solver: OnOffSolver
     iterate: Iterate
     offset_kw: Floats  # for round 2
 
@@ -91,9 +91,10 @@ class Subproblem:
         self._active: list[Keeper] = []
         self._congested = assignment.orders.by_slot(horizon.slots).congested
         self._first_check: tuple[Floats, Floats] | None = None
-        self._objective = 0.0
+        self._objective = self._cap = 0.0
 
     def offer(self, orders: Orders) -> Offer:
+        self._cap = orders.cap
         if orders.adopt:
             for controlled in self._controlled:
                 controlled.solver.adopt_directions()
@@ -138,7 +139,7 @@ class Subproblem:
 
     def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
         horizon, weights = self._terms.horizon, self._terms.weights
-        solver = HouseholdSolver(home, horizon, weights)
+        solver = OnOffSolver(home, horizon, weights)
         price = earlier.prices.get(home.id)
         if price is not None:
             solver.resume(earlier.power_for(home))
@@ -157,6 +158,11 @@ class Subproblem:
         for keeper in self._active:
             if keeper.iterate:
                 keeper.iterate.restart(keeper.flow_kw, keeper.iterate.price)
+
+    def _switch(self, round: int) -> bool:
+        """Whether a car has yet to settle on its slots."""
+        each = [own.solver.switch(round, -own.iterate.price, self._cap) for own in self._controlled]
+        return any(each)
 
     def _reports_kw(self) -> Floats:
         reports = self._fixed_kw.copy()
@@ -183,7 +189,7 @@ class Subproblem:
         figures = figures._replace(
             objective=(objective - self._objective) / self._unit,
             slackness=sum(verdict.slackness for verdict in verdicts) / self._unit,
-            unsettled=sum(not verdict.settled for verdict in verdicts),
+            unsettled=sum(not verdict.settled for verdict in verdicts) + self._switch(round),
         )
         self._objective = objective
         if round == 1:
