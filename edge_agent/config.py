@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 
 from edge_agent.control import SiteConfig, read_site
+from edge_agent.discovery.config import DiscoveryConfig, read_discovery
 from hushgrid_core.errors import Problem
 from hushgrid_core.io.findings import shown
 from hushgrid_core.io.keys import Section
@@ -42,6 +43,7 @@ class AgentConfig:
     zone: tzinfo
     site: SiteConfig
     dashboard: DashboardConfig | None
+    discovery: tuple[DiscoveryConfig, ...]
     warnings: tuple[Problem, ...]
 
 
@@ -60,6 +62,7 @@ def load_agent_config(path: Path) -> AgentConfig:
         zone=zone,
         site=read_site(top, read_aggregation(top), zone, service.clock.now()),
         dashboard=read_dashboard(top, service),
+        discovery=read_discovery(top),
         warnings=top.finish(),
     )
 

@@ -10,6 +10,7 @@ from prometheus_client import Gauge
 from edge_agent.agent import Agent
 from edge_agent.config import AgentConfig
 from edge_agent.dashboard import Gateway, gateway_page
+from edge_agent.discovery.announcer import announcers
 from edge_agent.pinning import trusted_targets
 from edge_agent.site import GatewaySite
 from hushgrid_core.model.schedule import FallbackEnvelope
@@ -55,7 +56,8 @@ class AgentService(Service):
         left.set_function(lambda: self.site.plan_left_s)
         credentials = self.common.credentials
         membership = Membership(self.links, credentials, config.coordinator, self._follow)
-        return [membership.keep, self.site.control.run, *dashboard]
+        discovery = announcers(config, identity.peer.name, self.site, self.clock)
+        return [membership.keep, self.site.control.run, *dashboard, *discovery]
 
     def snapshot(self) -> dict[str, Any]:
         """It holds private data, and is for the site's owner alone."""

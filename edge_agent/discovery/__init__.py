@@ -1,0 +1,1 @@
+"""Showing a household its plan, envelope and state in Home Assistant, by MQTT discovery."""
