@@ -83,7 +83,7 @@ class SunSpecDriver:
             self._steering = Steering(
                 self._unit, control, self._notes, self._ceiling_kw, self._refused
             )
-            self._steering.see(found.values)
+            self._steering.see(found.values, found.inverter.output_kw(found.values))
             self._has_timer = self._steering.has_timer
         names = (found.values.text(point) for point in (points.MANUFACTURER, points.MODEL))
         charge_kw, discharge_kw = self._battery_rates_kw(found)
@@ -109,9 +109,10 @@ class SunSpecDriver:
         reading = Reading(power_kw, values.first(points.SOC_PERCENT))
         if steering is None:
             return reading
-        steering.see(values)
+        steering.see(values, flows.output_kw(values))
         # A hybrid limits its output, which is the panels' less the battery's.
-        limit_kw, ceiling_kw = steering.command_kw, steering.ceiling_kw
+        limit_kw = steering.command_kw
+        ceiling_kw = steering.ceiling_kw or None  # 0 is kept too, but by night it may not be real
         command_kw = None if limit_kw is None else limit_kw + self._charging_kw
         if limit_kw == 0 and self._asked_kw is not None and self._kind is Kind.PV:
             command_kw = min(self._charging_kw, self._asked_kw)  # no limit can go lower

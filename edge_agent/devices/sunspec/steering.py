@@ -10,6 +10,7 @@ from edge_agent.devices.sunspec.points import Point
 from edge_agent.devices.sunspec.unit import Unit, Values
 
 _TIMED = "timed"
+_PRODUCING = 0.02  # of the rating
 _ROUNDING_PERCENT = 1.0  # by which a device may alter a level that it is sent
 
 
@@ -33,6 +34,7 @@ class Steering:
         self._owners_ceiling_kw = ceiling_kw
         self._sent: dict[Point, float] = {}
         self._level: float | None = None
+        self._only_zero, self._zero_is_blank = True, False
 
     @property
     def rest(self) -> State:
@@ -63,8 +65,10 @@ class Steering:
         control, values = self.control, self.values
         return control.power_kw(values) if control.in_force(values) else None
 
-    def see(self, values: Values) -> None:
+    def see(self, values: Values, output_kw: float | None = None) -> None:
         """A level that the device hides is taken to be as last written."""
+        if isinstance(self.control, Limit):
+            values = self._without_false_zero(self.control, values, output_kw or 0.0)
         for point in self.control.levels:
             if values[point] is None and point in self._sent and values.can_encode(point):
                 values = values.with_words(point, values.encode(point, self._sent[point]))
@@ -77,10 +81,12 @@ class Steering:
         control, ceiling_kw = self.control, self.ceiling_kw
         if not control.usable(self.values):
             raise RefusedError("it no longer shows its controls")
+        if (ceiling_kw is not None and power_kw >= ceiling_kw) or ceiling_kw == 0:
+            await self.release()
+            return
         revert_s = revert_s if self.has_timer else None
         before = {_key(point): value for point, value in self.rest.items()}
         self._notes.keep(before | {_TIMED: revert_s is not None})
-        power_kw = power_kw if ceiling_kw is None else min(power_kw, ceiling_kw)
         state = control.settings(power_kw, self.values)
         restart = await self._arm(revert_s) or afresh or revert_s is not None
         if (afresh and ceiling_kw is None) or self._would_tear(state):
@@ -145,6 +151,14 @@ class Steering:
         if self.values[control.fallback] is None:
             return {}
         return {control.fallback: self.rest[control.levels[0]], control.after: control.on}
+
+    def _without_false_zero(self, control: Limit, values: Values, output_kw: float) -> Values:
+        """SMA shows a level that it hides as 0. Output under it tells that from a real limit."""
+        point = control.levels[0]
+        self._only_zero &= values[point] == 0 and control.in_force(values)
+        self._zero_is_blank |= self._only_zero and output_kw > _PRODUCING * control.max_kw
+        hidden = self._zero_is_blank and values[point] == 0
+        return values.with_words(point, (0xFFFF,)) if hidden else values
 
     def _adopt_new_limit(self, control: Limit) -> None:
         """One that someone else sets while the function is held is theirs to keep too."""

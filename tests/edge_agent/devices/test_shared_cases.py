@@ -123,3 +123,18 @@ async def test_each_map_gives_what_is_right(shared, tmp_path):
             await situation(make, right)
         else:  # one that is new must at least be read
             assert (await make(Kind.PV).probe()).sunspec_models
+
+
+@pytest.mark.parametrize(
+    ("dump", "percent"), [("sma_sb36_day", 10000), ("kaco_blueplanet_86tl3", 1000)]
+)
+@in_loop
+async def test_a_real_inverters_registers_are_limited_and_freed(shared, tmp_path, dump, percent):
+    registers = json.loads((shared / "samples/inverters" / f"{dump}.json").read_text())["registers"]
+    sheet = Sheet(tmp_path, Kind.PV, {int(address): word for address, word in registers.items()})
+    before, guard = sheet.settings(), await sheet.start()
+    assert sheet.written == 0
+    await sheet.steer(1, 1)
+    assert guard.reading.command_kw == approx(1, abs=0.01)
+    await guard.let_go()
+    assert sheet.settings() == before | {sheet.address(*LEVEL): percent}

@@ -165,3 +165,19 @@ async def test_a_flickering_reading_cannot_overrun_the_budget(tmp_path):
         sheet[124, "ChaState"] = soc
         await sheet.steer(2, 1)
     assert sheet.written <= 60 + 60 + 30 + 10  # a quarter of an hour's, saved, owed, and the last
+
+
+@in_loop
+async def test_a_limit_of_0_is_kept_until_the_output_belies_it(tmp_path):
+    sheet = panels(tmp_path, WMaxLimPct=0, WMaxLim_Ena=1, WMaxLimPct_RvrtTms=None)
+    sheet[103, "W"] = 20
+    guard = await sheet.start()
+    await sheet.steer(0.01)
+    await sheet.steer(None)
+    assert (sheet.written, guard.range_kw()) == (0, (0, 4))
+    sheet[103, "W"] = 3000
+    await sheet.steer(1)
+    assert sheet[LEVEL] == 2500
+    sheet[LEVEL] = 0
+    await guard.let_go()
+    assert (sheet[LEVEL], sheet[SWITCH]) == (10000, 1)
