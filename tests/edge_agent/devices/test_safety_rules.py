@@ -6,7 +6,9 @@ import pytest
 from pytest import approx
 
 from edge_agent.control.snapshot import Health
-from edge_agent.devices.registry import asks_consent
+from edge_agent.devices.makers import MAKERS, OWN_MAP
+from edge_agent.devices.registry import BUILT_IN, asks_consent
+from tests.support.hybrid_bench import CONTROLLED
 from tests.support.rig import PERIOD_S, all_rigs
 from tests.support.site_bench import in_loop
 
@@ -28,6 +30,11 @@ def rig(request, tmp_path):
 
 def near(kw):
     return approx(kw, abs=0.11)  # one maker's limit goes in steps of 0.1 kW
+
+
+def test_every_driver_that_writes_has_a_rig():
+    only_read = set(MAKERS) - set(CONTROLLED)
+    assert {name.split("-")[0] for name in RIGS} == set(BUILT_IN) - only_read - {OWN_MAP}
 
 
 @rigs()
