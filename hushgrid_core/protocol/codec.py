@@ -7,7 +7,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from hushgrid_core.errors import ProtocolError, require
-from hushgrid_core.model.feeder import Background, Feeder, Line
+from hushgrid_core.model.feeder import Background, Feeder, Line, Phase
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import Connection, PublicCase, Terms
 from hushgrid_core.model.settings import (
@@ -92,6 +92,9 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             x_ohm=line.x_ohm,
             min_kw=_by_slot(line.min_kw),
             max_kw=_by_slot(line.max_kw),
+            r0_ohm=line.r0_ohm,
+            x0_ohm=line.x0_ohm,
+            max_a=line.max_a if line.max_a < math.inf else None,
         )
         for line in feeder.lines
     )
@@ -103,9 +106,13 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             source_pu=feeder.source_pu,
             voltage_pu=feeder.voltage_pu,
             lines=lines,
+            ac=feeder.ac,
             background=(
                 wire.Feeder.Background(
-                    bus=home.bus, load_kw=_by_slot(home.load_kw), power_factor=home.power_factor
+                    bus=home.bus,
+                    load_kw=_by_slot(home.load_kw),
+                    power_factor=home.power_factor,
+                    phase=home.phase,
                 )
                 for home in feeder.background
             ),
@@ -127,6 +134,8 @@ def case_from_wire(message: wire.Case) -> PublicCase:
             home.connection_kw,
             home.controllable,
             tuple(home.devices),
+            _phase(home.phase),
+            home.reactive,
         )
         for home in message.connections
     )
@@ -162,7 +171,12 @@ def _feeder(message: wire.Feeder, slots: int) -> Feeder:
         check_bounds(line.min_kw, line.max_kw, slots)
         low, high = (kw[0] if len(kw) == 1 else tuple(kw) for kw in (line.min_kw, line.max_kw))
         buses.add(line.bus)
-        lines.append(Line(line.parent, line.bus, line.r_ohm, line.x_ohm, low, high))
+        require(0 <= line.r0_ohm < _LARGEST and abs(line.x0_ohm) < _LARGEST, "an invalid impedance")
+        given = {
+            key: getattr(line, key) for key in ("r0_ohm", "x0_ohm", "max_a") if line.HasField(key)
+        }
+        require(is_scale(given.get("max_a", 1)), "an invalid ampacity")
+        lines.append(Line(line.parent, line.bus, line.r_ohm, line.x_ohm, low, high, **given))
     voltage_pu = (band[0], band[1]) if band else None
     require(len(message.background) <= MAX_HOUSEHOLDS, "too much background")
     for home in message.background:
@@ -174,10 +188,17 @@ def _feeder(message: wire.Feeder, slots: int) -> Feeder:
         message.source_pu,
         voltage_pu,
         tuple(
-            Background(h.bus, _load(h.load_kw, slots), h.power_factor) for h in message.background
+            Background(h.bus, _load(h.load_kw, slots), h.power_factor, _phase(h.phase))
+            for h in message.background
         ),
         _load(message.unjoined_kw, slots) if message.unjoined_kw else None,
+        message.ac,
     )
+
+
+def _phase(letters: str) -> Phase | None:
+    require(letters in ("", *Phase), "a phase that this release does not know")
+    return Phase(letters) if letters else None
 
 
 def _by_slot(kw: float | tuple[float, ...]) -> tuple[float, ...]:

@@ -62,31 +62,39 @@ class Terms(_message.Message):
     def __init__(self, start: _Optional[str] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., slots: _Optional[int] = ..., loss: _Optional[float] = ..., curtailment: _Optional[float] = ..., degradation: _Optional[float] = ..., bills: _Optional[float] = ..., aggregation: _Optional[str] = ..., clouds: _Optional[int] = ..., threshold: _Optional[int] = ..., prime: _Optional[int] = ..., base: _Optional[int] = ..., magnitude: _Optional[int] = ..., resolution: _Optional[int] = ..., points: _Optional[str] = ..., method: _Optional[str] = ..., max_rounds: _Optional[int] = ..., pv_step: _Optional[float] = ..., battery_step: _Optional[float] = ..., dual_step: _Optional[float] = ...) -> None: ...
 
 class Feeder(_message.Message):
-    __slots__ = ("root", "base_kv", "source_pu", "voltage_pu", "lines", "background", "unjoined_kw")
+    __slots__ = ("root", "base_kv", "source_pu", "voltage_pu", "lines", "background", "unjoined_kw", "ac")
     class Line(_message.Message):
-        __slots__ = ("parent", "bus", "r_ohm", "x_ohm", "min_kw", "max_kw")
+        __slots__ = ("parent", "bus", "r_ohm", "x_ohm", "min_kw", "max_kw", "r0_ohm", "x0_ohm", "max_a")
         PARENT_FIELD_NUMBER: _ClassVar[int]
         BUS_FIELD_NUMBER: _ClassVar[int]
         R_OHM_FIELD_NUMBER: _ClassVar[int]
         X_OHM_FIELD_NUMBER: _ClassVar[int]
         MIN_KW_FIELD_NUMBER: _ClassVar[int]
         MAX_KW_FIELD_NUMBER: _ClassVar[int]
+        R0_OHM_FIELD_NUMBER: _ClassVar[int]
+        X0_OHM_FIELD_NUMBER: _ClassVar[int]
+        MAX_A_FIELD_NUMBER: _ClassVar[int]
         parent: str
         bus: str
         r_ohm: float
         x_ohm: float
         min_kw: _containers.RepeatedScalarFieldContainer[float]
         max_kw: _containers.RepeatedScalarFieldContainer[float]
-        def __init__(self, parent: _Optional[str] = ..., bus: _Optional[str] = ..., r_ohm: _Optional[float] = ..., x_ohm: _Optional[float] = ..., min_kw: _Optional[_Iterable[float]] = ..., max_kw: _Optional[_Iterable[float]] = ...) -> None: ...
+        r0_ohm: float
+        x0_ohm: float
+        max_a: float
+        def __init__(self, parent: _Optional[str] = ..., bus: _Optional[str] = ..., r_ohm: _Optional[float] = ..., x_ohm: _Optional[float] = ..., min_kw: _Optional[_Iterable[float]] = ..., max_kw: _Optional[_Iterable[float]] = ..., r0_ohm: _Optional[float] = ..., x0_ohm: _Optional[float] = ..., max_a: _Optional[float] = ...) -> None: ...
     class Background(_message.Message):
-        __slots__ = ("bus", "load_kw", "power_factor")
+        __slots__ = ("bus", "load_kw", "power_factor", "phase")
         BUS_FIELD_NUMBER: _ClassVar[int]
         LOAD_KW_FIELD_NUMBER: _ClassVar[int]
         POWER_FACTOR_FIELD_NUMBER: _ClassVar[int]
+        PHASE_FIELD_NUMBER: _ClassVar[int]
         bus: str
         load_kw: _containers.RepeatedScalarFieldContainer[float]
         power_factor: float
-        def __init__(self, bus: _Optional[str] = ..., load_kw: _Optional[_Iterable[float]] = ..., power_factor: _Optional[float] = ...) -> None: ...
+        phase: str
+        def __init__(self, bus: _Optional[str] = ..., load_kw: _Optional[_Iterable[float]] = ..., power_factor: _Optional[float] = ..., phase: _Optional[str] = ...) -> None: ...
     ROOT_FIELD_NUMBER: _ClassVar[int]
     BASE_KV_FIELD_NUMBER: _ClassVar[int]
     SOURCE_PU_FIELD_NUMBER: _ClassVar[int]
@@ -94,6 +102,7 @@ class Feeder(_message.Message):
     LINES_FIELD_NUMBER: _ClassVar[int]
     BACKGROUND_FIELD_NUMBER: _ClassVar[int]
     UNJOINED_KW_FIELD_NUMBER: _ClassVar[int]
+    AC_FIELD_NUMBER: _ClassVar[int]
     root: str
     base_kv: float
     source_pu: float
@@ -101,20 +110,25 @@ class Feeder(_message.Message):
     lines: _containers.RepeatedCompositeFieldContainer[Feeder.Line]
     background: _containers.RepeatedCompositeFieldContainer[Feeder.Background]
     unjoined_kw: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ..., background: _Optional[_Iterable[_Union[Feeder.Background, _Mapping]]] = ..., unjoined_kw: _Optional[_Iterable[float]] = ...) -> None: ...
+    ac: bool
+    def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ..., background: _Optional[_Iterable[_Union[Feeder.Background, _Mapping]]] = ..., unjoined_kw: _Optional[_Iterable[float]] = ..., ac: bool = ...) -> None: ...
 
 class Connection(_message.Message):
-    __slots__ = ("household", "bus", "cluster", "connection_kw", "controllable", "devices")
+    __slots__ = ("household", "bus", "cluster", "connection_kw", "controllable", "devices", "phase", "reactive")
     HOUSEHOLD_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
     CLUSTER_FIELD_NUMBER: _ClassVar[int]
     CONNECTION_KW_FIELD_NUMBER: _ClassVar[int]
     CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
     DEVICES_FIELD_NUMBER: _ClassVar[int]
+    PHASE_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_FIELD_NUMBER: _ClassVar[int]
     household: str
     bus: str
     cluster: str
     connection_kw: float
     controllable: bool
     devices: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, household: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ..., controllable: bool = ..., devices: _Optional[_Iterable[str]] = ...) -> None: ...
+    phase: str
+    reactive: bool
+    def __init__(self, household: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ..., controllable: bool = ..., devices: _Optional[_Iterable[str]] = ..., phase: _Optional[str] = ..., reactive: bool = ...) -> None: ...
