@@ -52,8 +52,9 @@ def test_the_units_command_gets_ready_and_feeds_the_watchdog(role, ieee13, tmp_p
     assert heard == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
-def test_the_install_script_passes_shellcheck():
-    assert call(program("shellcheck"), DEPLOY / "install.sh") == ""
+def test_the_scripts_pass_shellcheck():
+    scripts = (DEPLOY / "install.sh", PROJECT / ".ci/run", PROJECT / ".ci/home-assistant")
+    assert call(program("shellcheck"), *scripts) == ""
 
 
 def install(root, *arguments, **env):
