@@ -59,6 +59,12 @@ def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
     load = series("Load, without the devices", Pen.PLAN, load_kw)
     yield Chart("Load", "Power (kW)", x, (load,), f"{energy(load_kw)} in all.")
 
+    if background := after.scenario.feeder.background:
+        net_kw = sum((np.asarray(home.load_kw) for home in background), np.zeros(horizon.slots))
+        estimate = series("The operator's estimate", Pen.BASELINE, net_kw)
+        note = f"{counted(len(background), 'more home')}, without a gateway: {energy(net_kw)} net."
+        yield Chart("Background", "Net power (kW), positive from the grid", x, (estimate,), note)
+
     if panels := [home.column(pv) for home in homes for pv in home.pv]:
         free_kw, used_kw = (np.sum([a.power_kw[p] for p in panels], 0) for a in (before, after))
         lines = series("Planned", Pen.SUN, used_kw), series("Forecast", Pen.SUN_UNUSED, free_kw)

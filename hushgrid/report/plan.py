@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hushgrid.report import network
+from hushgrid.report.envelopes import envelopes_section
 from hushgrid.report.grading import Bounds, State, feeder_section
 from hushgrid.report.households import changes_chart, households_section
 from hushgrid.report.privacy import privacy_section
@@ -47,14 +48,14 @@ def plan_page(study: Study, summary: Mapping[str, Any]) -> Page:
         title=scenario.name,
         subtitle=f"{counted(len(scenario.households), 'household')} · "
         + words.span(scenario.horizon),
-        status=_status(summary),
+        status=_status(summary, len(scenario.feeder.background)),
         tiles=tuple(_tiles(summary["without_control"], summary["with_control"])),
         sections=tuple(_sections(study, summary)),
         notice=NOTICE,
     )
 
 
-def _status(summary: Mapping[str, Any]) -> Status:
+def _status(summary: Mapping[str, Any], background: int) -> Status:
     rounds, check = counted(summary["rounds"], "round"), summary.get("ac")
     under_ac = f" {network.ac_verdict(check)}" if check else ""
     if summary["status"] == "not_converged":
@@ -65,6 +66,8 @@ def _status(summary: Mapping[str, Any]) -> Status:
         detail = f"They cannot all hold. This plan breaks {unmet}, by as little as it can."
         return Status(Tone.BAD, "Limits are not met", detail + under_ac)
     detail = f"{counted(summary['agents'], 'agent')} found the plan in {rounds}.{under_ac}"
+    if background:
+        detail += f" It takes the background, of {counted(background, 'home')}, as estimated."
     if exposed := len(summary["exposures"]):
         detail += f" The audit found {counted(exposed, 'exposure')}: see Privacy, below."
     if check and not check["holds"]:
@@ -90,6 +93,8 @@ def _sections(study: Study, summary: Mapping[str, Any]) -> Iterator[Section]:
         yield Section("Unmet limits", tables=(table,))
     changes = [changes_chart(before, after)] if after.power_kw else []
     yield Section("What control achieved", charts=(network.head_chart(before, after), *changes))
+    if study.envelopes:
+        yield envelopes_section(before, after, study.envelopes)
     if scenario.feeder.lines:
         shown = {"no control": before} | ({"planned": after} if after.power_kw else {})
         states = [State(name, each.flows_kw, each.voltages_pu) for name, each in shown.items()]

@@ -29,6 +29,10 @@ def _cars_and_bills(case):
     case["objective"]["bills"], case["feeder"]["voltage_pu"] = 1, [0.95, 1.002]
 
 
+def _background(case):
+    case["feeder"]["background"] = [{"bus": "b1", "load": 1.5}, {"bus": "b2", "load": -0.5}]
+
+
 def _no_limits(case):
     case["feeder"]["lines"][0].update(min_kw=None, max_kw=None)
 
@@ -44,6 +48,7 @@ def _nothing_flows(case):
 _CASES = {
     "plain": (street(),),
     "cars and bills": (_with(_cars_and_bills), "--verify-ac"),
+    "background": (_with(_background),),
     "no devices": (_with(_each_home(pv=[], batteries=[])),),
     "nothing flows": (_with(_nothing_flows),),
     "no limits": (_with(_no_limits),),

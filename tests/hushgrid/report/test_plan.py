@@ -1,15 +1,19 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from hushgrid.assessment import Assessment
+from hushgrid.report.envelopes import envelopes_section
 from hushgrid.report.grading import Bounds, State, feeder_section, line_use
 from hushgrid.report.plan import plan_page
 from hushgrid.report.saved import load_page
 from hushgrid.study import Transport, study
 from hushgrid_core.io.scenario import read_scenario
+from hushgrid_core.model.schedule import Envelope
 from tests.support.pages import MARKUP, drawn, part
 from tests.support.services import save, street
 
@@ -55,6 +59,32 @@ def test_the_charts_show_the_schedule(results):
     shows("What agent b1 knows", "Its true profile, with no control", [0.4 - 3] * 4)
     assert part(page, "Line loading, no control").nodes[1].grade == "broken"
     assert part(page, "Line loading, planned").nodes[1].grade == "at_limit"
+
+
+def test_the_background_is_shown_and_counts_at_the_head(results):
+    page = page_of(results("background"))
+    assert drawn(part(page, "Background"), "The operator's estimate") == [(1,) * 4]
+    assert drawn(part(page, "Flow at the feeder head"), "No control") == [(-17,) * 4]
+    assert "background, of 2 homes" in page.status.detail
+    assert part(page_of(results("plain")), "Background") is None
+
+
+def test_envelopes_add_up_at_the_head_and_the_home_most_held_back_leads(tmp_path):
+    free = Assessment.without_control(read_scenario(save(tmp_path, street())))
+    envelopes = {id: Envelope(kw - 1, kw + 2) for id, kw in list(free.net_kw.items())[:5]}
+    *_, last = envelopes
+    planned = replace(free, net_kw=free.net_kw | {last: free.net_kw[last] + 3})
+    envelopes[last] = Envelope(planned.net_kw[last], planned.net_kw[last] + 2)
+    section = envelopes_section(free, planned, envelopes)
+    head, home, *_ = section.charts
+    assert (head.bands[0].low, head.bands[0].high) == ((-15 - 4,) * 4, (-15 + 10,) * 4)
+    assert home.title == f"Household {last}"
+    assert home.bands[0].low == drawn(home, "Planned")[0]
+    assert [row.cells[-1] for row in section.tables[0].rows] == ["6.0", *["0.0"] * 4]
+
+    narrow = envelopes_section(free, free, {id: Envelope(kw, kw) for id, kw in free.net_kw.items()})
+    assert "no width" in narrow.text
+    assert not narrow.charts
 
 
 def test_the_shares_and_rounds_are_those_of_the_run(tmp_path):
