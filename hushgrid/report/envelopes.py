@@ -10,7 +10,7 @@ from hushgrid_core.model.head import head_limits_kw
 from hushgrid_core.model.schedule import Envelope
 from hushgrid_core.web.pages import words
 from hushgrid_core.web.pages.axes import time_axis
-from hushgrid_core.web.pages.content import Chart, Pen, Row, Section, band, limits, series
+from hushgrid_core.web.pages.content import Chart, Pen, Section, band, limits, series
 
 _HOMES_DRAWN = 3
 
@@ -41,25 +41,20 @@ def envelopes_section(
     ranked = sorted(outside_kwh, key=lambda id: -outside_kwh[id])
 
     def chart(id: str) -> Chart:
-        lines, shade = (
-            compared(before.net_kw[id], after.net_kw[id]),
-            band("Envelope", *envelopes[id]),
-        )
         return Chart(
-            f"Household {id}", "Net power (kW), positive from the grid", x, lines, bands=(shade,)
+            f"Household {id}",
+            "Net power (kW), positive from the grid",
+            x,
+            compared(before.net_kw[id], after.net_kw[id]),
+            f"With no control, {words.number(outside_kwh[id], 1)} kWh would lie outside.",
+            bands=(band("Envelope", *envelopes[id]),),
         )
-
-    def row(id: str) -> Row:
-        bounds = (words.between(kw.min(), kw.max()) for kw in envelopes[id])
-        return Row((id, *bounds, words.number(outside_kwh[id], 1)))
 
     text = (
         "Each home with a device may do as it likes inside its envelope. A limit that the plan "
-        "meets still holds then, if all else is as forecast. The homes that would stray furthest "
-        "with no control go first."
+        "meets still holds then, if all else is as forecast. Shown are the homes that would stray "
+        "furthest with no control; envelopes.csv has all."
     )
     if reserve_kw := scenario.envelopes.reserve_kw:
         text += f" A reserve of {reserve_kw:g} kW is kept for each home without an envelope."
-    columns = ("Household", "Lower bound (kW)", "Upper bound (kW)", "Outside with no control (kWh)")
-    table = words.short_table("", columns, list(map(row, ranked)), "envelopes.csv has all.")
-    return Section("Envelopes", text, (), (head, *map(chart, ranked[:_HOMES_DRAWN])), (table,))
+    return Section("Envelopes", text, charts=(head, *map(chart, ranked[:_HOMES_DRAWN])))

@@ -69,18 +69,30 @@ def test_the_background_is_shown_and_counts_at_the_head(results):
     assert part(page_of(results("plain")), "Background") is None
 
 
+def test_the_envelopes_drawn_are_those_of_the_file_and_fit_the_head(results):
+    folder = results("plain")
+    with (folder / "envelopes.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    head, *homes = part(page_of(folder), "Envelopes").charts
+    assert -10.05 <= min(head.bands[0].low) < max(head.bands[0].high) <= 30.05
+    assert len(homes) == 3
+    for chart in homes:
+        id, (shade,) = chart.title.removeprefix("Household "), chart.bands
+        for key, shown in (("min_kw", shade.low), ("max_kw", shade.high)):
+            assert shown == pytest.approx([float(row[f"{id} {key}"]) for row in rows], abs=1e-3)
+
+
 def test_envelopes_add_up_at_the_head_and_the_home_most_held_back_leads(tmp_path):
     free = Assessment.without_control(read_scenario(save(tmp_path, street())))
     envelopes = {id: Envelope(kw - 1, kw + 2) for id, kw in list(free.net_kw.items())[:5]}
     *_, last = envelopes
     planned = replace(free, net_kw=free.net_kw | {last: free.net_kw[last] + 3})
     envelopes[last] = Envelope(planned.net_kw[last], planned.net_kw[last] + 2)
-    section = envelopes_section(free, planned, envelopes)
-    head, home, *_ = section.charts
+    head, home, *_ = envelopes_section(free, planned, envelopes).charts
     assert (head.bands[0].low, head.bands[0].high) == ((-15 - 4,) * 4, (-15 + 10,) * 4)
     assert home.title == f"Household {last}"
     assert home.bands[0].low == drawn(home, "Planned")[0]
-    assert [row.cells[-1] for row in section.tables[0].rows] == ["6.0", *["0.0"] * 4]
+    assert "6.0 kWh would lie outside" in home.note
 
     narrow = envelopes_section(free, free, {id: Envelope(kw, kw) for id, kw in free.net_kw.items()})
     assert "no width" in narrow.text
