@@ -212,8 +212,10 @@ class Guard(Sensor):
 
     def _limits_anything(self, limit_kw: float, high_kw: float) -> bool:
         """A limit is first written when it is about to bind, and stays while the sun is up."""
-        power_kw = self.power_kw or 0.0
-        if limit_kw >= high_kw or power_kw <= 0 < limit_kw - self._settings.deadband_kw:
+        power_kw, back_kw = self.power_kw or 0.0, self.reading.command_kw if self.reading else None
+        allowed = (kw for kw in (limit_kw, self.command_kw, back_kw) if kw is not None)
+        dark = power_kw <= 0 and min(allowed) > self._settings.deadband_kw
+        if limit_kw >= high_kw or dark:
             return False
         return self.command_kw is not None or power_kw > max(0.0, 0.9 * limit_kw)
 

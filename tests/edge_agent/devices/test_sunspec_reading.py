@@ -59,6 +59,7 @@ async def test_one_without_controls_is_read_until_it_shows_them(tmp_path):
     assert sheet[123, "WMaxLimPct"] == 2500 and not guard.snapshot().warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("point", "times"), [((802, "ID"), 1), ((802, "ID"), 2), ((124, "ID"), 1), ((1, "Mn"), 1)]
 )
@@ -70,6 +71,7 @@ async def test_a_lost_reply_hides_no_model(tmp_path, point, times):
     assert (guard.health, guard.power_kw) == (Health.OK, 1)
 
 
+@pytest.mark.slow
 @in_loop
 async def test_a_scan_passes_over_odd_models_and_a_silent_end(tmp_path):
     odd = {64001: [], 121: [1, 2], 64900: [7] * 300, 802: {}}

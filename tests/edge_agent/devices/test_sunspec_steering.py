@@ -181,3 +181,13 @@ async def test_a_limit_of_0_is_kept_until_the_output_belies_it(tmp_path):
     sheet[LEVEL] = 0
     await guard.let_go()
     assert (sheet[LEVEL], sheet[SWITCH]) == (10000, 1)
+
+
+@in_loop
+async def test_panels_that_a_limit_holds_at_0_are_not_taken_to_be_dark(tmp_path):
+    sheet = panels(tmp_path)
+    await sheet.start()
+    sheet[103, "W"] = 0
+    for told_kw, on in [(0, 1), (1, 1), (1, 0)]:
+        await sheet.steer(told_kw, 1)
+        assert sheet[SWITCH] == on
