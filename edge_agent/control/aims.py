@@ -7,7 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from edge_agent.control.active_plan import ActivePlan
-from edge_agent.control.cars import Stay
+from edge_agent.control.cars import Draw, Stay
+from edge_agent.control.charger import Charger
 from edge_agent.control.guard import Guard
 from edge_agent.control.meter_tracking import Band, Panel, Store
 from edge_agent.control.snapshot import Health, Mode
@@ -24,7 +25,7 @@ class Devices:
 
     panels: dict[str, Panel] = field(default_factory=dict)
     stores: dict[str, Store] = field(default_factory=dict)
-    cars: dict[str, Store] = field(default_factory=dict)
+    cars: dict[str, Draw] = field(default_factory=dict)
     visitors: set[str] = field(default_factory=set)
 
     @property
@@ -32,11 +33,14 @@ class Devices:
         drawn_kw = sum(each.power_kw for each in (*self.stores.values(), *self.cars.values()))
         return drawn_kw - sum(panel.power_kw for panel in self.panels.values())
 
-    def add_visitor(self, guard: Guard) -> None:
+    def add_visitor(self, guard: Charger) -> None:
         """It charges at once, as it would by itself."""
-        if (power_kw := guard.power_kw or 0.0) > 0 or guard.held:
+        power_kw = guard.power_kw or 0.0
+        if guard.resting:
+            self.cars[guard.name] = Draw(0.0, power_kw, 0.0, 0.0)
+        elif power_kw > 0 or guard.held:
             low_kw, high_kw = guard.range_kw()
-            self.cars[guard.name] = Store(high_kw, power_kw, low_kw, high_kw)
+            self.cars[guard.name] = Draw(high_kw, power_kw, low_kw, high_kw, guard.least_kw)
             self.visitors.add(guard.name)
 
 
@@ -57,7 +61,7 @@ class Fallback:
             power_kw = guard.power_kw or 0.0
             if isinstance(guard.device, Pv):
                 devices.panels[name] = Panel(0.0, power_kw, 0.0, guard.device.rated_kw, guard.held)
-            elif isinstance(guard.device, Car):
+            elif isinstance(guard, Charger):
                 devices.add_visitor(guard)
             elif metered:
                 devices.stores[name] = Store(0.0, power_kw, *guard.range_kw())
@@ -117,6 +121,7 @@ class Course:
             if isinstance(device, Battery):
                 devices.stores[name] = Store(planned_kw, power_kw, *guard.range_kw())
             elif isinstance(device, Car):
+                assert isinstance(guard, Charger)
                 self._add_car(devices, guard, device, now)
             elif name not in plan.outlook.free or not plan.outlook.free[name][slot]:
                 forecast_kw = float(device.forecast_kw[slot])
@@ -149,18 +154,15 @@ class Course:
         slot = self._slot(self.slot, load_kw, sun_kw)
         return self._value.steer(store, stored_kwh, self.slot, slot, hours)
 
-    def _add_car(self, devices: Devices, guard: Guard, car: Car, now: datetime) -> None:
-        name, power_kw = guard.name, guard.power_kw or 0.0
+    def _add_car(self, devices: Devices, guard: Charger, car: Car, now: datetime) -> None:
+        name = guard.name
         if not car.arrive <= now < car.depart:
             if not self.rigid:
                 devices.add_visitor(guard)
             return
         if name not in self._stays:
-            self._stays[name] = Stay(name, self.active_plan, now)
-        devices.cars[name] = self._stays[name].car(power_kw, car.charge_kw, self.slot, now)
-        if self.rigid:
-            planned_kw = self.active_plan.power_kw(name, self.slot)
-            devices.cars[name] = Store(planned_kw, power_kw, planned_kw, planned_kw)
+            self._stays[name] = Stay(car, guard, self.active_plan, now)
+        devices.cars[name] = self._stays[name].draw(self.slot, now, self.rigid)
 
     def _batteries(self) -> list[tuple[Guard, Battery]]:
         planned = ((guard, self.active_plan.device(name)) for name, guard in self._guards.items())

@@ -6,8 +6,8 @@ from datetime import datetime
 
 from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.aims import Aim, Course, Fallback
+from edge_agent.control.charger import guard_for
 from edge_agent.control.config import SiteConfig
-from edge_agent.control.guard import Guard
 from edge_agent.control.handover import Handover
 from edge_agent.control.history import History
 from edge_agent.control.law import Law, Orders
@@ -35,7 +35,7 @@ class Home:
         self._settings, self._own_agents = config.settings, config.own_agents
         hookups = config.hookups
         self.guards = {
-            name: Guard(name, device, hookups[name], config.settings, context)
+            name: guard_for(device)(name, device, hookups[name], config.settings, context)
             for device in household.devices
             if (name := household.column(device)) in hookups
         }

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from edge_agent.control.active_plan import ActivePlan
+from edge_agent.control.charger import Charger
 from edge_agent.control.forecasts import Outlook
 from edge_agent.control.guard import Guard
 from edge_agent.control.history import History
@@ -17,6 +18,7 @@ from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Battery, Car, Household, Pv
 
 _DAYLIGHT = 0.05  # of rated power. With less sun, an inverter that is silent may be asleep
+_TRIFLE_KWH = 0.05  # not worth another start of a charger
 _LARGEST_MARGIN = 0.1  # of a battery's range, at each end
 
 
@@ -114,12 +116,16 @@ class Start:
         )
 
     def _car(self, home: Household, car: Car) -> tuple[Car, Floats | float]:
-        name, need_kwh, start_s = home.column(car), car.need_kwh, self.horizon.start.timestamp()
-        here = car.arrive.timestamp() < start_s
-        if name in self.guards:
+        name, start_s = home.column(car), self.horizon.start.timestamp()
+        if isinstance(charger := self.guards.get(name), Charger):
+            car = charger.expected(car)
+        need_kwh, here = car.need_kwh, car.arrive.timestamp() < start_s
+        if charger:
             if here:
                 need_kwh -= self.history.energy_kwh(name, car.arrive.timestamp())
                 need_kwh -= self._gain_kwh(name, self.now)
+            if car.min_kw and need_kwh < _TRIFLE_KWH:
+                need_kwh = 0.0
         elif self.active_plan and isinstance(before := self._planned_before(name), Car):
             same_stay = before.depart == car.depart
             gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)

@@ -36,7 +36,7 @@ class Station:
         tls: ssl.SSLContext | None = None,
     ) -> None:
         self.charger, self.port, self.name, self.version = charger, port, name, version
-        self.trouble: str | None = "it has not dialled yet"
+        self.trouble: str | None = "nothing answers there"
         self._password, self._tls = password, tls
         self._online, self._booted = True, False
         self._dialect: Dialect | None = None

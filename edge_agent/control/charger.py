@@ -1,0 +1,64 @@
+"""A charger's guard, which also remembers when a car came and when its charging last stopped."""
+
+import math
+from dataclasses import replace
+from datetime import datetime
+
+from edge_agent.control.guard import Guard
+from edge_agent.devices.supply import LEAST_A
+from hushgrid_core.model.household import Car, Device
+
+DWELL_S = 300.0  # between a stop and a start: relays wear, and some cars give up on a restless one
+
+_LATE_S = 60.0  # a plan that is made just as a car is due still counts on it
+_DAY_S = 86400.0
+
+
+class Charger(Guard):
+    device: Car
+
+    _plugged_s = -math.inf  # for a car that was there before the agent
+    _empty = False
+    _stopped_s = -math.inf
+
+    @property
+    def least_kw(self) -> float:
+        return max(super().least_kw, self.device.min_kw)
+
+    @property
+    def resting(self) -> bool:
+        return self.command_kw == 0 and 0 <= self._since(self._stopped_s) < DWELL_S
+
+    async def poll(self) -> None:
+        await super().poll()
+        if self.plugged_in is not None:
+            if self._empty and self.plugged_in:
+                self._plugged_s = self._now_s()
+            self._empty = not self.plugged_in
+
+    async def steer(self, power_kw: float | None, *, exactly: bool = False) -> None:
+        running = self.command_kw != 0 and (self.power_kw or 0.0) > self.least_kw / 2 > 0
+        await super().steer(power_kw, exactly=exactly)
+        if running and self.command_kw == 0:
+            self._stopped_s = self._now_s()
+
+    def expected(self, car: Car) -> Car:
+        """The config's stay, as the charger knows better. Its need counts from its arrival.
+
+        It is planned an ampere above the least, so that it can give way a little without stopping.
+        """
+        most_kw, least_kw = self.range_kw()[1], self.least_kw
+        planned_least_kw = min(least_kw * (LEAST_A + 1) / LEAST_A, most_kw)
+        car = replace(car, charge_kw=most_kw * (most_kw >= least_kw), min_kw=planned_least_kw)
+        arrive_s = car.arrive.timestamp()
+        if self.plugged_in:
+            # One that stays plugged in for days has the need of each stay anew.
+            since_s = max(self._plugged_s, min(arrive_s, car.depart.timestamp() - _DAY_S))
+            return replace(car, arrive=datetime.fromtimestamp(since_s, car.arrive.tzinfo))
+        if self.plugged_in is False and self.taken_s > arrive_s + _LATE_S:
+            return replace(car, need_kwh=0.0, arrive=car.depart)
+        return car
+
+
+def guard_for(device: Device) -> type[Guard]:
+    return Charger if isinstance(device, Car) else Guard
