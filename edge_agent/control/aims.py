@@ -1,6 +1,6 @@
 """What a home aims for at this moment: under a plan, or under its fallback envelope. No I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -12,6 +12,7 @@ from edge_agent.control.charger import Charger
 from edge_agent.control.guard import Guard
 from edge_agent.control.meter_tracking import Band, Panel, Store
 from edge_agent.control.snapshot import Health, Mode
+from edge_agent.control.starting import with_margins
 from edge_agent.control.stored_value import Slot, StoredValue
 from hushgrid_core.model.household import Battery, Car, Pv
 from hushgrid_core.model.schedule import Envelope
@@ -141,16 +142,12 @@ class Course:
         """All batteries as one, run for the tariff. None if they keep to their schedule."""
         if self.mode is not Mode.TARIFF:
             return None
-        horizon = self.active_plan.plan.horizon
+        horizon, batteries = self.active_plan.plan.horizon, list(self._batteries())
         # Over less time than a command lasts, a coarse state of charge would make it jump.
         hours = (self.slot + 1 - horizon.position_of(now)) * horizon.step_hours
-        hours = max(hours, *(guard.lasting_hours for guard, _ in self._batteries()))
+        hours = max(hours, *(guard.lasting_hours for guard, _ in batteries))
         self._value = self._value or self._stored_value()
-        # One that cannot be read counts as the planner last saw it.
-        stored_kwh = sum(
-            ((guard.health is Health.OK and guard.battery()) or battery).initial_kwh
-            for guard, battery in self._batteries()
-        )
+        stored_kwh = sum(battery.initial_kwh for _, battery in batteries)
         slot = self._slot(self.slot, load_kw, sun_kw)
         return self._value.steer(store, stored_kwh, self.slot, slot, hours)
 
@@ -164,12 +161,16 @@ class Course:
             self._stays[name] = Stay(car, guard, self.active_plan, now)
         devices.cars[name] = self._stays[name].draw(self.slot, now, self.rigid)
 
-    def _batteries(self) -> list[tuple[Guard, Battery]]:
-        planned = ((guard, self.active_plan.device(name)) for name, guard in self._guards.items())
-        return [(guard, device) for guard, device in planned if isinstance(device, Battery)]
+    def _batteries(self) -> Iterator[tuple[Guard, Battery]]:
+        """As measured. One that takes no commands counts as the planner saw it."""
+        for name, guard in self._guards.items():
+            if guard.health is Health.OK and (measured := guard.battery()):
+                yield guard, with_margins(measured, guard.lasting_hours)
+            elif isinstance(planned := self.active_plan.device(name), Battery):
+                yield guard, planned
 
     def _stored_value(self) -> StoredValue:
-        plan, batteries = self.active_plan.plan, self._batteries()
+        plan, batteries = self.active_plan.plan, list(self._batteries())
         panels = {n: pv for pv in self._home.pv if (n := self._home.column(pv)) in self._guards}
         sun_kw = sum((pv.forecast_kw for pv in panels.values()), np.zeros(plan.horizon.slots))
         load_kw = self._net_kw + sum(plan.power_kw[name] for name in panels)

@@ -6,20 +6,23 @@ from dataclasses import replace
 
 from edge_agent.control.guard import Guard
 from edge_agent.control.law import Orders, SelfConsumption
+from edge_agent.control.settings import Settings
 from edge_agent.devices.driver import Kind
 
 _ABOUT_TO_BIND = 0.9  # of a limit
 _AT_LIMIT_KW = 0.1
+# A setpoint in flash is put this far towards self-consumption, and stays while the wish moves less.
+_LEEWAY_KW = 0.3
 
 
 class Handover:
     """It applies to a home with one battery. Several would each answer the whole meter."""
 
-    def __init__(self, guards: Mapping[str, Guard], settle_s: float) -> None:
+    def __init__(self, guards: Mapping[str, Guard], settings: Settings) -> None:
         batteries = [guard for guard in guards.values() if guard.kind is Kind.BATTERY]
         self._battery = batteries[0] if len(batteries) == 1 else None
         self._panels = [guard for guard in guards.values() if guard.kind is Kind.PV]
-        self._settle_s = settle_s
+        self._settings = settings
         self._handed: Orders | None = None
         self._plain_s = -math.inf
 
@@ -32,14 +35,22 @@ class Handover:
         """Unless `at_once`, a battery is taken back only for a wish that outlasts its settling."""
         battery, plain, handed = self._battery, orders.self_consumption, self._handed
         self._handed = None
-        if not (battery and battery.nameplate and battery.nameplate.self_consumes):
+        if not (battery and plain and battery.nameplate and battery.nameplate.self_consumes):
             return orders
-        if plain and self._at_owners_reserve(battery, plain.surplus_kw):
-            return replace(orders, powers={**orders.powers, battery.name: 0.0})
-        if plain:
+        loose = plain.harmless and battery.snapshot().stored_writes > 0
+        leeway_kw = _LEEWAY_KW if loose else self._settings.deadband_kw
+        if abs(plain.more_kw) <= leeway_kw:
+            if self._at_owners_reserve(battery, plain.surplus_kw, leeway_kw):
+                return replace(orders, powers={**orders.powers, battery.name: 0.0})
             self._handed, self._plain_s = self._hand_over(battery, plain, orders), now_s
-        elif not at_once and battery.name in orders.powers:
-            self._handed = handed if 0 <= now_s - self._plain_s <= self._settle_s else None
+        elif handed and not at_once and 0 <= now_s - self._plain_s <= self._settings.settle_s:
+            self._handed = handed
+        elif loose:
+            aside_kw = math.copysign(leeway_kw, plain.more_kw)
+            power_kw, sent_kw = orders.powers[battery.name] + aside_kw, battery.command_kw
+            if sent_kw is not None and abs(sent_kw - power_kw) <= leeway_kw:
+                power_kw = sent_kw
+            return replace(orders, powers={**orders.powers, battery.name: power_kw})
         return self._handed or orders
 
     def _hand_over(self, battery: Guard, plain: SelfConsumption, orders: Orders) -> Orders:
@@ -63,10 +74,11 @@ class Handover:
         own, other = battery.nameplate, self._panels[0].nameplate
         return self._panels[0] if own and other and own.description == other.description else None
 
-    def _at_owners_reserve(self, guard: Guard, surplus_kw: float) -> bool:
+    def _at_owners_reserve(self, guard: Guard, surplus_kw: float, leeway_kw: float) -> bool:
         """Left alone, it would go on down to the inverter's own reserve."""
         battery, low_kw = guard.battery(), guard.range_kw()[0]
         if not (battery and guard.nameplate):
             return False
         own_kwh = battery.capacity_kwh * (guard.nameplate.reserve_percent or 0.0) / 100
-        return battery.min_kwh > own_kwh and max(surplus_kw, -battery.discharge_kw) < low_kw
+        least_kw = leeway_kw if guard.command_kw == 0 == low_kw else low_kw
+        return battery.min_kwh > own_kwh and max(surplus_kw, -battery.discharge_kw) < least_kw

@@ -49,7 +49,7 @@ class Home:
         self._fallback: Fallback | None = None
         self._law: Law | None = None
         self._step: tuple[ActivePlan, int] | None = None
-        self._handover = Handover(self.guards, config.settings.settle_s)
+        self._handover = Handover(self.guards, config.settings)
         self._polled_s = self._hurried_s = -math.inf
 
     @property

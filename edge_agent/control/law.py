@@ -1,7 +1,7 @@
 """From a home's aim and its readings to a power for each device. No I/O."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
@@ -10,14 +10,21 @@ from edge_agent.control.aims import Aim, Devices
 from edge_agent.control.cars import charge
 from edge_agent.control.meter_tracking import Band, Store, moved, supply
 from edge_agent.control.settings import Settings
+from edge_agent.control.snapshot import Mode
 from edge_agent.control.solo import Solo
 
 
 class SelfConsumption(NamedTuple):
-    """The battery is to take the surplus, or cover the lack, and the home to export so much."""
+    """What the battery would do by itself: take the surplus, or cover the lack.
+
+    It would then charge by `more_kw` more than is wanted. That is `harmless` if it can cost only
+    a little money. `export_kw` is the most that the home may export.
+    """
 
     surplus_kw: float
-    export_kw: float
+    more_kw: float
+    export_kw: float = math.inf
+    harmless: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,7 +32,7 @@ class Orders:
     """By device. One that is in neither mapping is to be released."""
 
     powers: Mapping[str, float] = field(default_factory=dict)
-    self_consumption: SelfConsumption | None = None  # if the powers amount to that
+    self_consumption: SelfConsumption | None = None
     export_limits: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -76,9 +83,13 @@ class Law:
                 for store, wanted_kw, high_kw in zip(stores, wanted, highs, strict=True)
             ]
         powers = _dispatch(devices, stores, band, cars_kw)
-        plain = SelfConsumption(sun_kw - rest_kw - cars_kw, -self.aim.band.low_kw)
-        is_plain = all(self._takes(s, powers[n], plain) for n, s in devices.stores.items())
-        return Orders(powers, plain if stores and is_plain else None)
+        if not stores:
+            return Orders(powers)
+        surplus_kw, (low_kw, high_kw) = sun_kw - rest_kw - cars_kw, self.aim.band
+        more_kw = _as_one(devices.stores.values()).within(surplus_kw)
+        more_kw -= sum(powers[name] for name in devices.stores)
+        harmless = self.aim.mode is not Mode.SCHEDULE and low_kw <= 0 <= high_kw
+        return Orders(powers, SelfConsumption(surplus_kw, more_kw, -low_kw, harmless))
 
     def _unmetered(self, devices: Devices) -> dict[str, float]:
         """The load is taken to be as forecast, and batteries keep to their schedule."""
@@ -97,14 +108,12 @@ class Law:
             powers[name] = min(car.wanted_kw, solo.car(car, room, now_s))
         plain = None
         for name, store in devices.stores.items():
-            own = SelfConsumption(store.power_kw - meter_kw, math.inf)
-            best = self.aim.steer(store, -own.surplus_kw, 0.0, now)
+            surplus_kw = store.power_kw - meter_kw
+            best = self.aim.steer(store, -surplus_kw, 0.0, now)
             powers[name] = solo.battery(store, (best or store).wanted_kw, room, now_s)
-            plain = own if best and self._takes(store, best.wanted_kw, own) else None
+            if best:
+                plain = SelfConsumption(surplus_kw, store.within(surplus_kw) - best.wanted_kw)
         return Orders(powers, plain)
-
-    def _takes(self, store: Store, power_kw: float, plain: SelfConsumption) -> bool:
-        return abs(power_kw - store.within(plain.surplus_kw)) <= self._settings.deadband_kw
 
 
 def _dispatch(
@@ -120,7 +129,7 @@ def _dispatch(
     return dict(zip(names, (*limits, *flows, *charges), strict=True))
 
 
-def _as_one(stores: list[Store]) -> Store:
+def _as_one(stores: Collection[Store]) -> Store:
     return Store(
         sum(store.wanted_kw for store in stores),
         sum(store.power_kw for store in stores),

@@ -22,6 +22,16 @@ _TRIFLE_KWH = 0.05  # not worth another start of a charger
 _LARGEST_MARGIN = 0.1  # of a battery's range, at each end
 
 
+def with_margins(battery: Battery, hours: float) -> Battery:
+    """Without the ends of its range, where the guard slows a command that lasts so many hours."""
+    most_kwh = _LARGEST_MARGIN * (battery.capacity_kwh - battery.min_kwh)
+    top_kwh = battery.capacity_kwh - min(battery.charge_kw * hours, most_kwh)
+    low_kwh = battery.min_kwh + min(battery.discharge_kw * hours / battery.efficiency, most_kwh)
+    return replace(
+        battery, capacity_kwh=top_kwh, min_kwh=low_kwh, final_kwh=min(battery.final_kwh, top_kwh)
+    )
+
+
 @dataclass(frozen=True, repr=False)
 class Start:
     """A device without a driver is taken to have followed `active_plan`, the plan before this one.
@@ -96,24 +106,17 @@ class Start:
             stored_kwh = measured.initial_kwh + self._gain_kwh(name, self.now)
             lowest_kwh = min(measured.min_kwh, measured.initial_kwh)
             stored_kwh = min(max(stored_kwh, lowest_kwh), measured.capacity_kwh)
-            return self._with_margins(replace(measured, initial_kwh=stored_kwh), hours)
+            inner = with_margins(measured, hours)
+            return replace(
+                inner,
+                initial_kwh=stored_kwh,
+                capacity_kwh=max(inner.capacity_kwh, stored_kwh),
+                min_kwh=min(inner.min_kwh, max(stored_kwh, measured.min_kwh)),
+            )
         if self.active_plan and isinstance(before := self._planned_before(name), Battery):
             gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)
             return replace(battery, initial_kwh=before.initial_kwh + gain_kwh)
         return battery
-
-    def _with_margins(self, battery: Battery, hours: float) -> Battery:
-        """Keep the plan out of the ends of the range, where the guard would slow the battery."""
-        most_kwh = _LARGEST_MARGIN * (battery.capacity_kwh - battery.min_kwh)
-        now_kwh = battery.initial_kwh
-        top_kwh = battery.capacity_kwh - min(battery.charge_kw * hours, most_kwh)
-        low_kwh = battery.min_kwh + min(battery.discharge_kw * hours / battery.efficiency, most_kwh)
-        return replace(
-            battery,
-            capacity_kwh=max(top_kwh, now_kwh),
-            min_kwh=min(low_kwh, max(now_kwh, battery.min_kwh)),
-            final_kwh=min(battery.final_kwh, top_kwh),
-        )
 
     def _car(self, home: Household, car: Car) -> tuple[Car, Floats | float]:
         name, start_s = home.column(car), self.horizon.start.timestamp()

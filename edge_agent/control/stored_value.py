@@ -6,7 +6,7 @@ So one step of the backward recursion merges two lists of slopes, and is exact w
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,11 @@ from edge_agent.control.meter_tracking import Band, Store
 from hushgrid_core.arrays import Floats
 from hushgrid_core.model.household import Battery
 
-# Ranks rather than prices, as multiples of the tariff's largest: the envelope comes before a
-# battery's final charge, that before money, and a tie goes to plain self-consumption.
-_ENVELOPE, _FINAL_CHARGE, _TIE = 1e3, 1e1, 1e-5
+# Ranks rather than prices, as multiples of the tariff's largest. The envelope comes before a
+# battery's final charge, and that before money. For equal money a battery is not cycled, then
+# sun that is at risk is stored rather than other sun, and then it is plain self-consumption.
+_ENVELOPE, _FINAL_CHARGE, _CYCLING, _SUN_AT_RISK, _TIE = 1e3, 1e1, 3e-4, 1e-4, 1e-5
+_SUN_DOUBT = 1 / 3  # the usual error of a forecast of sun, two hours ahead
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +31,7 @@ class Slot:
     envelope: Band
     import_per_kwh: float
     export_per_kwh: float
+    doubt_kw: float = 0.0  # by how much the sun may well beat `sun_kw`
 
     @property
     def band(self) -> Band:
@@ -38,17 +41,26 @@ class Slot:
             return Band(high_kw, high_kw)
         return Band(self.envelope.within(0.0) if self.export_per_kwh < 0 else low_kw, high_kw)
 
-    def cost(self, battery_kw: Floats, breach_per_kwh: float) -> Floats:
-        """For an hour."""
+    def cost(self, battery_kw: Floats, unit: float) -> Floats:
+        """For an hour: the bill, and the ranks in multiples of `unit`."""
         dark_kw = self.load_kw + battery_kw
         net_kw = np.clip(self.band.low_kw, dark_kw - self.sun_kw, dark_kw)
         bill = net_kw * np.where(net_kw > 0, self.import_per_kwh, self.export_per_kwh)
-        return np.asarray(bill + breach_per_kwh * np.abs(net_kw - net_kw.clip(*self.envelope)))
+        ranks = _ENVELOPE * np.abs(net_kw - net_kw.clip(*self.envelope))
+        ranks += _CYCLING * np.maximum(-battery_kw, 0.0)
+        ranks += _SUN_AT_RISK * np.maximum(self._safe_kw + self.sun_kw - dark_kw, 0.0)
+        return np.asarray(bill + unit * ranks)
 
     def kinks_kw(self) -> list[float]:
         """The battery's powers between which the cost is linear."""
-        nets = (*self.envelope, 0.0)
+        nets = (*self.envelope, 0.0, self._safe_kw)
         return [0.0, *(net - self.load_kw + sun for net in nets for sun in (0.0, self.sun_kw))]
+
+    @property
+    def _safe_kw(self) -> float:
+        """Below this net power, sun that beats its forecast would be curtailed."""
+        low_kw = self.envelope.low_kw
+        return max(low_kw, min(low_kw + self.doubt_kw, 0.0))
 
 
 class _Curve(NamedTuple):
@@ -94,7 +106,7 @@ class StoredValue:
         asked_kwh = hours * self._gain_kw(powers_kw)
         gains_kwh = asked_kwh.clip(min(-held_kwh, 0.0), max(self._range_kwh - held_kwh, 0.0))
         part = np.divide(gains_kwh, asked_kwh, out=np.ones_like(asked_kwh), where=asked_kwh != 0)
-        *running, resting = now.cost(np.append(powers_kw, 0.0), _ENVELOPE * self._unit)
+        *running, resting = now.cost(np.append(powers_kw, 0.0), self._unit)
         costs = part * running + (1 - part) * resting
         costs += _TIE * self._unit * np.abs(powers_kw - own_kw)
 
@@ -105,15 +117,16 @@ class StoredValue:
         best_kw = float(powers_kw[np.argmin(hours * costs - worth)])
 
         high_kw = store.high_kw
-        if (unwanted := curve.per_kwh < -_TIE * self._unit).any():
+        if (unwanted := curve.per_kwh < -_CYCLING * self._unit).any():
             room_kwh = curve.kwh[~unwanted].sum() - held_kwh
             high_kw = store.within(max(best_kw, float(self._power_kw(room_kwh / hours))))
         return Store(best_kw, store.power_kw, store.low_kw, high_kw)
 
     def _before(self, after: _Curve, slot: Slot, rates: Band, hours: float) -> _Curve:
-        powers_kw = np.unique(np.clip([*rates, *slot.kinks_kw()], *rates).round(6))
+        slot = replace(slot, doubt_kw=_SUN_DOUBT * slot.sun_kw)
+        powers_kw = np.unique(np.clip([*rates, *slot.kinks_kw()], *rates).round(11))
         gains_kwh = hours * self._gain_kw(powers_kw)
-        costs = hours * slot.cost(powers_kw, _ENVELOPE * self._unit)
+        costs = hours * slot.cost(powers_kw, self._unit)
         kwh = np.append(after.kwh, np.diff(gains_kwh))
         per_kwh = np.append(after.per_kwh, np.diff(costs) / np.diff(gains_kwh))
         order = np.argsort(-per_kwh, kind="stable")

@@ -56,7 +56,8 @@ def with_battery(folder, loads, suns, **prices):
 
 def test_a_battery_buys_cheap_what_the_dear_hours_need(tmp_path):
     scenario = with_battery(tmp_path, 1.5, [0] * 5, buy=[0.2, 0.1, 0.3, 0.5, 0.5], sell=0)
-    assert one_home(tmp_path, scenario, -9, 9)["h1"] == approx([1.5, 5.1, 0.9, 0, 0], abs=0.4)
+    net_kw = one_home(tmp_path, scenario, -9, 9)["h1"]
+    assert net_kw[[0, 3, 4]] == approx([1.5, 0, 0], abs=0.05) and net_kw[1] > 1.5 + 3
 
 
 def test_a_battery_makes_room_for_negative_prices(tmp_path):
@@ -97,6 +98,7 @@ def test_a_car_gives_way_at_the_edge_and_makes_up_for_it(tmp_path):
     assert day["car"].sum() == approx(8, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit_kw", [-200, -14])
 def test_a_street_keeps_sun_that_beats_the_forecast_and_holds_its_limit(tmp_path, limit_kw):
     feeder = street()["feeder"]

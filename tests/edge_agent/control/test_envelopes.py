@@ -16,7 +16,7 @@ from tests.support.hybrid_bench import LIMITING_EXPORT, HybridBench
 from tests.support.site_bench import BATTERY, NOON, PV, Bench, in_loop
 
 FLAT = {"import": 0.3, "export": 0.08}
-MODES = [Aggregation.BUS, Aggregation.DER]
+MODES = [Aggregation.BUS, pytest.param(Aggregation.DER, marks=pytest.mark.slow)]
 PERIODS = {"period_seconds": 10}
 
 
@@ -142,6 +142,7 @@ async def test_the_next_hours_follow_what_was_just_measured(tmp_path):
     assert (np.diff(sun_kw) > 0).all() and (sun_kw[-1], home.load_kw[-1]) == near(3, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maker", [None, LIMITING_EXPORT[0]])
 @in_loop
 async def test_a_forecast_that_is_too_low_recovers_while_the_sun_is_curtailed(tmp_path, maker):
@@ -169,6 +170,7 @@ async def test_self_consumption_is_left_to_an_inverter_that_does_it(tmp_path, ma
     assert bench.unit.stored_writes <= 4
 
 
+@pytest.mark.slow
 @in_loop
 async def test_an_inverter_left_to_itself_stops_at_the_owners_reserve(tmp_path):
     bench = HybridBench(tmp_path, "sungrow", stored_kwh=5.2)

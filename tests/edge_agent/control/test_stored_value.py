@@ -20,6 +20,15 @@ def run(battery, slots):
     return np.array(powers), stored_kwh
 
 
+def bill(slot, battery_kw):
+    """With as much of the sun as is best, and within the envelope."""
+    dark_kw, (low_kw, high_kw) = slot.load_kw + battery_kw, slot.envelope
+    low_kw, high_kw = max(low_kw, dark_kw - slot.sun_kw), min(high_kw, dark_kw)
+    assert low_kw <= high_kw + 1e-6
+    nets = np.clip([-np.inf, 0, np.inf], low_kw, high_kw)
+    return min(nets * np.where(nets > 0, slot.import_per_kwh, slot.export_per_kwh))
+
+
 def least_cost(battery, slots, left_per_kwh):
     """By a linear program in charge, discharge, PV, import and export."""
     one, eta = np.eye(len(slots)), battery.efficiency
@@ -60,7 +69,7 @@ def test_any_tariff_gets_the_least_bill_that_the_envelopes_allow():
         left_per_kwh = np.mean([(slot.import_per_kwh, slot.export_per_kwh) for slot in slots])
         if (best := least_cost(battery, slots, left_per_kwh)) is not None:
             powers, left_kwh = run(battery, slots)
-            paid = sum(slot.cost(kw, 1e3) for slot, kw in zip(slots, powers, strict=True))
+            paid = sum(bill(slot, kw) for slot, kw in zip(slots, powers, strict=True))
             assert paid - left_per_kwh * (left_kwh - battery.initial_kwh) == approx(best, abs=0.005)
             tried += 1
     assert tried > 50
@@ -77,6 +86,15 @@ def test_a_flat_tariff_with_room_to_spare_gives_plain_self_consumption():
             low_kw, high_kw = max(-3, (1 - stored_kwh) * 0.95), min(3, (10 - stored_kwh) / 0.95)
             assert power_kw == approx(np.clip(surplus_kw, low_kw, high_kw), abs=1e-4)
             stored_kwh += min(power_kw * 0.95, power_kw / 0.95)
+
+
+def test_for_equal_money_room_is_kept_for_sun_near_the_edge_but_nothing_is_dumped():
+    night, morning, noon = (
+        Slot(1, sun_kw, Band(low_kw, 9), 0.3, 0.08)
+        for sun_kw, low_kw in [(0, -9), (4, -9), (6, -5)]
+    )
+    powers, _ = run(Battery("b", 10, 9, 5, 5), [night, morning, noon])
+    assert powers == approx([-1, 0, 2], abs=1e-6)
 
 
 def test_a_final_charge_comes_before_money():
