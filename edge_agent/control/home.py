@@ -87,7 +87,8 @@ class Home:
         if not self._bounds_the_meter(aim):
             return HomeSnapshot(self.id, None, meter_kw, devices, Mode.SCHEDULE)
         low_kw, high_kw = (kw if math.isfinite(kw) else None for kw in aim.envelope)
-        return HomeSnapshot(self.id, aim.planned_kw, meter_kw, devices, aim.mode, low_kw, high_kw)
+        mode = Mode.SCHEDULE if aim.mode is Mode.TARIFF and meter_kw is None else aim.mode
+        return HomeSnapshot(self.id, aim.planned_kw, meter_kw, devices, mode, low_kw, high_kw)
 
     def _aim(self, active_plan: ActivePlan | None, now: datetime) -> Aim | None:
         if active_plan is None or (slot := active_plan.slot_at(now)) is None:

@@ -78,6 +78,14 @@ def test_a_battery_saves_the_charge_that_a_coming_limit_needs(tmp_path):
     assert day["h1"][2] <= 1.02
 
 
+def test_two_batteries_serve_one_home_and_never_each_other(tmp_path):
+    small = BATTERY | {"id": "small", "capacity_kwh": 1, "charge_kw": 2, "discharge_kw": 2}
+    scenario = case(tmp_path, [home(1) | {"batteries": [BATTERY, small]}], 1, [4, 0, 0])
+    day = one_home(tmp_path, scenario, -9, 9)
+    assert day["h1"] == approx([0, 0, 0], abs=0.02)
+    assert (day["store"] * day["small"] >= 0).all()
+
+
 def with_car(folder, loads, suns):
     stay = {"arrive": START.isoformat(), "depart": (START + timedelta(hours=4)).isoformat()}
     car = {"id": "car", "charge_kw": 7, "need_kwh": 8} | stay

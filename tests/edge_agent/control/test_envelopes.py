@@ -78,6 +78,16 @@ async def test_a_home_is_free_inside_its_envelope(
 
 
 @in_loop
+async def test_without_the_meter_a_battery_keeps_to_its_schedule_and_says_so(tmp_path):
+    bench = Bench(tmp_path)
+    commit(await start(bench, tariff=FLAT), bench.plan(pv=1, battery=0.5, envelope=(-1, 5)))
+    bench.servers["meter"].unplug()
+    await bench.wait(50)
+    assert (bench.pv_kw, bench.battery_kw) == near(2.5, 0.5)
+    assert bench.control.snapshot().homes[0].mode is Mode.SCHEDULE
+
+
+@in_loop
 async def test_with_no_width_a_tariff_changes_nothing(tmp_path):
     bench = Bench(tmp_path)
     commit(await start(bench, tariff=FLAT), bench.plan(pv=1, battery=0.5))
