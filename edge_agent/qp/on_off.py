@@ -23,8 +23,10 @@ _CARRIER_HOURS = 4  # a car starts about once in this time
 _STEADY = 0.1  # of its minimum: a schedule that moves less between two checks can be rounded
 _LATEST_ROUND = 30  # and by then it is, steady or not
 _ROUNDS_TO_SETTLE = 6  # for prices to show the effect of a move
-_MOST_MOVES = 12
+_MOST_MOVES = 30
 _PATIENCE = (0.02, 0.3)  # of the cap on multipliers: the range of price gaps at which cars move
+_HALF_LIFE_ROUNDS = 25  # of that patience
+_HOPE = 1.25  # a slot that is not too dear may take this much more than it has
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +61,9 @@ class _Choice:
         self._most = math.floor(self._need_kw / car.min_kw + 1e-9)
         self.fixed = False
         self._before_kw: Floats | None = None
-        self._moves, self._moved_round = 0, 0
+        self._liking = np.zeros(horizon.slots)
+        self._moves = self._moved_round = 0
+        self._changes = np.zeros(horizon.slots)  # a slot that was tried already comes last
         self._patience = self._draw_patience()
 
     def slotted(self) -> Car:
@@ -86,32 +90,33 @@ class _Choice:
         self.fixed, self._moved_round = True, round
         return True
 
-    def move(self, price: Floats, cap: float, room_kw: Floats) -> Flags | None:
-        """Better slots, at a gap in prices that only a broken limit explains."""
+    def move(
+        self, round: int, power_kw: Floats, price: Floats, cap: float, room_kw: Floats
+    ) -> Flags | None:
+        """Better slots, if its dearest is far too dear: one fewer, another for it, or one more."""
         if self._moves >= _MOST_MOVES or not (cap and self.on.any()):
             return None
-        dear, most_kw = price / (cap * self._patience), self._most_kw(room_kw)
-        worst = int(np.argmax(np.where(self.on, dear, -np.inf)))
-        free = self._usable & ~self.on & (room_kw >= self.car.min_kw)
-        best = int(np.argmin(np.where(free, dear - self._liking / 4, np.inf)))
-        on = self.on.copy()
+        # A limit that is broken by little has a price that climbs slowly, so patience runs out.
+        gap = cap * self._patience * 0.5 ** ((round - self._moved_round) / _HALF_LIFE_ROUNDS)
+        on, most_kw = self.on.copy(), self._most_kw(room_kw)
+        worst = int(np.argmax(np.where(on, price, -np.inf)))
+        cheaper = price < price[worst] - gap
+        free = self._usable & ~on & cheaper & (room_kw >= self.car.min_kw)
         on[worst] = False
-        if (
-            most_kw[on & (dear < dear[worst] - 1)].sum()
-            + self.car.min_kw * (on & (dear >= dear[worst] - 1)).sum()
-            >= self._need_kw
-        ):
+        hoped_kw = np.where(cheaper, np.minimum(most_kw, _HOPE * power_kw), self.car.min_kw)
+        if hoped_kw[on].sum() >= self._need_kw:
             return on
-        if not free[best] or dear[worst] - dear[best] < 1:
+        if not free.any():
             return None
-        on[best] = True
-        on[worst] = self.on.sum() < self._most and dear[self.on].min() > dear[worst] - 1
+        on[worst] = self.on.sum() < self._most and not (self.on & cheaper).any()
+        on[np.lexsort((price - gap * self._liking / 4, self._changes, ~free))[0]] = True
         return on if most_kw[on].sum() >= min(self._need_kw, most_kw[self.on].sum()) else None
 
     def take(self, round: int, on: Flags) -> bool:
         if round < self._moved_round + _ROUNDS_TO_SETTLE:
             return False
-        self.on, self._moved_round, self._moves = on, round, self._moves + 1
+        self._changes += on != self.on
+        self.on, self._moves, self._moved_round = on, self._moves + 1, round
         self._patience = self._draw_patience()
         return True
 
@@ -136,19 +141,25 @@ class OnOffSolver(HouseholdSolver):
         """After a check, at the network's price. True if its schedule may not become the plan."""
         if not self._choices:
             return False
+        home, horizon, weights = self._given
+        if tariff := home.tariff:
+            own = np.where(self.net_kw < 0, tariff.export_per_kwh, tariff.import_per_kwh)
+            price = price + weights.bills * horizon.step_hours * own
         power_kw, unsettled, changed = self.power_kw, False, False
         rest_kw = self.net_kw - sum(power_kw[choice.name] for choice in self._choices.values())
         for choice in self._choices.values():
             others = (each for each in self._choices.values() if each.fixed and each is not choice)
-            room_kw = self._given[0].connection_kw - rest_kw
-            room_kw -= sum(each.car.min_kw * each.on for each in others)
-            if choice.fixed and (on := choice.move(price, cap, room_kw)) is not None:
-                unsettled, changed = True, choice.take(round, on) | changed
+            room_kw = home.connection_kw - rest_kw - sum(o.car.min_kw * o.on for o in others)
+            if (
+                choice.fixed
+                and (on := choice.move(round, power_kw[choice.name], price, cap, room_kw))
+                is not None
+            ):
+                unsettled = True
+                changed |= choice.take(round, on)
             elif not choice.fixed and choice.is_between(power_kw[choice.name]):
-                unsettled, changed = (
-                    True,
-                    choice.fix(round, power_kw[choice.name], room_kw) | changed,
-                )
+                unsettled = True
+                changed |= choice.fix(round, power_kw[choice.name], room_kw)
         if changed:
             self._start()
             self.resume(power_kw)
