@@ -5,13 +5,14 @@ from typing import cast
 from cloud_node.envelopes import EnvelopeSums
 from hushgrid_core.model.coupling import Coupling, Member
 from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.unbalanced import LINEAR_MARGIN_PU, PhaseCoupling
 from hushgrid_core.wire.plan_pb2 import Brief, Open, Orders
 
 
 def brief(
-    coupling: Coupling, member: Member, opening: Open, digest: bytes, envelopes: EnvelopeSums | None
+    coupling: Coupling, agent: str, opening: Open, digest: bytes, envelopes: EnvelopeSums | None
 ) -> Brief:
-    orders = opening.orders[0]
+    orders, member = opening.orders[0], coupling.members[agent]
     own_price = max(coupling.loss_prices[row, row] for row in member.reports)
     brief = Brief(
         terms=opening.case.terms,
@@ -55,7 +56,25 @@ def brief(
         for index, kept in zip(member.limits, brief.limits, strict=True):
             if split := envelopes.splits.get(index):
                 kept.split.CopyFrom(Brief.Split(**split._asdict()))
+    if isinstance(coupling, PhaseCoupling):
+        _add_phases(brief, coupling, member, sweeps=agent not in opening.linear)
     return brief
+
+
+def _add_phases(brief: Brief, coupling: PhaseCoupling, member: Member, *, sweeps: bool) -> None:
+    feeder = coupling.case.feeder
+    brief.source_pu = feeder.source_pu * sweeps
+    for row, report in zip(member.reports, brief.reports, strict=True):
+        report.phase, report.reactive = coupling.reports[row].phase, coupling.reports[row].reactive
+    for index, kept in zip(member.limits, brief.limits, strict=True):
+        bound = coupling.bounds[index]
+        per_drop = (bound.limit.kind is LimitKind.VOLTAGE) / (2 * feeder.per_ohm * bound.ohm)
+        if sweeps:
+            kept.sweep_rows, kept.kw_per_drop = coupling.sweep_rows(bound), per_drop
+            kept.ampacity_kva = bound.ampacity_kva
+        elif per_drop:
+            kept.low_kw[0] += 2 * LINEAR_MARGIN_PU * per_drop
+            kept.high_kw[0] -= 2 * LINEAR_MARGIN_PU * per_drop
 
 
 def narrowed(orders: Orders, member: Member | None) -> Orders:

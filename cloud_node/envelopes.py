@@ -16,6 +16,8 @@ from hushgrid_core.privacy.envelopes import is_split_publicly
 from hushgrid_core.privacy.keepers.sums import Sums
 from hushgrid_core.protocol.assignment import Room
 
+_AC_ALLOWANCE = 1.25  # in the AC power flow, a kW can move a limit this much more than its weight
+
 
 class EnvelopeSums:
     """`splits` is by bound, and `rooms` by report. Agents `without` the capability get no room,
@@ -33,13 +35,17 @@ class EnvelopeSums:
         self.ladder, self._coupling = ladder, coupling
         self.splits: dict[int, Split] = {}
         reports = coupling.reports
-        taking = (coupling.households > 0) & np.array([r.agent not in without for r in reports])
+        taking = (coupling.households > 0) & np.array(
+            [r.agent not in without and not r.reactive for r in reports]
+        )
         margins_kw, strays = self._by_report(taking.tolist())
-        self._over: dict[str, list[bytes]] = {}  # by keeper: the reports that each ladder is over
+        self._over: dict[str, list[bytes]] = {}  # by keeper: the sign of each report in each ladder
+        allowance = _AC_ALLOWANCE if coupling.case.by_phase else 1
         limited, closed = np.zeros((2, len(reports)), np.bool_)
         for index, bound in enumerate(coupling.bounds):
-            limit, below = bound.limit, taking & (bound.weights > 0)
-            moved_kw = math.fsum((bound.weights * margins_kw).tolist())
+            limit, signs = bound.limit, (np.sign(bound.weights) * taking).astype(np.int8)
+            below, weights = signs != 0, np.abs(bound.weights) * allowance
+            moved_kw = math.fsum((weights * margins_kw).tolist())
             if limit.kind is LimitKind.METER or not moved_kw:
                 continue
             if limit.keeper in without:
@@ -47,12 +53,12 @@ class EnvelopeSums:
                 continue
             limited |= below
             ladders = self._over.setdefault(limit.keeper, [])
-            if below.tobytes() not in ladders:
-                ladders.append(below.tobytes())
+            if signs.tobytes() not in ladders:
+                ladders.append(signs.tobytes())
             self.splits[index] = Split(
-                ladders.index(below.tobytes()),
+                ladders.index(signs.tobytes()),
                 moved_kw,
-                reserve_kw * math.fsum((bound.weights * strays).tolist()),
+                reserve_kw * math.fsum((weights * strays).tolist()),
                 is_split_publicly(sums, limit, coupling.absent),
             )
         rooms = np.select([closed | ~taking, limited], [Room.NONE, Room.LADDER], Room.FREE)
@@ -71,13 +77,16 @@ class EnvelopeSums:
         if len(self._ladders) < len(self._over):
             return {}
         ladders = np.concatenate([self._ladders[agent] for agent in self._over])
-        over = np.array([np.frombuffer(b, np.bool_) for own in self._over.values() for b in own])
+        over = np.array([np.frombuffer(b, np.int8) for own in self._over.values() for b in own])
         summed: dict[bytes, bytes] = {}  # neighbours mostly lie below the same limits
         answers: dict[str, bytes] = {}
         for row, report in enumerate(self._coupling.reports):
             if self.rooms[row] == Room.LADDER:
                 if (key := over[:, row].tobytes()) not in summed:
-                    summed[key] = pack(total(ladders[over[:, row]], prime))
+                    against = self.ladder.reversed(ladders[over[:, row] < 0])
+                    summed[key] = pack(
+                        total(np.vstack((ladders[over[:, row] > 0], against)), prime)
+                    )
                 answers[report.agent] = answers.get(report.agent, b"") + summed[key]
         return answers
 
@@ -86,7 +95,7 @@ class EnvelopeSums:
         coupling = self._coupling
         rows: dict[str, tuple[int, bool]] = {}
         for row, report in enumerate(coupling.reports):
-            for home in report.households if report.agent != BACKGROUND else ():
+            for home in () if report.agent == BACKGROUND or report.reactive else report.households:
                 takes = taking[row] and coupling.connections[home].controllable
                 if takes or home not in rows:
                     rows[home] = row, takes

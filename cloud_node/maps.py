@@ -14,7 +14,9 @@ from cloud_node.share_map import ShareMap, on_one_grid
 from hushgrid_core.arrays import Elements, Floats
 from hushgrid_core.methods.base import Algorithm
 from hushgrid_core.methods.orders import Orders
+from hushgrid_core.model.balanced import BalancedCoupling
 from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.unbalanced import PhaseCoupling
 from hushgrid_core.mpc.fixed_point import Encoding
 
 
@@ -51,6 +53,23 @@ def check_map(coupling: Coupling) -> ShareMap:
     return copy(_check_map(coupling))
 
 
+def sweep_map(
+    coupling: PhaseCoupling, agents: tuple[str, ...]
+) -> tuple[ShareMap, dict[str, range]]:
+    """With each agent's rows."""
+    share_map, rows = _sweep_map(coupling, agents)
+    return copy(share_map), rows
+
+
+@lru_cache(maxsize=1)
+def _sweep_map(
+    coupling: PhaseCoupling, agents: tuple[str, ...]
+) -> tuple[ShareMap, dict[str, range]]:
+    matrix, rows = coupling.sweep_matrix(agents)
+    moving = matrix.shape[1] - 2 * len(coupling.reports) + coupling.moving_reports
+    return ShareMap(matrix, Encoding.of(coupling.case.sharing), moving), rows
+
+
 def _decisive(orders: Orders) -> object:
     return orders.active, orders.rho, orders.congested, orders.congested_rho
 
@@ -79,9 +98,17 @@ def _check_matrix(coupling: Coupling) -> Floats:
     Voltages and loss prices are rounded alike. They weigh reports by the same resistances, and two
     roundings of one sum would differ by a second sum, which no audit has allowed for.
     """
-    reports = len(coupling.reports)
-    sums = [np.ones((1, reports)), coupling.weights_of(coupling.bounds), coupling.loss_prices]
-    matrix = coupling.with_kvar(np.vstack(sums), coupling.bounds, 1)
+    reports, first_price = len(coupling.reports), 1 + len(coupling.bounds)
+    sums = [
+        np.array([[float(not report.reactive) for report in coupling.reports]]),
+        coupling.weights_of(coupling.bounds),
+        coupling.loss_prices,
+    ]
+    matrix = coupling.with_kvar(
+        np.vstack(sums), coupling.bounds, 1, range(first_price, first_price + reports)
+    )
+    if not isinstance(coupling, BalancedCoupling):
+        return matrix
     as_price = np.ones(len(matrix))
     for row, bound in enumerate(coupling.bounds, 1):
         as_price[row] = (

@@ -33,4 +33,5 @@ class Product:
 class Products(NamedTuple):
     steps: Product
     checks: Product | None  # in a round with a check
+    sweep: Product | None  # likewise, by phase
     meters: Mapping[str, Cut]  # likewise, by device's agent

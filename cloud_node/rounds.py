@@ -16,6 +16,7 @@ from hushgrid_core.methods import orders as decoded
 from hushgrid_core.methods.residuals import figure_words
 from hushgrid_core.model.coupling import Coupling, Member
 from hushgrid_core.model.settings import Aggregation, Points
+from hushgrid_core.model.unbalanced import PhaseCoupling
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import MOST_LAG
@@ -50,7 +51,7 @@ class Rounds:
         self._point = self._draw_point() if self._random else point
         self._present = {n: m for n, m in coupling.members.items() if n not in coupling.absent}
         roster = repr(sorted(opening.absent.items())).encode()
-        roster += opening.envelopes.SerializeToString()
+        roster += opening.envelopes.SerializeToString() + "\0".join(opening.linear).encode()
         self._digest = hashlib.sha256(opening.case.SerializeToString() + roster).digest()
 
         self._orders: dict[int, Orders] = {}
@@ -66,6 +67,11 @@ class Rounds:
             self._standing[:, rows.start : rows.stop] += shares
 
         self._check = maps.check_map(coupling)
+        self._sweep, self._sweep_rows, self._terminals = None, dict[str, range](), dict[str, int]()
+        if isinstance(coupling, PhaseCoupling):
+            sweeping = tuple(agent for agent in self._present if agent not in opening.linear)
+            self._sweep, self._sweep_rows = maps.sweep_map(coupling, sweeping)
+            self._terminals = {agent: len(coupling.terminals(agent)) for agent in sweeping}
         self._map = maps.RoundMap(coupling, self._algorithm, orders_from_wire(self._orders[1]))
         self._inbox: dict[int, dict[str, Parts]] = {}
         self._speakers = self._present
@@ -85,7 +91,7 @@ class Rounds:
             if self.round == 1 and agent in self._present:
                 brief = briefs.brief(
                     self._coupling,
-                    self._present[agent],
+                    agent,
                     self._opening,
                     self._digest,
                     self._envelopes,
@@ -107,7 +113,7 @@ class Rounds:
         if round == self.round:
             require(self._fits(agent, sent), "shares of the wrong shape for this round")
         else:  # this cloud is behind, and does not know that round's shape yet
-            most = (4 * len(member.reports) + 3 * len(member.limits)) * self._slots
+            most = (10 * len(member.reports) + 3 * len(member.limits)) * self._slots
             most += figure_words(self._encoding.prime) + self._vote_words
             require(len(data) <= WORD_BYTES * most, "too many shares")
         unpack(data, self._encoding.prime)
@@ -160,6 +166,7 @@ class Rounds:
             reports * member.moving,
             reports * (member.moving and self._orders[self.round].check),
             row_bytes * len(self._active_rows.get(agent, ())),
+            row_bytes * 2 * self._terminals.get(agent, 0) * self._orders[self.round].check,
             WORD_BYTES * self._figure_words,
             WORD_BYTES * self._vote_words * bool(member.limits) * self._after_check,
             WORD_BYTES * 2 * len(member.limits) * self._after_check,
@@ -190,9 +197,14 @@ class Rounds:
         self._update_map(orders_from_wire(orders))
         steps = self._map(self._rows(parts.limits + parts.offers))
         checks = self._checks(parts.checked) if orders.check else None
+        sweep = None
+        if orders.check and self._sweep:
+            sweep = Product(
+                self._sweep(self._rows(parts.currents + parts.checked)), self._sweep.exponents
+            )
         meters = self._meters(parts.checked) if orders.check and self._telling else {}
         sums = self._sums(parts)  # at this round's point, before the next is drawn
-        return [sums, *self._send_home(Products(steps, checks, meters))]
+        return [sums, *self._send_home(Products(steps, checks, sweep, meters))]
 
     def _send_home(self, products: Products) -> list[Send]:
         """Answer everyone who has a part in the next round, and go on to it."""
@@ -206,7 +218,11 @@ class Rounds:
         self._speakers = {
             agent: member
             for agent, member in self._present.items()
-            if member.moving or everyone or agent in keepers or (checked and member.limits)
+            if member.moving
+            or everyone
+            or agent in self._terminals
+            or agent in keepers
+            or (checked and member.limits)
         }
         common = Answer(
             round=self.round,
@@ -235,7 +251,7 @@ class Rounds:
         return sends
 
     def _cuts(self, agent: str, member: Member, products: Products) -> list[Cut]:
-        steps, checks, _ = products
+        steps, checks, sweep, _ = products
         cuts = [steps.cut(member.reports)] if member.moving else []
         if rows := self._active_rows.get(agent):
             cuts.append(steps.cut(rows, self._coupling.moving_reports))
@@ -243,6 +259,8 @@ class Rounds:
             if member.moving or self.round == 1:
                 cuts.append(checks.cut(member.reports, 1 + len(self._coupling.bounds)))
             cuts.append(checks.cut(member.limits, 1))
+        if sweep and agent in self._sweep_rows:
+            cuts.append(sweep.cut(self._sweep_rows[agent]))
         return cuts
 
     def _take_standing(self, inbox: dict[str, Parts]) -> None:
@@ -253,7 +271,8 @@ class Rounds:
             self._standing[: len(shares), rows.start : rows.stop] = shares
             held[agent] = len(rows), data
         self._holdings.keep(self.attempt, case, self._point, held)
-        self._check.hold(self._standing_rows())
+        for share_map in filter(None, (self._check, self._sweep)):
+            share_map.hold(self._standing_rows())
 
     def _standing_rows(self) -> Elements:
         return self._standing.reshape(-1, self._slots)[self._coupling.moving_reports :]
@@ -285,7 +304,8 @@ class Rounds:
         """For a device's agent, the sum of its household's reports, with an exponent of 0."""
         coupling, rows_of = self._coupling, {home: list[int]() for home in self._telling}
         for row, report in enumerate(coupling.reports):
-            rows_of.get(report.households[0], []).append(row)
+            if not report.reactive:
+                rows_of.get(report.households[0], []).append(row)
         prime = self._encoding.prime
         reports = np.concatenate(
             (self._rows(checked), self._standing[0, coupling.moving_reports :])

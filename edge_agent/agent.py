@@ -236,7 +236,7 @@ class Agent:
         exchange.stopped, self._prepared = True, (attempt, checked)
         patience_s, self._patience_s, ladders = min(prepare.patience_s, _MOST_PATIENCE_S), None, {}
         if prepare.ladder_patience_s > 0:
-            ladders = exchange.envelopes.share([verdict.flow_kw for verdict in checked.verdicts])
+            ladders = exchange.envelopes.share([verdict.slack_kw for verdict in checked.verdicts])
             if exchange.envelopes.is_waiting:
                 self._patience_s = patience_s
                 patience_s = min(prepare.ladder_patience_s, _MOST_PATIENCE_S)

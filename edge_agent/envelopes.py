@@ -33,12 +33,12 @@ class EnvelopeExchange:
     def is_waiting(self) -> bool:
         return bool(self._awaited) and not self.quorum.opened
 
-    def share(self, flows_kw: Sequence[Floats]) -> dict[str, bytes]:
-        """By cloud, from the planned flow of each limit that this agent keeps."""
+    def share(self, slacks_kw: Sequence[Floats]) -> dict[str, bytes]:
+        """By cloud, from the planned slack of each limit that this agent keeps."""
         sharing, least = self._assignment.terms.sharing, dict[int, Floats]()
-        for kept, flow_kw in zip(self._assignment.limits, flows_kw, strict=True):
+        for kept, slack_kw in zip(self._assignment.limits, slacks_kw, strict=True):
             if split := kept.split:
-                alphas = split.alphas(flow_kw, kept.low_kw, kept.high_kw)
+                alphas = split.alphas(slack_kw, kept.low_kw, kept.high_kw)
                 least[split.ladder] = np.minimum(least.get(split.ladder, alphas), alphas)
         if not least:
             return {}

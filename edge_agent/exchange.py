@@ -43,7 +43,7 @@ class Exchange:
         self._brief, self._tell_devices = brief, tell_devices
         self._given = orders_from_wire(brief.orders)  # for the round that awaits its answer
         self._slots, self._threshold = terms.horizon.slots, terms.sharing.threshold
-        self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1
+        self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1 + subproblem.sweep.rows
         self._encoding = Encoding.of(terms.sharing)
         self._random = terms.sharing.points is Points.RANDOM
         self._points, self._next_points = dict(points), dict[str, int]()
@@ -104,7 +104,8 @@ class Exchange:
             if answer.metered:
                 meter_kw = dict.fromkeys(checked.plan.net_kw, decoded[-1])
                 checked = replace(checked, plan=replace(checked.plan, meter_kw=meter_kw))
-            self.checked[round] = checked
+            if round == 1 or self.subproblem.moving or self.subproblem.keepers:
+                self.checked[round] = checked
             if len(self.checked) > _CHECKS_KEPT:
                 del self.checked[min(self.checked)]
         words = figures.encode(self._encoding.prime, round, answer.checked)

@@ -11,7 +11,9 @@ from hushgrid_core.methods.base import Algorithm, Iterate
 from hushgrid_core.methods.orders import BySlot
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.public import Terms
-from hushgrid_core.protocol.assignment import Kept
+from hushgrid_core.protocol.assignment import Assignment, Kept
+
+_ROUNDING_KW = 1e-9  # of a shifted bound
 
 
 class Verdict(NamedTuple):
@@ -19,7 +21,7 @@ class Verdict(NamedTuple):
     binding: Flags
     slackness: float
     settled: bool
-    flow_kw: Floats
+    slack_kw: Floats  # down or up × slot
 
 
 class Keeper:
@@ -40,6 +42,7 @@ class Keeper:
             self._prices = per_kw * tariff.import_per_kwh, per_kw * tariff.export_per_kwh
         self._cap, self._never = math.inf, np.zeros(slots, np.bool_)
         self.flow_kw: Floats = np.zeros(slots)  # at the last check
+        self._shift_kw: Floats | float = 0.0
         self.iterate: Iterate | None = None  # while the limit is active
 
     def start(self, value: Floats, price: Floats) -> None:
@@ -53,24 +56,32 @@ class Keeper:
         self._cap = cap * (1 + self._reach**-0.5) or math.inf
         return self.iterate.offer(self._algorithm.limit_rho(steps, self._reach))
 
-    def judge(self, flow_kw: Floats) -> Verdict:
-        self.flow_kw = flow_kw
-        excess_kw = np.maximum(self._low - flow_kw, flow_kw - self._high)
-        broken = excess_kw > self._tolerance_kw
-        if self.iterate is None:
-            return Verdict(
-                broken, self._never, 0.0, not (self._reach and np.count_nonzero(broken)), flow_kw
-            )
-        wanted = self.iterate.value
-        binding = (wanted <= self._low) | (wanted >= self._high)
-        # A slot that stays broken although its flow is where the keeper wants it has met the cap.
-        settled = not (np.abs(wanted - flow_kw)[broken] > 0.8 * self._tolerance_kw).any()
-        slackness = float(self.iterate.price.dot(wanted - flow_kw))
-        return Verdict(broken, binding, slackness, settled, flow_kw)
+    def judge(self, linear_kw: Floats, flow_kw: Floats) -> list[Verdict]:
+        """A verdict for each of its rows. The rounds go by the linear flow, so the limit shifts by
+        what the true flow differs from that.
+        """
+        shift_kw, self._shift_kw, self.flow_kw = self._shift_kw, flow_kw - linear_kw, linear_kw
+        broken = self._excess_kw(flow_kw) > self._tolerance_kw
+        binding, slackness, settled = self._never, 0.0, not (self._reach and broken.any())
+        if self.iterate:
+            wanted = self.iterate.value + shift_kw
+            binding = self._excess_kw(wanted) >= -_ROUNDING_KW * bool(np.any(shift_kw))
+            # A slot that stays broken although its flow is where it is wanted has met the cap.
+            settled = not (np.abs(wanted - flow_kw)[..., broken] > 0.8 * self._tolerance_kw).any()
+            slackness = float(np.vdot(self.iterate.price, wanted - flow_kw))
+        return [Verdict(broken, binding, slackness, settled, self._slack_kw(flow_kw))]
+
+    def _slack_kw(self, flow_kw: Floats) -> Floats:
+        return np.array([flow_kw - self._low, self._high - flow_kw])
+
+    def _excess_kw(self, flow_kw: Floats) -> Floats:
+        return np.maximum(self._low - flow_kw, flow_kw - self._high)
 
     def _prox(self, target: Floats, rho: Floats) -> Floats:
         """The bounds hold as long as that takes a multiplier within the cap."""
-        within = self._billed(target, rho).clip(self._low, self._high)
+        within = self._billed(target, rho).clip(
+            self._low - self._shift_kw, self._high - self._shift_kw
+        )
         if self._cap == math.inf:
             return within
         reach_kw = self._cap / rho
@@ -82,3 +93,42 @@ class Keeper:
             return target
         buy, sell = self._prices
         return np.maximum(target - buy / rho, 0) + np.minimum(target - sell / rho, 0)
+
+
+class CurrentKeeper(Keeper):
+    """Its flow has two rows, kW and kvar, which must lie within a circle."""
+
+    def __init__(self, kept: Kept, terms: Terms, algorithm: Algorithm, home: Household) -> None:
+        super().__init__(kept, terms, algorithm, home)
+        self._kva, self.flow_kw = kept.ampacity_kva, np.zeros((2, terms.horizon.slots))
+
+    def judge(self, linear_kw: Floats, flow_kw: Floats) -> list[Verdict]:
+        (verdict,) = super().judge(linear_kw, flow_kw)
+        return [verdict, Verdict(self._never, self._never, 0.0, True, verdict.slack_kw)]
+
+    def _slack_kw(self, flow_kw: Floats) -> Floats:
+        kw, kvar = flow_kw
+        most_kw = np.sqrt(np.maximum(self._kva**2 - kvar**2, 0))
+        return np.array([kw + most_kw, most_kw - kw])
+
+    def _excess_kw(self, flow_kw: Floats) -> Floats:
+        return np.asarray(np.hypot(*flow_kw) - self._kva)
+
+    def _prox(self, target: Floats, rho: Floats) -> Floats:
+        flow = target + self._shift_kw
+        kva = np.maximum(np.hypot(*flow), self._kva)
+        return np.asarray(target - flow * np.minimum(kva - self._kva, self._cap / rho) / kva)
+
+
+def keepers_for(assignment: Assignment, home: Household) -> dict[Keeper, int | slice]:
+    """Each with its place among the agent's limits."""
+    keepers: dict[Keeper, int | slice] = {}
+    limits = enumerate(assignment.limits)
+    for index, kept in limits:
+        given = kept, assignment.terms, assignment.algorithm, home
+        if kept.ampacity_kva:
+            require(next(limits, None), "half of a current")
+            keepers[CurrentKeeper(*given)] = slice(index, index + 2)
+        else:
+            keepers[Keeper(*given)] = index
+    return keepers

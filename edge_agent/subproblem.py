@@ -3,19 +3,22 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.keeper import Keeper, Verdict
+from edge_agent.keeper import Keeper, Verdict, keepers_for
 from edge_agent.qp.on_off import OnOffSolver
-from edge_agent.warm_start import Offsets, State, rating_kw
+from edge_agent.sweep import Sweep
+from edge_agent.warm_start import Offsets, State
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.methods.base import Iterate
 from hushgrid_core.methods.orders import Orders
 from hushgrid_core.methods.residuals import Residuals
 from hushgrid_core.model import evaluation
+from hushgrid_core.model.der.base import KVAR_SHARE
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.schedule import SitePlan
 from hushgrid_core.model.settings import Aggregation
@@ -28,6 +31,7 @@ class Offer(NamedTuple):
     offers: Floats
     checked: Floats
     limits: Floats
+    currents: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +46,7 @@ class Checked:
 
 class _Controlled(NamedTuple):
     home: Household
-    report: int
+    report: int | list[int]  # with reactive power, that of its kvar too
     solver: OnOffSolver
     iterate: Iterate
     offset_kw: Floats  # for round 2
@@ -58,7 +62,7 @@ class Subproblem:
         offsets: Offsets,
         last: State | None,
     ) -> None:
-        self._assignment, terms, algorithm = assignment, assignment.terms, assignment.algorithm
+        self._assignment, terms = assignment, assignment.terms
         self._terms, self._unit, horizon = terms, assignment.cost_unit, terms.horizon
         listed = list(_with_reports(assignment, homes))
         if terms.aggregation is Aggregation.DER:
@@ -67,15 +71,15 @@ class Subproblem:
             ]
         self._homes = [home for home, _, _ in listed]
         self.ratings_kw = {home.id: home.connection_kw for home in self._homes}
-        self.keepers = [
-            Keeper(kept, terms, algorithm, self._homes[0]) for kept in assignment.limits
-        ]
+        self._places = keepers_for(assignment, self._homes[0])
+        self.keepers = [k for k in self._places for _ in np.atleast_2d(k.flow_kw)]  # by limit
+        self.sweep = Sweep(assignment)
 
         self.failsafe_kw = np.zeros((len(assignment.rooms), horizon.slots))
         self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
         self._controlled: list[_Controlled] = []
-        earlier = last.moved_to(horizon) if last and assignment.warm else State(horizon)
-        self._earlier = earlier
+        warm = last and assignment.warm and last.reactive == assignment.kvar_rows.keys()
+        self._earlier = earlier = last.moved_to(horizon) if last and warm else State(horizon)
         for home, row, controlled in listed:
             self.failsafe_kw[row] += evaluation.failsafe_net_kw(home, horizon)
             self.kvar[row] += home.load_kvar
@@ -83,12 +87,13 @@ class Subproblem:
                 self._controlled.append(self._control(home, row, offsets, earlier))
             else:
                 self._fixed_kw[row] += home.load_kw
-        for index, keeper in enumerate(self.keepers):
-            if index in assignment.orders.active and keeper.name in earlier.multipliers:
+        for keeper in self._keeping(assignment.orders):
+            if keeper.name in earlier.multipliers:
                 keeper.start(earlier.flows_kw[keeper.name], earlier.multipliers[keeper.name])
 
         self.moving = bool(self._controlled)
         self._active: list[Keeper] = []
+        self._step_rows = 0
         self._congested = assignment.orders.by_slot(horizon.slots).congested
         self._first_check: tuple[Floats, Floats] | None = None
         self._objective = self._cap = 0.0
@@ -105,49 +110,69 @@ class Subproblem:
         for controlled in self._controlled:
             offers[controlled.report] += controlled.iterate.offer(steps.rho)
 
-        active = [self.keepers[index] for index in orders.active]
+        active = self._keeping(orders)
         for keeper in self._active:
             if keeper not in active:
                 keeper.iterate = None
         self._active = active
-        limits = np.array([keeper.offer(steps, orders.cap) for keeper in active])
-        return Offer(
-            offers, self._reports_kw() if orders.check and self.moving else nothing, limits
-        )
+        limits = np.vstack([nothing, *(keeper.offer(steps, orders.cap) for keeper in active)])
+        self._step_rows = len(offers) + len(limits)
+        if not orders.check:
+            return Offer(offers, nothing, limits, nothing)
+        reports = self._reports_kw()
+        return Offer(offers, reports if self.moving else nothing, limits, self._currents(reports))
 
     def rows_due(self, round: int) -> tuple[int, int]:
         """For the step, and for a check if there is one."""
-        reports = len(self._fixed_kw)
-        check_rows = reports * (self.moving or round == 1) + len(self.keepers)
-        return reports * self.moving + len(self._active), check_rows
+        priced = len(self._fixed_kw) * (self.moving or round == 1)
+        return self._step_rows, priced + len(self.keepers) + self.sweep.rows
 
     def hear(self, round: int, rows: Floats) -> tuple[Residuals, Checked | None]:
         """Take a round's answer, whose rows are as in an Answer message."""
         reports = len(self._fixed_kw) * self.moving
         limits = [keeper.iterate for keeper in self._active if keeper.iterate]
         residual = sum(own.iterate.hear(rows[own.report]) for own in self._controlled)
-        residual += sum(limit.hear(row) for limit, row in zip(limits, rows[reports:], strict=False))
+        ends = accumulate((limit.price.size // rows.shape[1] for limit in limits), initial=reports)
+        residual += sum(
+            limit.hear(rows[first:last].reshape(limit.price.shape))
+            for limit, (first, last) in zip(limits, pairwise(ends), strict=True)
+        )
         iterates = (*(own.iterate for own in self._controlled), *limits)
         stride = sum(iterate.stride for iterate in iterates)
-        multipliers = sum(evaluation.squared(limit.price) for limit in limits) / self._unit
+        multipliers = sum(float(np.vdot(limit.price, limit.price)) for limit in limits) / self._unit
         figures = Residuals(residual / self._unit, multipliers / self._unit, stride / self._unit)
-        if len(rows) == reports + len(limits):
+        if len(rows) == self._step_rows:
             return figures, None
-        return self._check(
-            round, rows[reports + len(limits) :], self._with_moves(figures, iterates)
-        )
+        return self._check(round, rows[self._step_rows :], self._with_moves(figures, iterates))
+
+    def _keeping(self, orders: Orders) -> list[Keeper]:
+        return list(dict.fromkeys(self.keepers[index] for index in orders.active))
 
     def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
-        horizon, weights = self._terms.horizon, self._terms.weights
-        solver = OnOffSolver(home, horizon, weights)
+        horizon, assignment = self._terms.horizon, self._assignment
+        kvar_row = assignment.kvar_rows.get(home.id)
+        solver = OnOffSolver(home, horizon, self._terms.weights, reactive=kvar_row is not None)
         price = earlier.prices.get(home.id)
         if price is not None:
             solver.resume(earlier.power_for(home))
         else:
-            price = np.zeros(horizon.slots)
-        first_kw, second_kw = offsets.of(home, earlier, self._assignment.own_price)
-        iterate = self._assignment.algorithm.household(solver, price, first_kw)
-        return _Controlled(home, row, solver, iterate, second_kw)
+            price = np.zeros(solver.net_kw.shape)
+        offsets_kw = offsets.of(home, earlier, assignment.own_price)
+        if kvar_row is not None:
+            of_kvar = offsets.of(replace(home, id=f"{home.id} kvar"), earlier, assignment.own_price)
+            offsets_kw = np.stack((offsets_kw, KVAR_SHARE * of_kvar), axis=1)
+        iterate = assignment.algorithm.household(solver, price, offsets_kw[0])
+        report = row if kvar_row is None else [row, kvar_row]
+        return _Controlled(home, report, solver, iterate, offsets_kw[1])
+
+    def _currents(self, reports_kw: Floats) -> Floats:
+        if not self.sweep.rows:
+            return reports_kw[:0]
+        kva = reports_kw + 1j * self.kvar
+        for own in self._controlled:
+            if isinstance(own.report, list):
+                kva[own.report[0]] += 1j * own.iterate.value[1]
+        return self.sweep.offer(kva)
 
     def _restart(self, loss_prices: Floats) -> None:
         """After round 1, go by its check and drop its step: `edge_agent.warm_start` says why."""
@@ -161,7 +186,10 @@ class Subproblem:
 
     def _switch(self, round: int) -> bool:
         """Whether a car has yet to settle on its slots."""
-        each = [own.solver.switch(round, -own.iterate.price, self._cap) for own in self._controlled]
+        each = [
+            own.solver.switch(round, -np.atleast_2d(own.iterate.price)[0], self._cap)
+            for own in self._controlled
+        ]
         return any(each)
 
     def _reports_kw(self) -> Floats:
@@ -172,14 +200,18 @@ class Subproblem:
 
     def _check(self, round: int, rows: Floats, figures: Residuals) -> tuple[Residuals, Checked]:
         horizon, weights = self._terms.horizon, self._terms.weights
-        priced = len(rows) - len(self.keepers)
-        loss_prices, flows = rows[:priced], rows[priced:]
+        priced = len(rows) - len(self.keepers) - self.sweep.rows
+        loss_prices, linear_kw = rows[:priced], rows[priced : priced + len(self.keepers)]
+        flows_kw = self.sweep.hear(rows[priced + len(self.keepers) :], linear_kw)
         verdicts = tuple(
-            keeper.judge(flow) for keeper, flow in zip(self.keepers, flows, strict=True)
+            verdict
+            for keeper, place in self._places.items()
+            for verdict in keeper.judge(linear_kw[place], flows_kw[place])
         )
+        kvar = {name: q for own in self._controlled for name, q in own.solver.kvar.items()}
         power_kw = {k: kw for own in self._controlled for k, kw in own.solver.power_kw.items()}
         net_kw = {home.id: home.load_kw for home in self._homes}
-        net_kw |= {own.home.id: own.iterate.value for own in self._controlled}
+        net_kw |= {own.home.id: np.atleast_2d(own.iterate.value)[0] for own in self._controlled}
 
         # A meter's bill and connection concern its whole household, and not its load alone.
         metered = [keeper.flow_kw for keeper in self.keepers if keeper.is_meter]
@@ -189,15 +221,17 @@ class Subproblem:
         figures = figures._replace(
             objective=(objective - self._objective) / self._unit,
             slackness=sum(verdict.slackness for verdict in verdicts) / self._unit,
-            unsettled=sum(not verdict.settled for verdict in verdicts) + self._switch(round),
+            unsettled=sum(not verdict.settled for verdict in verdicts)
+            + (not self.sweep.settled)
+            + self._switch(round),
         )
         self._objective = objective
         if round == 1:
             figures = self._with_first_figures(figures, power_kw, bool(metered))
-        state = self._state(power_kw, loss_prices)
+        state = self._state(power_kw | kvar, loss_prices)
         if round == 1:
             self._restart(loss_prices)
-        plan = SitePlan(horizon, power_kw, net_kw)
+        plan = SitePlan(horizon, power_kw, net_kw, kvar=kvar)
         return figures, Checked(plan, state, verdicts, self._votes(round, verdicts))
 
     def _votes(self, round: int, verdicts: Sequence[Verdict]) -> Flags:
@@ -222,6 +256,7 @@ class Subproblem:
             flows_kw={name: limit.value for name, limit in limits.items()},
             multipliers={name: limit.price for name, limit in limits.items()},
             loss_prices={own.home.id: loss_prices[own.report] for own in self._controlled},
+            reactive=frozenset(self._assignment.kvar_rows),
             plans=self._earlier.plans + 1,
         )
 
@@ -260,7 +295,7 @@ class Subproblem:
         judged = [] if metered else self._homes
         return figures._replace(
             short=sum(any(evaluation.own_breaches(home, power_kw, horizon)) for home in judged),
-            size=sum(_roughly(rating_kw(home)) ** 2 for home in self._homes),
+            size=sum(_roughly(home.rating_kw) ** 2 for home in self._homes),
             tariff=sum(
                 _roughly(per_kw * np.abs([t.import_per_kwh, t.export_per_kwh]).max()) ** 2
                 for t in tariffs

@@ -37,12 +37,13 @@ class State:
     flows_kw: Mapping[str, Floats] = field(default_factory=dict)  # by limit
     multipliers: Mapping[str, Floats] = field(default_factory=dict)  # by active limit
     loss_prices: Mapping[str, Floats] = field(default_factory=dict)  # by household
+    reactive: frozenset[str] = frozenset()  # the households whose series have a row for kvar
     plans: int = 0  # in a row, each started from the one before
 
     def moved_to(self, horizon: Horizon) -> "State":
         slots = self.horizon.slots_like(horizon)
         tables: dict[str, Any] = {
-            name: {key: series[slots] for key, series in table.items()}
+            name: {key: series[..., slots] for key, series in table.items()}
             for name, table in vars(self).items()
             if isinstance(table, Mapping)
         }
@@ -85,7 +86,3 @@ class Offsets:
         least, most = _WARM_RANGE
         share = min(most, max(least, _WARM * coupling)) if earlier.plans else 1
         return offsets * home.rating_kw * self.spread * share
-
-
-def rating_kw(home: Household) -> float:
-    return home.rating_kw

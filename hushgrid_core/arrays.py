@@ -9,3 +9,4 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Elements: TypeAlias = NDArray[np.uint64]  # of a prime field
+Phasors: TypeAlias = NDArray[np.complex128]

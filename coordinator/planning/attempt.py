@@ -44,6 +44,7 @@ class Attempt:
         ladder_patience_s: float,
     ) -> None:
         self.number, self.roster = number, roster
+        self._linear = negotiation.linear_agents(case, roster)
         case = negotiation.case_for(case, roster)
         self._envelopes = asked = negotiation.envelopes_for(case, roster, rolling=rolling)
         spared = frozenset(asked.without if asked and asked.spare else ())
@@ -111,6 +112,7 @@ class Attempt:
             outcome,
             rounds=outcome.rounds + (envelopes and ladders),
             envelopes=envelopes,
+            outdated=tuple(self._linear),
             no_envelope=tuple(sorted(self._no_envelope)) if envelopes else (),
             background=len(feeder.background),
             estimated=() if feeder.unjoined_kw is None else tuple(sorted(self.roster.unheld)),
@@ -130,6 +132,7 @@ class Attempt:
             rules=self._rules,
             absent=self.roster.absent,
             envelopes=self._envelopes,
+            linear=self._linear,
             orders=[orders_to_wire(self.control.orders(round)) for round in (1, 2)],
         )
         return self._to_clouds(PlanMessage(attempt=self.number, open=opening))
@@ -170,13 +173,10 @@ class Attempt:
 
     def _unwatched(self) -> Iterator[str]:
         case = self._coupling.case
-        kept = {(bound.limit.kind, bound.limit.places) for bound in self._coupling.bounds}
+        kept = {replace(bound.limit, keeper="") for bound in self._coupling.bounds}
         for limit in place_keepers(case) if self.roster.absent else ():
-            for bus in () if (limit.kind, limit.places) in kept else limit.places:
-                if limit.kind is LimitKind.LINE:
-                    yield case.feeder.lines[case.feeder.line_into[bus]].name
-                elif limit.kind is LimitKind.VOLTAGE:
-                    yield f"voltage at bus {bus}"
+            if replace(limit, keeper="") not in kept and limit.kind is not LimitKind.METER:
+                yield from (replace(limit, places=(b,)).name(case.feeder) for b in limit.places)
 
     def _words(self, told_of: int, *, checked: bool) -> tuple[int, int, int]:
         """Of the figures, the votes and the counts that tell of a round."""

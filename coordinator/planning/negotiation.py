@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from coordinator.planning.participants import Participants
 from hushgrid_core.methods.admm.tuning import TUNING
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.privacy.audit import exposures
 from hushgrid_core.protocol.capabilities import Capability
@@ -16,15 +17,29 @@ _FINE_MINUTES = 30  # of a rolling plan's envelopes
 
 def needed_of(role: Role, case: PublicCase) -> dict[Capability, str]:
     """The capabilities without which a party cannot take part, each with the key that needs it."""
-    if role is Role.CLOUD and case.feeder.background:
-        return {Capability.BACKGROUND: "`feeder.background`"}
-    return {}
+    needs = (
+        (Capability.BACKGROUND, "`feeder.background`", bool(case.feeder.background)),
+        (Capability.PHASES, "phases", case.by_phase),
+    )
+    return {capability: key for capability, key, used in needs if used and role is Role.CLOUD}
 
 
 def case_for(case: PublicCase, roster: Participants) -> PublicCase:
     if roster.lacking(Capability.BACKGROUND, Role.CLOUD):
         return replace(case, feeder=replace(case.feeder, unjoined_kw=None))
+    if linear := linear_agents(case, roster):
+        homes = {home for r in case.reports if r.agent in linear for home in r.households}
+        connections = (
+            replace(h, reactive=False, phase=h.phase or Phase.ABC) if h.household in homes else h
+            for h in case.connections
+        )
+        return replace(case, connections=tuple(connections))
     return case
+
+
+def linear_agents(case: PublicCase, roster: Participants) -> list[str]:
+    """In a plan by phase, those that give no reactive power and keep limits in the linear flow."""
+    return roster.lacking(Capability.PHASES, Role.AGENT) if case.by_phase else []
 
 
 def tuning_for(roster: Participants) -> Rules.Tuning:

@@ -60,6 +60,7 @@ class Outcome:
     head_flow_kw: tuple[float, ...] = ()
     envelopes: bool = False
     no_envelope: tuple[str, ...] = ()
+    outdated: tuple[str, ...] = ()  # agents whose release cannot plan by phase in full
     background: int = 0
     estimated: tuple[str, ...] = ()
     steps: tuple[Step, ...] = ()
@@ -94,6 +95,7 @@ class Outcome:
             "unwatched": list(self.unwatched),
             "envelopes": self.envelopes,
             "no_envelope": list(self.no_envelope),
+            "outdated": list(self.outdated),
             "background": self.background,
             "estimated": list(self.estimated),
             "households_short": self.households_short,

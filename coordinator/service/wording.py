@@ -31,6 +31,7 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
         ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
         ("estimated", "of those, counted at `feeder.unjoined_load`"),
         ("no_envelope", "agents held to their plan, with no envelope"),
+        ("outdated", "to upgrade, as they give no reactive power and no AC currents"),
         ("unconfirmed", "agents that may not have applied it"),
         ("unwatched", "limits on absent agents alone, which nobody could check"),
         ("absent_clouds", "absent clouds"),

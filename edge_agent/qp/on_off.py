@@ -131,8 +131,10 @@ class _Choice:
 class OnOffSolver(HouseholdSolver):
     """For a household without such a car, it is the plain solver."""
 
-    def __init__(self, home: Household, horizon: Horizon, weights: Weights) -> None:
-        self._given = home, horizon, weights
+    def __init__(
+        self, home: Household, horizon: Horizon, weights: Weights, *, reactive: bool = False
+    ) -> None:
+        self._given, self._reactive = (home, horizon, weights), reactive
         cars = (car for car in home.cars if 0 < car.min_kw <= car.charge_kw)
         self._choices = {car.id: _Choice(home, car, horizon) for car in cars}
         self._start()
@@ -142,11 +144,12 @@ class OnOffSolver(HouseholdSolver):
         if not self._choices:
             return False
         home, horizon, weights = self._given
+        net_kw = np.atleast_2d(self.net_kw)[0]
         if tariff := home.tariff:
-            own = np.where(self.net_kw < 0, tariff.export_per_kwh, tariff.import_per_kwh)
+            own = np.where(net_kw < 0, tariff.export_per_kwh, tariff.import_per_kwh)
             price = price + weights.bills * horizon.step_hours * own
-        power_kw, unsettled, changed = self.power_kw, False, False
-        rest_kw = self.net_kw - sum(power_kw[choice.name] for choice in self._choices.values())
+        power_kw, unsettled, changed = self.power_kw | self.kvar, False, False
+        rest_kw = net_kw - sum(power_kw[choice.name] for choice in self._choices.values())
         for choice in self._choices.values():
             others = (each for each in self._choices.values() if each.fixed and each is not choice)
             room_kw = home.connection_kw - rest_kw - sum(o.car.min_kw * o.on for o in others)
@@ -169,4 +172,4 @@ class OnOffSolver(HouseholdSolver):
         home, horizon, weights = self._given
         choices = self._choices
         cars = tuple(choices[car.id].slotted() if car.id in choices else car for car in home.cars)
-        super().__init__(replace(home, cars=cars), horizon, weights)
+        super().__init__(replace(home, cars=cars), horizon, weights, reactive=self._reactive)

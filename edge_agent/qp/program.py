@@ -42,6 +42,10 @@ class Program:
         self._charging = {powers: self._add_lane(powers.slots) for powers in self.lossy}
         self._import_slots = self._slots_with_a_kink()
         self._imports = self._add_lane(self._import_slots)
+        self.kvar_columns = np.empty((0, horizon.slots), np.int64)  # inverter × slot
+
+    def kvar(self, variables: Floats) -> dict[str, Floats]:
+        return {}
 
     def net_kw(self, variables: Floats) -> Floats:
         return self.home.load_kw + self._by_slot(self.variables.sign * variables)

@@ -9,6 +9,7 @@ from edge_agent.qp.active_set import ActiveSet
 from edge_agent.qp.interior_point import InteriorPoint
 from edge_agent.qp.program import Program
 from edge_agent.qp.quadratic import Constraint, Hessian, Minimiser, Variables
+from edge_agent.qp.reactive import ReactiveProgram
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.model.der.base import Rank
@@ -17,11 +18,8 @@ from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import Solver, Weights
 
 MOST_DENSE_VARIABLES = 600  # beyond this, a new Hessian would take seconds
-_MARGINS = (
-    1e-5,
-    1e-4,
-    1e-3,
-)  # kW or kWh left around constraints that give way, until they have an inside
+# The kW or kWh left around constraints that give way, until they have an inside.
+_MARGINS = 1e-5, 1e-4, 1e-3
 _MOST_STEPS = 10
 _IDLE_KW = 1e-3  # a battery this near 0 has no direction
 
@@ -37,8 +35,12 @@ class HouseholdSolver:
     No matrix that goes to BLAS is large enough for its threads, so the numbers repeat bit for bit.
     """
 
-    def __init__(self, home: Household, horizon: Horizon, weights: Weights) -> None:
-        self._program = program = Program(home, horizon, weights)
+    def __init__(
+        self, home: Household, horizon: Horizon, weights: Weights, *, reactive: bool = False
+    ) -> None:
+        """If `reactive`, every net power, target and price has a second row, for the kvar drawn."""
+        self._reactive = reactive
+        self._program = program = (ReactiveProgram if reactive else Program)(home, horizon, weights)
         self._own, self._own_gradient = program.own_cost()
         sign = program.variables.sign
         self._variables = np.where(sign < 0, program.variables.high, 0.0)
@@ -61,7 +63,17 @@ class HouseholdSolver:
 
     @property
     def net_kw(self) -> Floats:
-        return self._program.net_kw(self._variables)
+        net_kw = self._program.net_kw(self._variables)
+        return np.array([net_kw, self._drawn_kvar]) if self._reactive else net_kw
+
+    @property
+    def kvar(self) -> dict[str, Floats]:
+        return self._program.kvar(self._variables)
+
+    @property
+    def _drawn_kvar(self) -> Floats:
+        drawn: Floats = self._variables[self._program.kvar_columns].sum(axis=0)
+        return drawn
 
     @property
     def power_kw(self) -> dict[str, Floats]:
@@ -73,6 +85,8 @@ class HouseholdSolver:
         for powers in program.powers:
             if (earlier := power_kw.get(program.home.column(powers.device))) is not None:
                 self._variables[powers.columns] = earlier[powers.slots]
+        for name, columns in zip(self.kvar, program.kvar_columns, strict=True):
+            self._variables[columns] = -power_kw.get(name, 0.0)
         self.adopt_directions()
 
     def approach(self, target_kw: Floats, stiffness: Floats) -> Floats:
@@ -80,13 +94,18 @@ class HouseholdSolver:
 
         It is far quicker while the stiffness stays the very same array.
         """
-        program = self._program
+        program, anchor, kvar = self._program, self._variables, self._program.kvar_columns
+        if self._reactive:
+            # Each inverter answers for an equal part of the gap, which keeps their terms apart.
+            (target_kw, target_kvar), anchor = target_kw, anchor.copy()
+            anchor[kvar] += (target_kvar - self._drawn_kvar) / max(len(kvar), 1)
         if self._hessian is None or stiffness is not self._stiffness:
             self._stiffness, on_net = stiffness, stiffness[program.variables.slots]
             self._pull = on_net * self._faint_pull
+            self._pull[kvar] = len(kvar) * stiffness
             self._hessian = Hessian(self._own.diagonal + self._pull, self._own.to_next, on_net)
         towards_target = program.spread(stiffness * (program.home.load_kw - target_kw))
-        gradient = self._own_gradient + towards_target - self._pull * self._variables
+        gradient = self._own_gradient + towards_target - self._pull * anchor
         self._minimise(self._hessian, gradient)
         return self.net_kw
 
@@ -97,12 +116,14 @@ class HouseholdSolver:
         """
         program, before = self._program, self._variables
         pull = np.where(self._is_power, 1.0, _PULL_ON_POSITIVE_PARTS) / steps.battery_step
-        pull[program.variables.sign < 0] = 1 / steps.pv_step
+        pull[program.variables.sign < 0] = pull[program.kvar_columns] = 1 / steps.pv_step
         if self._hessian is None or not np.array_equal(self._hessian.diagonal, pull):
             self._hessian = Hessian.of_pull(pull)
         own = self._own.diagonal * before + self._own_gradient
         own[:-1] += self._own.to_next[:-1] * before[1:]
         own[1:] += self._own.to_next[:-1] * before[:-1]
+        if self._reactive:
+            price, own[program.kvar_columns] = price
         self._minimise(self._hessian, own + program.spread(price) - pull * before)
         return float(np.sum((pull * (self._variables - before) ** 2)[self._is_power]))
 

@@ -58,6 +58,19 @@ class Key:
         return value.isoformat() if isinstance(value, datetime) else value
 
 
+@dataclass(frozen=True)
+class Choice(Key):
+    """One that may be absent."""
+
+    options: type[StrEnum]
+
+    def parse(self, section: Section, default: Any, series: Series) -> Any:
+        return section.choice(self.name, self.options, next(iter(self.options)))
+
+    def rules(self) -> Schema:
+        return {"type": "string", "enum": list(self.options)}
+
+
 class Name(Key):
     def parse(self, section: Section, default: Any, series: Series) -> Any:
         return section.identifier(self.name, default)

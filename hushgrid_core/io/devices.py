@@ -22,10 +22,18 @@ _LEAST_KW_A_PHASE = 1.38  # 6 A, the least that IEC 61851 lets a charger offer, 
 
 _ID = Name("id", "Unique among the household's devices.")
 _CHARGE = Number("charge_kw", "The most that it draws.", low=0, shared=True)
+_KVA = Number("kva", "The inverter's apparent power. With it, reactive power is planned.", above=0)
+
+
+def _check_kva(kva: float, entry: Section, **ratings_kw: float) -> None:
+    for key, kw in ratings_kw.items():
+        if entry.has("kva") and entry.ok("kva", key) and kva < kw:
+            entry.error("kva", f"is below {key} ({kw:g}); give the inverter's rating in kVA")
 
 
 def _check_pv(pv: Pv, entry: Section, series: Series) -> Pv:
     forecast_kw, rated_kw = pv.forecast_kw, pv.rated_kw
+    _check_kva(pv.kva, entry, rated_kw=rated_kw)
     lowest, highest = int(forecast_kw.argmin()), int(forecast_kw.argmax())
     if forecast_kw[lowest] < -(_NIGHT_DRAW_KW + 0.02 * rated_kw):
         found = f"is {forecast_kw[lowest]:g} kW {series.when(lowest)}"
@@ -45,12 +53,14 @@ _PV = Record(
     _ID,
     Number("rated_kw", "The inverter's rating.", low=0),
     Profile("forecast", "The kW that it gives if left alone.", field="forecast_kw", shared=True),
+    _KVA,
     check=_check_pv,
 )
 
 
 def _check_battery(battery: Battery, entry: Section, series: Series) -> Battery:
     capacity, initial = battery.capacity_kwh, battery.initial_kwh
+    _check_kva(battery.kva, entry, charge_kw=battery.charge_kw, discharge_kw=battery.discharge_kw)
     if battery.min_kwh > capacity:
         entry.error("min_kwh", f"is above capacity_kwh ({capacity:g}); give it in kWh, not percent")
     if battery.final_kwh > capacity:
@@ -77,6 +87,7 @@ _BATTERY = Record(
     Number("final_kwh", "The least that it holds at the end.", low=0),
     Number("efficiency", "Each way.", above=0, high=1, too_high=lambda _: _AS_A_SHARE),
     Key("self_consumption", "Left alone, it follows the home, as a hybrid does, or else rests."),
+    _KVA,
     check=_check_battery,
 )
 

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hushgrid_core.io.description import Key, Name, Number, Part, Profile, Record, Schema
+from hushgrid_core.io.description import Choice, Key, Name, Number, Part, Profile, Record, Schema
 from hushgrid_core.io.findings import quoted, shown, suggestion
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.series import Series
-from hushgrid_core.model.feeder import Background, Feeder, Line
+from hushgrid_core.model.feeder import Background, Feeder, Line, Phase
 from hushgrid_core.model.settings import MAX_HOUSEHOLDS, MAX_LINES
 
 POWER_FACTOR = Number("power_factor", "Of the load, lagging.", above=0, high=1)
+PHASE = Choice("phase", "Where it is connected. Default: abc, a third on each.", Phase)
 BUS = Name("bus", "Where it is connected.")
 
 
@@ -46,11 +47,14 @@ _LINE = Record(
     Number("x_ohm", "Reactance, in ohms at base_kv."),  # a series capacitor's is negative
     Profile("min_kw", "The lowest flow; negative to allow export. Default: no limit.", public=True),
     Profile("max_kw", "The highest flow away from the root. Default: no limit.", public=True),
+    Number("r0_ohm", "Zero-sequence resistance. Default: r_ohm.", low=0),
+    Number("x0_ohm", "Zero-sequence reactance. Default: x_ohm."),
+    Number("max_a", "The most current on any one phase. Default: no limit.", above=0),
     check=_check_line,
 )
 _LINES = Part("lines", "A line, a transformer or a switch.", _LINE, MAX_LINES)
 _NET = Profile("load", "Its estimated net kW.", field="load_kw", public=True, shared=True)
-_HOME = Record(Background, BUS, _NET, POWER_FACTOR)
+_HOME = Record(Background, BUS, _NET, POWER_FACTOR, PHASE)
 _BACKGROUND = Part("background", "A home without a gateway.", _HOME, MAX_HOUSEHOLDS, default=())
 
 
@@ -94,6 +98,7 @@ _FEEDER = Record(
         public=True,
         shared=True,
     ),
+    Key("ac", "Hold the limits in the AC power flow, as a scenario with phases does."),
     check=_check_feeder,
 )
 FEEDER = Part("feeder", "The network: a tree of lines.", _FEEDER)

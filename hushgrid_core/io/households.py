@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hushgrid_core.io.description import Name, Number, Part, Profile, Record
 from hushgrid_core.io.devices import DEVICES, FAR_ABOVE_RATING
-from hushgrid_core.io.feeder import BUS, POWER_FACTOR, Buses, find_bus
+from hushgrid_core.io.feeder import BUS, PHASE, POWER_FACTOR, Buses, find_bus
 from hushgrid_core.io.findings import shown
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.profiles import Quantity
@@ -41,6 +41,7 @@ _HOUSEHOLD = Record(
         shared=True,
     ),
     POWER_FACTOR,
+    PHASE,
     Part("tariff", "Prices per kWh. Export may not pay more than import costs.", _TARIFF),
     *DEVICES,
 )

@@ -35,7 +35,10 @@ class LocalProblem(Protocol):
 
 
 class Iterate(ABC):
-    """`value` is a net power or a limit's flow, and `price` what one more kW of it would cost."""
+    """`value` is a net power or a limit's flow, and `price` what one more kW of it would cost.
+
+    With reactive power, both have a second row for the kvar.
+    """
 
     value: Floats
     price: Floats
@@ -50,7 +53,7 @@ class Iterate(ABC):
 
     def moves(self) -> Floats:
         """Value or price × slot: how far each has lately gone, as a cost."""
-        return np.zeros((2, len(self.value)))
+        return np.zeros((2, self.value.shape[-1]))
 
     def restart(self, value: Floats, price: Floats) -> None:  # noqa: B027
         """Go on from here, whatever was last heard, if the method can."""

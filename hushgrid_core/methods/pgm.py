@@ -41,7 +41,7 @@ class Pgm(Algorithm):
                 [np.zeros((len(active),) * 2), weights],
             ]
         )
-        return coupling.with_kvar(matrix, active, moving)
+        return coupling.with_kvar(matrix, active, moving, range(moving))
 
     def controller(self, coupling: Coupling, stance: object) -> Controller:
         return _FixedSteps(coupling)
@@ -87,6 +87,6 @@ class _Ascent(Iterate):
 
     def hear(self, row: Floats) -> float:
         target = row + self.price / self._step
-        self.value = self._prox(target, np.full(len(row), self._step))
+        self.value = self._prox(target, np.full(row.shape[-1], self._step))
         self.price, excess = self._step * (target - self.value), row - self.value
-        return self._step * float(excess.dot(excess))
+        return self._step * float(np.vdot(excess, excess))

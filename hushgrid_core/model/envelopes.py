@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.arrays import Elements, Flags, Floats
 from hushgrid_core.model.schedule import Envelope
 
 UNRATED_KW = 25.0  # the margin of a home without a rating: a large domestic connection
@@ -37,11 +37,9 @@ class Split(NamedTuple):
     reserve_kw: float
     public: bool
 
-    def alphas(self, flow_kw: Floats, low_kw: Floats, high_kw: Floats) -> Floats:
+    def alphas(self, slack_kw: Floats, low_kw: Floats, high_kw: Floats) -> Floats:
         """Down or up × slot."""
-        alphas: Floats = (
-            np.array([flow_kw - low_kw, high_kw - flow_kw]) - self.reserve_kw
-        ) / self.margins_kw
+        alphas: Floats = (slack_kw - self.reserve_kw) / self.margins_kw
         if not self.public:
             return alphas
         limits_kw = np.abs(np.broadcast_arrays(low_kw, high_kw))
@@ -72,6 +70,11 @@ class Ladder:
         return np.concatenate(
             ((fine[..., None] >= RUNGS).ravel(), (blocks[..., None] >= _COARSE_RUNGS).ravel())
         )
+
+    def reversed(self, ladders: Elements) -> Elements:
+        """Down for up, for a home that weighs in the limit with a minus, as on another phase."""
+        parts = np.split(np.arange(self.digits), [2 * self.fine_slots * len(RUNGS)])
+        return ladders[:, np.concatenate([np.roll(part, len(part) // 2) for part in parts])]
 
     def alphas(self, reached: Flags) -> Floats:
         fine, far = np.split(reached, [2 * self.fine_slots * len(RUNGS)])

@@ -47,6 +47,11 @@ class Line:
     max_a: float = np.inf  # on any one phase
 
     @property
+    def zero_sequence(self) -> tuple[float, float]:
+        r0_ohm, x0_ohm = self.r0_ohm, self.x0_ohm
+        return self.r_ohm if r0_ohm is None else r0_ohm, self.x_ohm if x0_ohm is None else x0_ohm
+
+    @property
     def name(self) -> str:
         return f"line from {self.parent} to {self.bus}"
 

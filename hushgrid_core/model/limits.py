@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from hushgrid_core.model.feeder import Phase
+from hushgrid_core.model.feeder import Feeder, Phase
 
 
 class LimitKind(StrEnum):
@@ -27,5 +27,15 @@ class Limit:
 
     kind: LimitKind
     places: tuple[str, ...]
-    keeper: str
+    keeper: str = ""
     phase: Phase | None = None
+
+    def name(self, feeder: Feeder) -> str:
+        first, last = self.places[0], self.places[-1]
+        on_phase = f", phase {self.phase}" if self.phase else ""
+        if self.kind is LimitKind.METER:
+            return f"meter {first}"
+        if self.kind is LimitKind.VOLTAGE:
+            return f"voltage at bus {first}{on_phase}"
+        line = f"line from {feeder.lines[feeder.line_into[first]].parent} to {last}"
+        return f"current in the {line}{on_phase}" if self.kind is LimitKind.CURRENT else line

@@ -1,5 +1,6 @@
 """An agent's own part of a plan, as a Brief message gives it. plan.proto explains the fields."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -28,6 +29,9 @@ class Kept(NamedTuple):
     reach: float
     votes: bool
     split: Split | None
+    sweep_rows: int
+    kw_per_drop: float
+    ampacity_kva: float
 
 
 class Listed(NamedTuple):
@@ -50,6 +54,9 @@ class Assignment:
     rooms: tuple[Room, ...]  # by report
     background_prices: Floats  # report × slot
     ladder: Ladder
+    phases: tuple[int, ...]  # how many each report is on; 0 for a reactive one
+    kvar_rows: Mapping[str, int]  # by household: the report of its devices' reactive power
+    source_pu: float  # 0 unless this agent sweeps the AC power flow
     homes: tuple[Listed, ...]
     limits: tuple[Kept, ...]
     orders: Orders

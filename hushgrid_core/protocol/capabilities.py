@@ -9,6 +9,7 @@ from enum import StrEnum
 
 class Capability(StrEnum):
     TUNING = "tuning"  # takes the method's constants from `Rules.tuning`
+    PHASES = "phases"  # plans by phase, with reactive power, and sweeps the AC power flow
     ENVELOPES = "envelopes"
     BACKGROUND = "background"  # a cloud counts the operator's estimates
 

@@ -13,6 +13,7 @@ class Parts(NamedTuple):
     offers: bytes = b""
     checked: bytes = b""
     limits: bytes = b""
+    currents: bytes = b""
     figures: bytes = b""
     votes: bytes = b""
     counts: bytes = b""
@@ -24,6 +25,7 @@ class Parts(NamedTuple):
             shares.offers,
             shares.checked,
             shares.limits,
+            shares.currents,
             shares.figures,
             shares.votes,
             shares.counts,

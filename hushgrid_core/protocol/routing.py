@@ -3,8 +3,10 @@
 from functools import lru_cache
 
 from hushgrid_core.methods.registry import ALGORITHMS
+from hushgrid_core.model.balanced import BalancedCoupling
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.unbalanced import PhaseCoupling
 from hushgrid_core.privacy.keepers import place_keepers
 
 
@@ -16,7 +18,8 @@ def coupling_of(
     spared: frozenset[str] = frozenset(),
 ) -> Coupling:
     """The last is kept, for a second attempt and for the other parties of a run in one process."""
+    limits = place_keepers(case, absent, stand_ins, spared)
+    if case.by_phase:
+        return PhaseCoupling(case, limits, absent)
     scale_free = ALGORITHMS[case.solver.method].scale_free
-    return Coupling(
-        case, place_keepers(case, absent, stand_ins, spared), absent, scale_free=scale_free
-    )
+    return BalancedCoupling(case, limits, absent, scale_free=scale_free)

@@ -89,6 +89,7 @@ def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
             0 <= report.room < len(Room) and all(kw >= 0 for kw in report.connection_kw),
             "an invalid envelope",
         )
+    require(0 <= brief.source_pu < 10, "an invalid voltage")
     return Assignment(
         terms=terms,
         algorithm=algorithm_for(terms.solver, rules),
@@ -99,9 +100,15 @@ def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
         rooms=tuple(Room(report.room) for report in brief.reports),
         background_prices=np.array([r.background_price or [0.0] * slots for r in brief.reports]),
         ladder=Ladder(slots, min(brief.fine_slots, slots)),
+        phases=tuple(0 if r.reactive else 1 if len(r.phase) == 1 else 3 for r in brief.reports),
+        kvar_rows={
+            h: row for row, r in enumerate(brief.reports) if r.reactive for h in r.households
+        },
+        source_pu=brief.source_pu,
         homes=tuple(
             Listed(household, row, controlled, kw)
             for row, report in enumerate(brief.reports)
+            if not report.reactive
             for household, controlled, kw in zip(
                 report.households,
                 report.controllable,
@@ -118,10 +125,23 @@ def _kept(kept: wire.Brief.Kept, slots: int) -> Kept:
     check_bounds(kept.low_kw, kept.high_kw, slots)
     require(is_scale(kept.reach or 1) and kept.tolerance_kw >= 0, "an invalid limit")
     low_kw, high_kw = np.array(kept.low_kw), np.array(kept.high_kw)
+    require(is_scale(kept.kw_per_drop or 1, kept.ampacity_kva or 1), "an invalid limit")
+    rows = (2,) if kept.kw_per_drop else (1,) if kept.ampacity_kva else (0, 1, 12)
+    require(kept.sweep_rows in rows, "an invalid limit")
     sent, split = kept.split, None
     if kept.HasField("split"):
         require(is_scale(sent.margins_kw) and sent.reserve_kw >= 0, "an invalid split")
         split = Split(sent.ladder, sent.margins_kw, sent.reserve_kw, sent.public)
     return Kept(
-        kept.name, kept.meter, low_kw, high_kw, kept.tolerance_kw, kept.reach, kept.votes, split
+        kept.name,
+        kept.meter,
+        low_kw,
+        high_kw,
+        kept.tolerance_kw,
+        kept.reach,
+        kept.votes,
+        split,
+        kept.sweep_rows,
+        kept.kw_per_drop,
+        kept.ampacity_kva,
     )

@@ -112,7 +112,7 @@ class Rules(_message.Message):
     def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ...) -> None: ...
 
 class Open(_message.Message):
-    __slots__ = ("case", "rules", "absent", "orders", "envelopes")
+    __slots__ = ("case", "rules", "absent", "orders", "envelopes", "linear")
     class Envelopes(_message.Message):
         __slots__ = ("reserve_kw", "fine_slots", "without", "spare")
         RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
@@ -136,15 +136,17 @@ class Open(_message.Message):
     ABSENT_FIELD_NUMBER: _ClassVar[int]
     ORDERS_FIELD_NUMBER: _ClassVar[int]
     ENVELOPES_FIELD_NUMBER: _ClassVar[int]
+    LINEAR_FIELD_NUMBER: _ClassVar[int]
     case: _case_pb2.Case
     rules: Rules
     absent: _containers.ScalarMap[str, int]
     orders: _containers.RepeatedCompositeFieldContainer[Orders]
     envelopes: Open.Envelopes
-    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ..., envelopes: _Optional[_Union[Open.Envelopes, _Mapping]] = ...) -> None: ...
+    linear: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ..., envelopes: _Optional[_Union[Open.Envelopes, _Mapping]] = ..., linear: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Brief(_message.Message):
-    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling", "fine_slots")
+    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling", "fine_slots", "source_pu")
     class Room(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         NONE: _ClassVar[Brief.Room]
@@ -165,20 +167,24 @@ class Brief(_message.Message):
         public: bool
         def __init__(self, ladder: _Optional[int] = ..., margins_kw: _Optional[float] = ..., reserve_kw: _Optional[float] = ..., public: bool = ...) -> None: ...
     class Report(_message.Message):
-        __slots__ = ("households", "controllable", "connection_kw", "room", "background_price")
+        __slots__ = ("households", "controllable", "connection_kw", "room", "background_price", "phase", "reactive")
         HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
         CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
         CONNECTION_KW_FIELD_NUMBER: _ClassVar[int]
         ROOM_FIELD_NUMBER: _ClassVar[int]
         BACKGROUND_PRICE_FIELD_NUMBER: _ClassVar[int]
+        PHASE_FIELD_NUMBER: _ClassVar[int]
+        REACTIVE_FIELD_NUMBER: _ClassVar[int]
         households: _containers.RepeatedScalarFieldContainer[str]
         controllable: _containers.RepeatedScalarFieldContainer[bool]
         connection_kw: _containers.RepeatedScalarFieldContainer[float]
         room: Brief.Room
         background_price: _containers.RepeatedScalarFieldContainer[float]
-        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ..., connection_kw: _Optional[_Iterable[float]] = ..., room: _Optional[_Union[Brief.Room, str]] = ..., background_price: _Optional[_Iterable[float]] = ...) -> None: ...
+        phase: str
+        reactive: bool
+        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ..., connection_kw: _Optional[_Iterable[float]] = ..., room: _Optional[_Union[Brief.Room, str]] = ..., background_price: _Optional[_Iterable[float]] = ..., phase: _Optional[str] = ..., reactive: bool = ...) -> None: ...
     class Kept(_message.Message):
-        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach", "votes", "split")
+        __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach", "votes", "split", "sweep_rows", "kw_per_drop", "ampacity_kva")
         NAME_FIELD_NUMBER: _ClassVar[int]
         METER_FIELD_NUMBER: _ClassVar[int]
         LOW_KW_FIELD_NUMBER: _ClassVar[int]
@@ -187,6 +193,9 @@ class Brief(_message.Message):
         REACH_FIELD_NUMBER: _ClassVar[int]
         VOTES_FIELD_NUMBER: _ClassVar[int]
         SPLIT_FIELD_NUMBER: _ClassVar[int]
+        SWEEP_ROWS_FIELD_NUMBER: _ClassVar[int]
+        KW_PER_DROP_FIELD_NUMBER: _ClassVar[int]
+        AMPACITY_KVA_FIELD_NUMBER: _ClassVar[int]
         name: str
         meter: bool
         low_kw: _containers.RepeatedScalarFieldContainer[float]
@@ -195,7 +204,10 @@ class Brief(_message.Message):
         reach: float
         votes: bool
         split: Brief.Split
-        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ..., votes: bool = ..., split: _Optional[_Union[Brief.Split, _Mapping]] = ...) -> None: ...
+        sweep_rows: int
+        kw_per_drop: float
+        ampacity_kva: float
+        def __init__(self, name: _Optional[str] = ..., meter: bool = ..., low_kw: _Optional[_Iterable[float]] = ..., high_kw: _Optional[_Iterable[float]] = ..., tolerance_kw: _Optional[float] = ..., reach: _Optional[float] = ..., votes: bool = ..., split: _Optional[_Union[Brief.Split, _Mapping]] = ..., sweep_rows: _Optional[int] = ..., kw_per_drop: _Optional[float] = ..., ampacity_kva: _Optional[float] = ...) -> None: ...
     TERMS_FIELD_NUMBER: _ClassVar[int]
     RULES_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
@@ -206,6 +218,7 @@ class Brief(_message.Message):
     POINT_FIELD_NUMBER: _ClassVar[int]
     COUPLING_FIELD_NUMBER: _ClassVar[int]
     FINE_SLOTS_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_PU_FIELD_NUMBER: _ClassVar[int]
     terms: _case_pb2.Terms
     rules: Rules
     digest: bytes
@@ -216,7 +229,8 @@ class Brief(_message.Message):
     point: int
     coupling: float
     fine_slots: int
-    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ..., fine_slots: _Optional[int] = ...) -> None: ...
+    source_pu: float
+    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ..., fine_slots: _Optional[int] = ..., source_pu: _Optional[float] = ...) -> None: ...
 
 class Orders(_message.Message):
     __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active", "tight", "tight_stiffness")
@@ -239,7 +253,7 @@ class Orders(_message.Message):
     def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ...) -> None: ...
 
 class Shares(_message.Message):
-    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes")
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     OFFERS_FIELD_NUMBER: _ClassVar[int]
@@ -250,6 +264,7 @@ class Shares(_message.Message):
     TELL_DEVICES_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
     VOTES_FIELD_NUMBER: _ClassVar[int]
+    CURRENTS_FIELD_NUMBER: _ClassVar[int]
     round: int
     standing: bytes
     offers: bytes
@@ -260,7 +275,8 @@ class Shares(_message.Message):
     tell_devices: bool
     digest: bytes
     votes: bytes
-    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ...) -> None: ...
+    currents: bytes
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ...) -> None: ...
 
 class Answer(_message.Message):
     __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents")

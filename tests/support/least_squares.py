@@ -9,7 +9,7 @@ from hushgrid_core.model.settings import Aggregation
 
 
 class Converged:
-    """ActiveSet matrices with one column a report, as the paper writes them."""
+    """Dense matrices with one column a report, as the paper writes them."""
 
     def __init__(self, case, limits):
         self.case, self.limits = case, limits

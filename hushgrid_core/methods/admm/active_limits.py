@@ -32,9 +32,16 @@ class ActiveLimits:
 
     def after(self, before: Orders | None) -> tuple[int, ...]:
         """For the round after these orders. A limit joins after a check, and starts from it."""
-        if before is None or before.check:
-            return tuple(sorted(self._active))
-        return tuple(sorted(self._active.intersection(before.active)))
+        active = (
+            self._active
+            if before is None or before.check
+            else self._active.intersection(before.active)
+        )
+        bounds = self._coupling.bounds
+        firsts = [index for index in active if not bounds[index].second]
+        return tuple(
+            sorted([*firsts, *(index + 1 for index in firsts if bounds[index].ampacity_kva)])
+        )
 
     def are_complete(self, given: Orders) -> bool:
         return self._permanent.issubset(given.active)

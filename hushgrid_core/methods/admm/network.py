@@ -1,10 +1,11 @@
-"""The clouds' matrix, by elimination along the tree."""
+"""The clouds' matrix, by elimination: along the tree if the feeder is balanced."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats
+from hushgrid_core.model.balanced import BalancedCoupling
 from hushgrid_core.model.coupling import Bound, Coupling
 from hushgrid_core.model.tree import Tree
 
@@ -18,6 +19,34 @@ def network_step(
     price over ρ, and v − K·w for a limit. Costs are divided by ρ throughout, and S is
     `limit_rho`·ρ over the limit's reach.
     """
+    if isinstance(coupling, BalancedCoupling):
+        return _along_the_tree(coupling, active, rho, limit_rho)
+    return _dense(coupling, active, rho, limit_rho)
+
+
+def _dense(coupling: Coupling, active: Sequence[Bound], rho: float, limit_rho: float) -> Floats:
+    """Solves for the prices p, with w = u − give·p, by Gauss–Jordan elimination."""
+    moving, limits = coupling.moving_reports, len(active)
+    give, weights = coupling.households[:moving], coupling.weights_of(active)[:, :moving]
+    prices = np.pad(coupling.loss_prices[:moving], ((0, 0), (limits, 0)))
+    prices = coupling.with_kvar(prices, (), 0, range(moving)) / rho
+    gaps = coupling.with_kvar(np.hstack((-np.eye(limits), coupling.weights_of(active))), active, 0)
+    for bound, row, gap in zip(active, weights, gaps, strict=True):
+        prices += (limit_rho / bound.reach * row)[:, None] * gap
+    system = np.hstack((np.eye(moving) + prices[:, limits : limits + moving] * give, prices))
+    for row in range(moving):  # scaled by `give` it is positive definite, so needs no pivoting
+        pivot = system[row, row:] / system[row, row]
+        system[:, row:] -= system[:, row, None] * pivot
+        system[row, row:] = pivot
+    prices = system[:, moving:]
+    for row in range(moving):
+        gaps -= (weights[:, row] * give[row])[:, None] * prices[row]
+    return np.vstack((prices, -gaps))
+
+
+def _along_the_tree(
+    coupling: BalancedCoupling, active: Sequence[Bound], rho: float, limit_rho: float
+) -> Floats:
     tree, reports, moving = coupling.tree, len(coupling.reports), coupling.moving_reports
     voltages = [n for n, bound in enumerate(active) if bound.kvar_weights is not None]
 

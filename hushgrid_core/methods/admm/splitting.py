@@ -30,16 +30,17 @@ class DouglasRachford(Iterate):
         self._stretch = target - self.value
         self._rho: Floats = rho
         self.price, step = rho * self._stretch, self.value - before
-        self.stride = float((rho * step).dot(step))
+        self.stride = float(np.vdot(rho * step, step))
         self._past.append((self.value, self.price))
         return self.value - self._stretch
 
     def hear(self, row: Floats) -> float:
         overshoot = self._stretch + row  # of the value, past the network's wish: offer − row
         self._step = -self._relaxation * overshoot
-        return float((self._rho * overshoot).dot(overshoot))
+        return float(np.vdot(self._rho * overshoot, overshoot))
 
     def moves(self) -> Floats:
         value, price = self._past[0]
         rho = self._rho
-        return np.array((rho * np.square(self.value - value), np.square(self.price - price) / rho))
+        moves = np.array((rho * np.square(self.value - value), np.square(self.price - price) / rho))
+        return moves.sum(axis=1) if moves.ndim > 2 else moves

@@ -46,7 +46,7 @@ class Districts:
         sums = self._views.sums
         owner = sums.owner_of[agent]
         rows = self._views.rows(agent)
-        own = [self._district.get(sums.column[part.bus]) for part in sums.parts_of[owner]]
+        own = [self._district.get(sums.column_of(part)) for part in sums.parts_of[owner]]
         spans = [sums.support(row) for row in rows]
         districts = [self._district[span.start] if span else None for span in spans]
         # Without a loss price an agent is still sent a row for each report, for the multipliers.

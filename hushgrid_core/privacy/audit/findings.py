@@ -90,7 +90,7 @@ def audit(case: PublicCase, coalition: int = 1, limits: tuple[Limit, ...] | None
 def _groups(views: PartyViews) -> dict[str, Group]:
     sums = views.sums
     parts: list[Part] = [part for parts in sums.parts_at for part in parts]
-    columns = np.array([sums.column[part.bus] for part in parts], dtype=np.int64)
+    columns = np.array([sums.column_of(part) for part in parts], dtype=np.int64)
     places: dict[str, list[int]] = {}
     for place, part in enumerate(parts):
         places.setdefault(part.owner, []).append(place)

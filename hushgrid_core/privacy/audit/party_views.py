@@ -26,7 +26,8 @@ class PartyViews:
         """A meter's limit is left out: it holds nothing but the keeper's own household."""
         limits = (limit for limit in self.kept[agent] if limit.kind is not LimitKind.METER)
         prices = self.sums.prices(self.sums.owner_of[agent])
-        return [*prices, *(Row(limit.kind, limit.places[0]) for limit in limits)]
+        kept = (row for limit in limits for row in self.sums.rows(limit))
+        return [*prices, *(row for row in kept if row.term == 0 or row not in prices)]
 
     def view(self, agents: Sequence[str]) -> View:
         owners = [self.sums.owner_of[agent] for agent in agents]

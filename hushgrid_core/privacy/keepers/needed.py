@@ -3,34 +3,24 @@
 import math
 from collections.abc import Iterator
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
-from hushgrid_core.model.feeder import Feeder, Line
-from hushgrid_core.model.limits import LimitKind
+from hushgrid_core.model.feeder import Feeder, Line, Phase, phases_of
+from hushgrid_core.model.limits import Limit, LimitKind
+from hushgrid_core.model.phases import ampacity_kva
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Aggregation
-from hushgrid_core.privacy.keepers.sums import Row, Sums
+from hushgrid_core.privacy.keepers.sums import Sums
 
 # Files round r and x, so the buses along one cable lie only nearly on a straight line. A bus that
 # is dropped leaves the band by at most this share of the drop that reactive power causes there.
 _STRAIGHT = 1e-4
+_AC_HEADROOM = 2  # over the ratings in kW, for reactive power, losses and a low voltage
 
 
-class Needed(NamedTuple):
-    """A Limit that has no keeper yet."""
-
-    kind: LimitKind
-    places: tuple[str, ...]
-
-    @property
-    def row(self) -> Row:
-        return Row(self.kind, self.places[0])
-
-
-def needed_limits(case: PublicCase, sums: Sums) -> tuple[Needed, ...]:
-    """Lines, then voltages, then meters; each in the order of the case."""
+def needed_limits(case: PublicCase, sums: Sums) -> tuple[Limit, ...]:
+    """Lines, then voltages, then meters; each in the order of the case, with no keeper yet."""
     rated_kw = dict.fromkeys(sums.below, 0.0)
     for home in case.connections:
         rated_kw[home.bus] += home.connection_kw
@@ -38,6 +28,8 @@ def needed_limits(case: PublicCase, sums: Sums) -> tuple[Needed, ...]:
         rated_kw[other.bus] += float(np.abs(other.load_kw).max()) / other.power_factor
     for line in reversed(case.feeder.lines):
         rated_kw[line.parent] += rated_kw[line.bus]
+    if case.by_phase:
+        return (*_by_phase(case, sums, rated_kw), *_meters(case))
     return (
         *_lines(case.feeder, sums, rated_kw),
         *_voltages(case.feeder, sums, rated_kw),
@@ -45,17 +37,17 @@ def needed_limits(case: PublicCase, sums: Sums) -> tuple[Needed, ...]:
     )
 
 
-def _lines(feeder: Feeder, sums: Sums, rated_kw: dict[str, float]) -> Iterator[Needed]:
+def _lines(feeder: Feeder, sums: Sums, rated_kw: dict[str, float]) -> Iterator[Limit]:
     in_series: dict[range, list[str]] = {}
     for line in feeder.lines:
         low = max(line.min_kw) if isinstance(line.min_kw, tuple) else line.min_kw
         high = min(line.max_kw) if isinstance(line.max_kw, tuple) else line.max_kw
         if sums.below[line.bus] and (low > -rated_kw[line.bus] or high < rated_kw[line.bus]):
             in_series.setdefault(sums.below[line.bus], []).append(line.bus)
-    return (Needed(LimitKind.LINE, tuple(buses)) for buses in in_series.values())
+    return (Limit(LimitKind.LINE, tuple(buses)) for buses in in_series.values())
 
 
-def _voltages(feeder: Feeder, sums: Sums, rated_kw: dict[str, float]) -> Iterator[Needed]:
+def _voltages(feeder: Feeder, sums: Sums, rated_kw: dict[str, float]) -> Iterator[Limit]:
     if feeder.voltage_pu is None:
         return
     low, high = feeder.voltage_pu
@@ -86,7 +78,7 @@ def _voltages(feeder: Feeder, sums: Sums, rated_kw: dict[str, float]) -> Iterato
         corners.update(_corners(cable, path_x_ohm))
     for line in feeder.lines:
         if line.bus in corners and swing[line.bus] > room:
-            yield Needed(LimitKind.VOLTAGE, tuple(alike[line.bus]))
+            yield Limit(LimitKind.VOLTAGE, tuple(alike[line.bus]))
 
 
 def _corners(cable: list[Line], path_x_ohm: dict[str, float]) -> Iterator[str]:
@@ -117,8 +109,27 @@ def _corners(cable: list[Line], path_x_ohm: dict[str, float]) -> Iterator[str]:
                 chords += [(first, corner), (corner, last)]
 
 
-def _meters(case: PublicCase) -> Iterator[Needed]:
+def _by_phase(case: PublicCase, sums: Sums, rated_kw: dict[str, float]) -> Iterator[Limit]:
+    """Losses set each line's kW apart, and the band counts wherever a home is."""
+    feeder, in_series = case.feeder, dict[tuple[Phase, tuple[int, ...]], list[str]]()
+    points = list(sums.column)
+    for line in feeder.lines:
+        below, most_kva = sums.below[line.bus], _AC_HEADROOM * rated_kw[line.bus]
+        if below and (np.max(line.min_kw) > -most_kva or np.min(line.max_kw) < most_kva):
+            yield Limit(LimitKind.LINE, (line.bus,))
+        for phase in phases_of(None) if ampacity_kva(feeder, line) < most_kva else ():
+            if carried := tuple(column for column in below if phase in points[column].phase):
+                in_series.setdefault((phase, carried), []).append(line.bus)
+    for (phase, _), buses in in_series.items():
+        yield Limit(LimitKind.CURRENT, tuple(buses), phase=phase)
+    homes = dict.fromkeys((bus, each) for bus, phase in points for each in phases_of(phase))
+    for bus, phase in homes if feeder.voltage_pu else ():
+        if bus != feeder.root:
+            yield Limit(LimitKind.VOLTAGE, (bus,), phase=phase)
+
+
+def _meters(case: PublicCase) -> Iterator[Limit]:
     if case.aggregation is Aggregation.DER:
         for home in case.connections:
             if home.devices and (math.isfinite(home.connection_kw) or case.weights.bills > 0):
-                yield Needed(LimitKind.METER, (home.household,))
+                yield Limit(LimitKind.METER, (home.household,))

@@ -7,16 +7,19 @@ is counted in steps and never in seconds, so every machine comes to the same ans
 
 import heapq
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.limits import Limit, LimitKind
+from hushgrid_core.model.phases import Point
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.privacy.keepers.low_bits import unknowns_needed
-from hushgrid_core.privacy.keepers.needed import Needed, needed_limits
+from hushgrid_core.privacy.keepers.needed import needed_limits
 from hushgrid_core.privacy.keepers.sums import Sums, sums_of
 from hushgrid_core.privacy.keepers.view import View
 
@@ -50,7 +53,7 @@ def place_keepers(
 @lru_cache(maxsize=8)
 def _place(
     sums: Sums,
-    needed: tuple[Needed, ...],
+    needed: tuple[Limit, ...],
     absent: frozenset[str],
     spared: frozenset[str],
     usual: tuple[Limit, ...],
@@ -63,7 +66,7 @@ def _place(
     if not agents_of:
         return ()
 
-    before = {Needed(limit.kind, limit.places): limit.keeper for limit in usual}
+    before = {replace(limit, keeper=""): limit.keeper for limit in usual}
     placement = _Placement(sums, agents_of, spared)
     unkept = []
     for limit in needed:
@@ -76,7 +79,7 @@ def _place(
     placement.hand_out(unkept)
     placement.trade(faults_only=bool(usual))
 
-    keepers: dict[Needed, str] = {}
+    keepers: dict[Limit, str] = {}
     for owner, agents in agents_of.items():
         # A meter with devices behind it has its own limit to keep, and they speak every round.
         agents = [agent for agent in agents if agent not in spared] or agents
@@ -87,7 +90,7 @@ def _place(
     for limit in needed:
         if limit.kind is LimitKind.METER and limit.places[0] not in absent:
             keepers[limit] = limit.places[0]
-    return tuple(Limit(*limit, keepers[limit]) for limit in needed if limit in keepers)
+    return tuple(replace(limit, keeper=keepers[limit]) for limit in needed if limit in keepers)
 
 
 class _Harm(NamedTuple):
@@ -111,41 +114,46 @@ class _Placement:
         willing = [owner for owner, agents in agents_of.items() if not spared.issuperset(agents)]
         self.owners = willing or list(agents_of)
         self.quiet = {o: sums.with_devices.isdisjoint(agents) for o, agents in agents_of.items()}
-        self.settled: dict[str, tuple[Needed, ...]] = dict.fromkeys(agents_of, ())
-        self.loose: dict[str, tuple[Needed, ...]] = dict.fromkeys(agents_of, ())
+        self.settled: dict[str, tuple[Limit, ...]] = dict.fromkeys(agents_of, ())
+        self.loose: dict[str, tuple[Limit, ...]] = dict.fromkeys(agents_of, ())
         self._nearest = self._find_nearest()
-        self._views: dict[tuple[str, tuple[Needed, ...]], View] = {}
-        self._harms: dict[tuple[str, tuple[Needed, ...]], _Harm] = {}
+        self._views: dict[tuple[str, tuple[Limit, ...]], View] = {}
+        self._harms: dict[tuple[str, tuple[Limit, ...]], _Harm] = {}
         self._outsider = View.of(sums, ())
 
-    def settle(self, limit: Needed) -> bool:
+    def settle(self, limit: Limit) -> bool:
         """Gives the limit to its natural keeper, if it has one. False if one must be sought."""
         if limit.kind is LimitKind.METER:
             return True
         sums = self.sums
-        # With no resistance on its path, a voltage still shows the kvar below its bus.
-        sole = sums.sole_owner(sums.support(limit.row) or sums.below[limit.row.bus])
+        sole = sums.sole_owner(sums.weighed(sums.rows(limit)[0]))
         if sole is not None:
             if sole in self.settled:
                 self.settled[sole] += (limit,)
             return True
         if limit.kind is LimitKind.VOLTAGE:
-            here = [sums.parts_at[sums.column[bus]] for bus in limit.places if bus in sums.column]
+            phases = dict.fromkeys((limit.phase or Phase.ABC, Phase.ABC))
+            points = (Point(bus, phase) for bus in limit.places for phase in phases)
+            here = [sums.parts_at[sums.column[point]] for point in points if point in sums.column]
             owners = [part.owner for parts in here for part in parts if part.owner in self.owners]
             owners = owners or [o for bus in limit.places for o in self._nearest.get(bus, [])]
             for owner in sorted(owners, key=self._workload):
-                if sums.priced or not any(self._added_harm(owner, limit).faults):
+                if (sums.priced and not limit.phase) or not any(
+                    self._added_harm(owner, limit).faults
+                ):
                     self.settled[owner] += (limit,)
                     return True
         return False
 
-    def hand_out(self, limits: list[Needed]) -> None:
+    def hand_out(self, limits: list[Limit]) -> None:
         tries = min(len(self.owners), max(_FEWEST_TRIES, _TRIES // max(len(limits), 1)))
         # An owner that was passed over queues behind its equals, or it would be tried every time.
         queue = [(self._workload(owner), turn, owner) for turn, owner in enumerate(self.owners)]
         heapq.heapify(queue)
         turn = len(queue)
-        best_group = {limit: self._outsider.seeing(limit.row).group for limit in limits}
+        best_group = {
+            limit: self._outsider.seeing(*self.sums.rows(limit)).group for limit in limits
+        }
         for limit in sorted(limits, key=best_group.__getitem__):
             enough = _ALIKE * min(best_group[limit], _AMPLE_GROUP)
             tried: dict[str, tuple[tuple[int, int, int], float]] = {}
@@ -182,7 +190,7 @@ class _Placement:
                 if not any(harm.faults) and not hopeless:
                     return
 
-    def _trades(self, owner: str) -> Iterator[tuple[str, tuple[Needed, ...], tuple[Needed, ...]]]:
+    def _trades(self, owner: str) -> Iterator[tuple[str, tuple[Limit, ...], tuple[Limit, ...]]]:
         """Another owner, and what each would hold after a gift or a swap of one limit."""
         held = self.loose[owner]
         others = sorted((other for other in self.owners if other != owner), key=self._workload)
@@ -200,7 +208,7 @@ class _Placement:
         kept = len(self.settled[owner]) + len(self.loose[owner])
         return kept // 2, self.quiet[owner], kept
 
-    def _added_harm(self, owner: str, limit: Needed) -> _Harm:
+    def _added_harm(self, owner: str, limit: Limit) -> _Harm:
         held = self.loose[owner]
         before, after = self._harm(owner, held), self._harm(owner, (*held, limit))
         return _Harm(
@@ -210,11 +218,11 @@ class _Placement:
             np.inf if after.group >= _ALIKE * before.group else after.group,
         )
 
-    def _harm(self, owner: str, loose: tuple[Needed, ...]) -> _Harm:
+    def _harm(self, owner: str, loose: tuple[Limit, ...]) -> _Harm:
         kept = self.settled[owner] + loose
         if (owner, kept) not in self._harms:
             view = self._view(owner, kept)
-            rows = len(self.sums.parts_of[owner]) + len(kept)
+            rows = max(len(self.sums.parts_of[owner]) + len(kept), view.rank)
             needed = unknowns_needed(rows, max(view.rank, 1))
             self._harms[owner, kept] = _Harm(
                 exposed=int(np.count_nonzero(view.exposed() | view.estimated())),
@@ -224,14 +232,17 @@ class _Placement:
             )
         return self._harms[owner, kept]
 
-    def _view(self, owner: str, kept: tuple[Needed, ...]) -> View:
+    def _view(self, owner: str, kept: tuple[Limit, ...]) -> View:
         """Remembers the latest few, which bounds the memory that a large feeder takes."""
         view = self._views.pop((owner, kept), None)
         if view is None:
             if kept and (owner, kept[:-1]) in self._views:
-                view = self._views[owner, kept[:-1]].seeing(kept[-1].row)
+                view = self._views[owner, kept[:-1]].seeing(*self.sums.rows(kept[-1]))
             else:
-                rows = (*self.sums.prices(owner), *(limit.row for limit in kept))
+                rows = (
+                    *self.sums.prices(owner),
+                    *(row for limit in kept for row in self.sums.rows(limit)),
+                )
                 view = View.of(self.sums, [owner], rows)
         self._views[owner, kept] = view
         for stale in list(islice(self._views, max(len(self._views) - 64, 0))):
@@ -253,7 +264,7 @@ class _Placement:
         return nearest
 
 
-def _without(limits: tuple[Needed, ...], gone: Needed) -> tuple[Needed, ...]:
+def _without(limits: tuple[Limit, ...], gone: Limit) -> tuple[Limit, ...]:
     return tuple(limit for limit in limits if limit != gone)
 
 

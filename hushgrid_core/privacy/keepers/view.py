@@ -39,10 +39,10 @@ class View:
         households, parts = sums.household_counts.copy(), sums.part_counts.copy()
         for owner in dict.fromkeys(owners):
             for part in sums.parts_of[owner]:
-                households[sums.column[part.bus]] -= len(part.households)
-                parts[sums.column[part.bus]] -= 1
+                households[sums.column_of(part)] -= len(part.households)
+                parts[sums.column_of(part)] -= 1
         blind = cls(sums, households, parts, leverage=np.zeros(len(parts)))
-        return reduce(cls.seeing, dict.fromkeys(rows), blind)
+        return blind.seeing(*dict.fromkeys(rows))
 
     @property
     def rank(self) -> int:
@@ -67,8 +67,11 @@ class View:
         estimated: Flags = (explained >= share) & (self.unknown_parts == 1)
         return estimated
 
-    def seeing(self, row: Row) -> "View":
-        """This very view, if the row tells it nothing new."""
+    def seeing(self, *rows: Row) -> "View":
+        """This very view, if the rows tell it nothing new."""
+        return reduce(View._with, rows, self)
+
+    def _with(self, row: Row) -> "View":
         weights, residues = self.sums.weights(row)
         unknown = self.unknown_parts > 0
         residues = residues * unknown
