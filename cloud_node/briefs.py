@@ -57,12 +57,14 @@ def brief(
             if split := envelopes.splits.get(index):
                 kept.split.CopyFrom(Brief.Split(**split._asdict()))
     if isinstance(coupling, PhaseCoupling):
-        _add_phases(brief, coupling, member, sweeps=agent not in opening.linear)
+        _add_phases(brief, coupling, agent, sweeps=agent not in opening.linear)
     return brief
 
 
-def _add_phases(brief: Brief, coupling: PhaseCoupling, member: Member, *, sweeps: bool) -> None:
-    feeder = coupling.case.feeder
+def _add_phases(brief: Brief, coupling: PhaseCoupling, agent: str, *, sweeps: bool) -> None:
+    feeder, member = coupling.case.feeder, coupling.members[agent]
+    for drawn in coupling.background_of(agent).values() if sweeps else ():
+        brief.background.extend(drawn.ravel().tolist())
     brief.source_pu = feeder.source_pu * sweeps
     for row, report in zip(member.reports, brief.reports, strict=True):
         report.phase, report.reactive = coupling.reports[row].phase, coupling.reports[row].reactive

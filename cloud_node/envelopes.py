@@ -11,12 +11,11 @@ from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.envelopes import Ladder, Split, margin_kw
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.model.public import BACKGROUND
+from hushgrid_core.model.unbalanced import AC_ALLOWANCE
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
 from hushgrid_core.privacy.envelopes import is_split_publicly
 from hushgrid_core.privacy.keepers.sums import Sums
 from hushgrid_core.protocol.assignment import Room
-
-_AC_ALLOWANCE = 1.25  # in the AC power flow, a kW can move a limit this much more than its weight
 
 
 class EnvelopeSums:
@@ -40,7 +39,7 @@ class EnvelopeSums:
         )
         margins_kw, strays = self._by_report(taking.tolist())
         self._over: dict[str, list[bytes]] = {}  # by keeper: the sign of each report in each ladder
-        allowance = _AC_ALLOWANCE if coupling.case.by_phase else 1
+        allowance = AC_ALLOWANCE if coupling.case.by_phase else 1
         limited, closed = np.zeros((2, len(reports)), np.bool_)
         for index, bound in enumerate(coupling.bounds):
             limit, signs = bound.limit, (np.sign(bound.weights) * taking).astype(np.int8)

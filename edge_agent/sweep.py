@@ -17,14 +17,19 @@ class Sweep:
         phases = np.array(assignment.phases) * bool(self._source_pu)
         self._reports = np.repeat(np.arange(len(phases)), phases)  # of each terminal
         self._shares = 1 / phases[self._reports, None]
-        slots = assignment.terms.horizon.slots
-        self._voltages: Phasors = np.full((len(self._reports), slots), complex(self._source_pu))
-        self.rows = 2 * len(self._reports) + sum(kept.sweep_rows for kept in self._limits)
+        self._background = assignment.background[:, 0] + 1j * assignment.background[:, 1]
+        terminals, slots = (
+            len(self._reports) + len(self._background),
+            assignment.terms.horizon.slots,
+        )
+        self._voltages: Phasors = np.full((terminals, slots), complex(self._source_pu))
+        self.rows = 2 * terminals + sum(kept.sweep_rows for kept in self._limits)
         self.settled = True
 
     def offer(self, kva: Phasors) -> Floats:
         """From each report's kW + j·kvar: by how much each terminal's equivalent power is more."""
-        extra = kva[self._reports] * self._shares * (self._source_pu / self._voltages - 1)
+        drawn = np.vstack((kva[self._reports] * self._shares, self._background))
+        extra = drawn * (self._source_pu / self._voltages - 1)
         return np.stack((extra.real, extra.imag), axis=1).reshape(-1, kva.shape[1])
 
     def hear(self, rows: Floats, linear_kw: Floats) -> Floats:
@@ -32,10 +37,10 @@ class Sweep:
         if not self._source_pu:
             return linear_kw
         own, *kept = np.split(
-            rows, np.cumsum([2 * len(self._reports), *(k.sweep_rows for k in self._limits)])
+            rows, np.cumsum([2 * len(self._voltages), *(k.sweep_rows for k in self._limits)])
         )
         voltages = self._source_pu + _phasors(own)
-        self.settled = bool(np.abs(voltages - self._voltages).max() < _SETTLED_PU)
+        self.settled = bool(np.abs(voltages - self._voltages).max(initial=0) < _SETTLED_PU)
         self._voltages = np.where(np.abs(voltages) < _LEAST_PU, _LEAST_PU, voltages)
         return np.array(list(map(self._flow_kw, self._limits, kept, linear_kw)))
 

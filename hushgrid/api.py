@@ -19,7 +19,7 @@ from hushgrid_core.io.schedule_csv import envelopes_csv, schedule_csv
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`schedule` has each device's kW at `times`, by `HOUSEHOLD/DEVICE`.
+    """`schedule` has each device's kW at `times`, by `HOUSEHOLD/DEVICE`, and any kvar after them.
 
     `summary` is what summary.json holds, and `text` the few lines that the command prints.
     """

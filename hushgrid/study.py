@@ -101,8 +101,12 @@ def study(
         raise ServiceError(f"the plan failed: {finished.outcome.reason}")
     seconds = time.perf_counter() - started
 
-    powers = {name: kw for plan in finished.plans for name, kw in plan.power_kw.items()}
-    columns = (home.column(device) for home in scenario.households for device in home.devices)
+    powers = {
+        name: kw for plan in finished.plans for name, kw in {**plan.power_kw, **plan.kvar}.items()
+    }
+    devices = [(home, device) for home in scenario.households for device in home.devices]
+    columns = [home.column(device) for home, device in devices]
+    columns += (home.kvar_column(device) for home, device in devices if device.kva)
     planned = Assessment.of(scenario, {name: as_written(powers[name]) for name in columns})
     return Study(
         scenario,

@@ -188,8 +188,7 @@ class Coupling(ABC):
     def _band_in_kw(self, limit: Limit, ohm: float) -> tuple[str, Floats, Floats, float]:
         """The same of a voltage, whose weights are resistances divided by `ohm`."""
         feeder = self.case.feeder
-        assert feeder.voltage_pu is not None
-        (low_pu, high_pu), source = feeder.voltage_pu, feeder.source_pu * feeder.source_pu
+        (low_pu, high_pu), source = feeder.voltage_pu or (0, 2), feeder.source_pu * feeder.source_pu
         kw_per_drop = 1 / (2 * feeder.per_ohm * ohm)  # of the squared voltage
         return (
             limit.name(feeder),

@@ -43,6 +43,12 @@ def net_kw(home: Household, power_kw: Powers) -> Floats:
     return net
 
 
+def net_kvar(home: Household, power_kw: Powers) -> Floats:
+    """Drawn. A device with no column of kvar gives none."""
+    injected = (power_kw.get(home.kvar_column(device), 0.0) for device in home.devices)
+    return np.asarray(home.load_kvar - sum(injected, np.zeros(1)))
+
+
 def failsafe_net_kw(home: Household, horizon: Horizon) -> Floats:
     return net_kw(home, failsafe_kw(home, horizon))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hushgrid_core.arrays import Floats, Integers, Phasors
+from hushgrid_core.arrays import Flags, Floats, Integers, Phasors
 from hushgrid_core.model.feeder import Feeder, Line, Phase, kvar_per_kw, phases_of
 from hushgrid_core.model.tree import Tree
 
@@ -92,6 +92,7 @@ class PowerFlow(NamedTuple):
     amps: Floats
     flows_kw: Floats  # into its near end
     losses_kw: Floats
+    collapsed: Flags  # by slot
 
 
 def power_flow(
@@ -99,7 +100,7 @@ def power_flow(
 ) -> PowerFlow:
     """By backward and forward sweeps, for each home's bus, phase and kW + j·kvar.
 
-    The background is added. Slots with no solution are NaN.
+    The background is added. A slot with no solution has collapsed, and keeps its first sweep.
     """
     lines, source = feeder.lines, feeder.source_pu
     index: Mapping[str, int] = {**feeder.line_into, feeder.root: len(lines)}
@@ -120,7 +121,7 @@ def power_flow(
             for m in [mutual(x)]
         ]
     )
-    volts = np.full(powers.shape, complex(source))
+    volts, first = np.full(powers.shape, complex(source)), None
     with np.errstate(all="ignore"):
         for _ in range(_MOST_SWEEPS):
             flows, before = powers * source / volts, volts.copy()
@@ -129,13 +130,16 @@ def power_flow(
             drops = 3 * feeder.per_ohm / source * (ohms @ flows[:-1].conj())
             for line, parent in enumerate(parents):
                 volts[line] = volts[parent] - drops[line]
+            first = first or (volts.copy(), flows, drops)
             unsettled = ~(np.abs(volts - before).max(axis=(0, 1)) < _SETTLED_PU)
             if not unsettled.any():
                 break
-    volts[..., unsettled] = flows[..., unsettled] = np.nan
+    for found, linear in zip((volts, flows, drops), first or (), strict=True):
+        found[..., unsettled] = linear[..., unsettled]
     return PowerFlow(
         np.abs(volts[:-1]),
         np.abs(flows[:-1]) * math.sqrt(3) / (source * feeder.base_kv),
         (volts[parents] * flows[:-1]).real / source,
         (drops * flows[:-1]).real.sum(axis=1) / source,
+        unsettled,
     )

@@ -15,6 +15,7 @@ MAX_ROUNDS = 100_000
 # A limit counts as met within these.
 LINE_TOLERANCE_KW = 0.05
 VOLTAGE_TOLERANCE_PU = 1e-4
+CURRENT_TOLERANCE = 0.001  # of `max_a`
 DEVICE_TOLERANCE_KW = 0.002  # or kWh
 
 

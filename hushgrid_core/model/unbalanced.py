@@ -6,19 +6,21 @@ and each keeper shifts its limit by the difference, so the two converge together
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats
-from hushgrid_core.model.coupling import Bound, Coupling
+from hushgrid_core.model.coupling import MARGIN, Bound, Coupling
 from hushgrid_core.model.feeder import Phase, phases_of
 from hushgrid_core.model.limits import Limit, LimitKind
 from hushgrid_core.model.phases import Impedances, Point, ampacity_kva
+from hushgrid_core.model.settings import CURRENT_TOLERANCE
 
-_CURRENT_TOLERANCE = 5e-4  # of `max_a`: half of what is promised
 # For a keeper that cannot sweep: a box within the current's circle, and a narrower band.
 _BOX = 0.9, 0.4
 LINEAR_MARGIN_PU = 0.002
+AC_ALLOWANCE = 1.25  # in the AC power flow, a kW can move a limit this much more than its weight
 
 
 class PhaseCoupling(Coupling):
@@ -41,9 +43,26 @@ class PhaseCoupling(Coupling):
         return prices, tuple(bound for limit in limits for bound in self._bounds(limit))
 
     def terminals(self, agent: str) -> list[Point]:
-        """Where its homes draw their currents."""
+        """Where it works out a current: at its homes, and then for the background."""
         reports = (self.reports[row] for row in self.members[agent].reports)
-        return [Point(r.bus, p) for r in reports if not r.reactive for p in phases_of(r.phase)]
+        own = (Point(r.bus, p) for r in reports if not r.reactive for p in phases_of(r.phase))
+        return [*own, *self.background_of(agent)]
+
+    def background_of(self, agent: str) -> dict[Point, Floats]:
+        """The kW and kvar at the voltages that it keeps, since it learns those anyway."""
+        limits = (self.bounds[index].limit for index in self.members[agent].limits)
+        kept = (
+            Point(x.places[0], x.phase) for x in limits if x.phase and x.kind is LimitKind.VOLTAGE
+        )
+        return {point: self._background[point] for point in kept if point in self._background}
+
+    @cached_property
+    def _background(self) -> dict[Point, Floats]:
+        public, drawn = self.public_kw(()), dict[Point, Floats]()
+        for (bus, phase), row in self.background_rows.items():
+            for point in (Point(bus, each) for each in phases_of(phase)):
+                drawn[point] = drawn.get(point, 0.0) + public[:, row] / len(phase)
+        return drawn
 
     def sweep_rows(self, bound: Bound) -> int:
         """How many its keeper gets."""
@@ -58,7 +77,7 @@ class PhaseCoupling(Coupling):
         """For the agents that sweep, with the rows of each: its voltages, then its limits'.
 
         The columns are what each terminal's equivalent kW and kvar exceed its own by, then the
-        reports and their kvar. Other homes count as if they had the source's voltage.
+        reports and their kvar. Other agents' homes count as if they had the source's voltage.
         """
         terminals = [point for agent in agents for point in self.terminals(agent)]
         points, blocks, ranges, first = [*terminals, *self._points], list[Floats](), {}, 0
@@ -93,7 +112,7 @@ class PhaseCoupling(Coupling):
         kva = min(ampacity_kva(feeder, feeder.lines[feeder.line_into[bus]]) for bus in limit.places)
         both = [
             self._bound(
-                limit, (limit.name(feeder), -most, most, _CURRENT_TOLERANCE * kva), *columns
+                limit, (limit.name(feeder), -most, most, MARGIN * CURRENT_TOLERANCE * kva), *columns
             )
             for most, columns in zip(
                 kva * np.array(_BOX)[:, None],

@@ -56,6 +56,7 @@ class Assignment:
     ladder: Ladder
     phases: tuple[int, ...]  # how many each report is on; 0 for a reactive one
     kvar_rows: Mapping[str, int]  # by household: the report of its devices' reactive power
+    background: Floats  # whose currents it works out: place × kW or kvar × slot
     source_pu: float  # 0 unless this agent sweeps the AC power flow
     homes: tuple[Listed, ...]
     limits: tuple[Kept, ...]

@@ -90,6 +90,7 @@ def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
             "an invalid envelope",
         )
     require(0 <= brief.source_pu < 10, "an invalid voltage")
+    require(len(brief.background) % (2 * slots) == 0, "invalid background")
     return Assignment(
         terms=terms,
         algorithm=algorithm_for(terms.solver, rules),
@@ -104,6 +105,7 @@ def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:
         kvar_rows={
             h: row for row, r in enumerate(brief.reports) if r.reactive for h in r.households
         },
+        background=np.reshape(brief.background, (-1, 2, slots)),
         source_pu=brief.source_pu,
         homes=tuple(
             Listed(household, row, controlled, kw)

@@ -146,7 +146,7 @@ class Open(_message.Message):
     def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ..., envelopes: _Optional[_Union[Open.Envelopes, _Mapping]] = ..., linear: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Brief(_message.Message):
-    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling", "fine_slots", "source_pu")
+    __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling", "fine_slots", "source_pu", "background")
     class Room(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         NONE: _ClassVar[Brief.Room]
@@ -219,6 +219,7 @@ class Brief(_message.Message):
     COUPLING_FIELD_NUMBER: _ClassVar[int]
     FINE_SLOTS_FIELD_NUMBER: _ClassVar[int]
     SOURCE_PU_FIELD_NUMBER: _ClassVar[int]
+    BACKGROUND_FIELD_NUMBER: _ClassVar[int]
     terms: _case_pb2.Terms
     rules: Rules
     digest: bytes
@@ -230,7 +231,8 @@ class Brief(_message.Message):
     coupling: float
     fine_slots: int
     source_pu: float
-    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ..., fine_slots: _Optional[int] = ..., source_pu: _Optional[float] = ...) -> None: ...
+    background: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ..., fine_slots: _Optional[int] = ..., source_pu: _Optional[float] = ..., background: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Orders(_message.Message):
     __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active", "tight", "tight_stiffness")

@@ -36,7 +36,14 @@ def reasons(fleet, role):
 def test_no_message_names_a_sender_a_recipient_or_a_weight():
     """So there is no matrix and no routing to refuse: each cloud derives both."""
     fields = {body.name: body.message_type for body in PlanMessage.DESCRIPTOR.fields}
-    assert set(fields["open"].fields_by_name) == {"case", "rules", "absent", "orders", "envelopes"}
+    assert set(fields["open"].fields_by_name) == {
+        "case",
+        "rules",
+        "absent",
+        "orders",
+        "envelopes",
+        "linear",
+    }
     assert all(field.type != field.TYPE_STRING for field in fields["shares"].fields)
 
 

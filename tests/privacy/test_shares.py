@@ -1,5 +1,6 @@
 """What one cloud fewer than the threshold really receives is uniform, whatever the loads."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -21,7 +22,7 @@ LAVISH = with_homes(MODEST, lambda home: {"load_kw": np.array([3.5, 0.0, 3.5, 0.
 
 def received(scenario):
     """For each cloud, every word of every share, in the order of sending."""
-    fleet, words = RecordedFleet(scenario), {}
+    fleet, words = RecordedFleet(scenario, accepted=None), {}
     assert fleet.plan().rounds >= 10
     for _, recipient, message in fleet.sent("shares"):
         data = b"".join(getattr(message.shares, part) for part in PARTS)
@@ -65,7 +66,7 @@ def test_any_two_of_four_clouds_hold_uniform_words_for_any_loads():
 
 
 def test_every_part_of_the_message_is_among_those_words():
-    fleet = RecordedFleet(MODEST, study=True)
+    fleet = RecordedFleet(replace(MODEST, feeder=replace(MODEST.feeder, ac=True)), accepted=None)
     fleet.plan()
     for part in PARTS:
         assert any(getattr(sent.message.shares, part) for sent in fleet.sent("shares")), part
@@ -73,6 +74,12 @@ def test_every_part_of_the_message_is_among_those_words():
 
 def test_so_they_do_with_the_ladders_of_a_finished_plan():
     assert least_chance(received(paper(first=46))) > SURPRISE
+
+
+def test_so_they_do_with_the_currents_of_a_plan_by_phase():
+    assert (
+        least_chance(received(replace(MODEST, feeder=replace(MODEST.feeder, ac=True)))) > SURPRISE
+    )
 
 
 def test_so_they_do_in_the_papers_field():

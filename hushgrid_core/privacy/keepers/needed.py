@@ -8,7 +8,7 @@ import numpy as np
 
 from hushgrid_core.model.feeder import Feeder, Line, Phase, phases_of
 from hushgrid_core.model.limits import Limit, LimitKind
-from hushgrid_core.model.phases import ampacity_kva
+from hushgrid_core.model.phases import Point, ampacity_kva
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Aggregation
 from hushgrid_core.privacy.keepers.sums import Sums
@@ -122,8 +122,9 @@ def _by_phase(case: PublicCase, sums: Sums, rated_kw: dict[str, float]) -> Itera
                 in_series.setdefault((phase, carried), []).append(line.bus)
     for (phase, _), buses in in_series.items():
         yield Limit(LimitKind.CURRENT, tuple(buses), phase=phase)
-    homes = dict.fromkeys((bus, each) for bus, phase in points for each in phases_of(phase))
-    for bus, phase in homes if feeder.voltage_pu else ():
+    if not feeder.voltage_pu:  # the background's currents still take a keeper of its voltage
+        points = [Point(report.bus, report.phase) for report in case.background_reports]
+    for bus, phase in dict.fromkeys((bus, each) for bus, on in points for each in phases_of(on)):
         if bus != feeder.root:
             yield Limit(LimitKind.VOLTAGE, (bus,), phase=phase)
 

@@ -275,7 +275,7 @@ async def test_join_explains_another_version_or_a_wrong_clock(
     loop, monkeypatch, version, ahead_s, advice
 ):
     clock = str(int(time.time()) + ahead_s)
-    greeting = ((_greeting._VERSION_KEY, version), (_greeting._CLOCK_KEY, clock))
+    greeting = ((_greeting._PROTOCOL_KEY, version), (_greeting._CLOCK_KEY, clock))
     async with loop:
         await loop.start("coordinator")
         token = loop.invite("agents/b1")
