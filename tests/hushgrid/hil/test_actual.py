@@ -5,11 +5,14 @@ from datetime import timedelta
 
 import pytest
 
+from hushgrid.hil.fixture import hil  # noqa: F401
 from hushgrid.hil.trial import Script, Trial
 from hushgrid_core.errors import InputError
 from hushgrid_core.io.scenario import read_scenario
 from tests.support.commands import hushgrid
 from tests.support.services import save, street
+
+# ruff: noqa: F811 (a fixture is named again by each test that uses it)
 
 
 def table(head, *rows):
@@ -50,6 +53,17 @@ def test_a_spreadsheets_file_in_watts_and_local_time_reads_the_same(scenario):
 
 def test_a_limit_can_come_true_otherwise(scenario):
     assert truth(scenario, table("floor", "11:00,-7")).feeder.lines[0].min_kw == (-7,) * 4
+
+
+def test_the_background_is_estimated_in_the_plan_and_played_in_the_feeder(hil, scenario, tmp_path):
+    case = street(profiles="profiles.csv")
+    case["feeder"]["background"] = [{"bus": "b1", "load": "load"}, {"bus": "b1", "load": -2}]
+    (tmp_path / "actual.csv").write_text(table("load", "11:00,4"))
+    outcome = hil(save(tmp_path, case), actual=tmp_path / "actual.csv", minutes=2)
+    row, trace = outcome.scenario.feeder.line_into["b1"], outcome.trace
+    assert outcome.measured.flows_kw[row] - trace.measured_kw["h1"] == pytest.approx(2, abs=0.01)
+    assert outcome.planned.flows_kw[row] - trace.planned_kw["h1"] == pytest.approx(-1.5, abs=0.01)
+    assert outcome.planned.flows_kw[0].min() > -10.05
 
 
 def test_the_rows_need_only_cover_the_run(scenario):

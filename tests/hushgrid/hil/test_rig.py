@@ -48,8 +48,10 @@ def test_every_mistake_in_the_options_is_named_before_anything_starts(tmp_path):
     faults = ["agent:b99@11:30", "wind:b1@11:30", "b1", "agent:b1@15:00", "link:b1@25:70"]
     flags = [word for fault in faults for word in ("--fault", fault)]
     flags += ["--real", "h1/rof=127.0.0.1:1", "--real", "h1", "--period-seconds", 7]
+    flags += ["--makers", "SMA, sungrwo,deye", "--chargers", "mixed"]
     done = hushgrid("hil", save(tmp_path, street()), "--out", tmp_path / "out", *flags)
-    assert done.returncode == 2 and len(done.stderr.splitlines()) == 8, done.stderr
+    assert done.returncode == 2 and len(done.stderr.splitlines()) == 11, done.stderr
+    assert all(said in done.stderr for said in ("'sungrow'?", "can only be read", "has no car"))
     assert "did you mean 'h1/roof'" in done.stderr and not (tmp_path / "out").exists()
     assert hushgrid("hil", "--out", tmp_path, "--forecast-error", 20).returncode == 2
 
