@@ -155,12 +155,12 @@ class Comparison:
 def comparison_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """A summary in words: the headings, and then a row for each figure that it has."""
     cap = "not needed" if summary["cap_kw"] is None else f"{summary['cap_kw']:g} kW"
-    rows: list[tuple[str, ...]] = [("", "Measured", "No control", f"Best fixed cap ({cap})")]
+    rows: list[tuple[str, ...]] = [("", "With hushgrid", "No control", f"Best fixed cap ({cap})")]
     for label, key, scale, form in (
         ("Sun curtailed", "curtailed", 100, "{:z.1f} %"),
         ("Energy beyond line limits, before losses", "beyond_kwh", 1, "{:z,.2f} kWh"),
         ("Cost to all homes", "cost", 1, "{:z,.2f}"),
-        ("Worst home's extra cost, of its load's", "worst_extra_cost", 100, "{:z.1f} %"),
+        ("Worst home's extra cost, as a share of its load's", "worst_extra_cost", 100, "{:z.1f} %"),
     ):
         figures = [summary[run][key] for run in RUNS]
         if None not in figures:

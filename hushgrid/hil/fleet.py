@@ -40,6 +40,7 @@ _PATIENCE_S = 300.0
 # The first plan after a fault waits this out in full.
 _GATHER_WITH_FAULTS_S = 5.0
 _TRIES = 4
+_SMA_WRITES_PER_HOUR = 1500  # as the manual tells its owners, since each renewal is a long one
 
 
 class EmulatedFleet:
@@ -182,6 +183,8 @@ class EmulatedFleet:
         script, world = self._script, self._world
         config["control"] = {"period_seconds": script.period_s, "revert_seconds": script.revert_s}
         for entry in config["households"]:
+            if script.makers.get(entry["id"]) == "sma":
+                config["control"]["writes_per_hour"] = _SMA_WRITES_PER_HOUR
             driven = [*entry.get("pv", ()), *entry.get("batteries", ())]
             driven += entry.get("evs", ()) if script.chargers else ()
             for device in driven:

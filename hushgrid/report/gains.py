@@ -32,7 +32,7 @@ def gain_tiles(outcome: Outcome) -> Iterator[Tile]:
         yield Tile("Sun curtailed", ours, "%", detail)
     if measured["cost"] is not None:
         ours, theirs, alone = (words.number(run["cost"], 2) for run in (measured, capped, free))
-        detail = f"{theirs} with the cap, " * cap_needed + f"{alone} with no control"
+        detail = f"{theirs} with the best fixed cap" if cap_needed else f"{alone} with no control"
         yield Tile("Cost to all homes", ours, "", detail)
     free_kw = outcome.network.excess_kw(outcome.self_consuming.flows_kw).sum(axis=0)
     yield Tile(
@@ -49,7 +49,8 @@ def gains_section(outcome: Outcome, x: Axis) -> Section:
         "With no control, each battery stores its home's surplus and covers its load. The cap is "
         "the highest export limit, the same for all homes, that hindsight shows to be safe."
     )
-    table = Table("", headings, tuple(map(Row, rows)))
+    typeset = (Row(tuple(cell.replace("-", "−") for cell in row)) for row in rows)
+    table = Table("", headings, tuple(typeset))
     return Section("What control gained", text, charts=tuple(_charts(outcome, x)), tables=(table,))
 
 
@@ -75,7 +76,7 @@ def _charts(outcome: Outcome, x: Axis) -> Iterator[Chart]:
     runs = [
         ("No control", Pen.BASELINE, comparison.no_control),
         *[("Fixed cap", Pen.FIXED_CAP, comparison.fixed_cap)] * (comparison.cap_kw is not None),
-        ("Measured", Pen.PLAN, comparison.measured),
+        ("With hushgrid", Pen.PLAN, comparison.measured),
     ]
     sun_kw = np.sum(list(outcome.trace.sun_kw.values()), axis=0)
     if sun_kw.any():

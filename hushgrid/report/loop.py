@@ -47,7 +47,7 @@ def loop_page(outcome: Outcome) -> Page:
     missed = [check.what for check in judged if not check.passed]
     passed = "Every check is within its limit."
     if unjudged := len(checks) - len(judged):
-        passed += f" Forecasts were wrong, so {counted(unjudged, 'peak')} went unjudged."
+        passed += f" As forecasts were wrong, {counted(unjudged, 'peak')} went unjudged."
     return Page(
         kind="loop test · holds household data",
         title=scenario.name,
