@@ -12,6 +12,7 @@ from hushgrid_core.model.household import Car
 from hushgrid_core.service.clock import Clock
 
 _MOST_ON_ONE_PHASE_KW = 7.4
+_LEAST_ON_THREE_KW = 4.14
 
 
 class Garage:
@@ -19,9 +20,9 @@ class Garage:
 
     def __init__(self, car: Car, start: datetime, clock: Clock, port: int, version: str) -> None:
         visit = Visit(max(car.arrive, start), car.depart, car.need_kwh)
-        phases = 3 if car.charge_kw > _MOST_ON_ONE_PHASE_KW else 1
+        three = car.charge_kw > _MOST_ON_ONE_PHASE_KW or car.min_kw >= _LEAST_ON_THREE_KW
         self._password = secrets.token_urlsafe()
-        self.charger = Charger(clock, car.charge_kw, phases, [visit])
+        self.charger = Charger(clock, car.charge_kw, 3 if three else 1, [visit])
         self.station = Station(self.charger, port, f"charger{port}", self._password, version)
 
     def hookup(self, folder: Path) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def test_with_the_fallback_envelope_nothing_is_overloaded(hil, tmp_path, aggrega
     assert {plan["status"] for plan in outcome.trace.plans} == {"failed"}
     assert outcome.passed, str(outcome)
     assert not any(outcome.trace.faulted) and outcome.uncontrolled.flows_kw[0].max() < -17
-    assert np.sum([kw for kw in outcome.trace.min_kw.values()], axis=0).min() >= -10
+    assert np.sum(list(outcome.trace.min_kw.values()), axis=0).min() >= -10
     assert outcome.measured.flows_kw[0, -1] == pytest.approx(-10, abs=0.2)
 
 
