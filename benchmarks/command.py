@@ -20,6 +20,7 @@ GROUPS = {
     "cold": "rounds",
     "scaled": "rounds",
     "replan": "rounds",
+    "envelopes": "envelopes",
     "round-cpu": "exchange",
     "round-trip": "services",
     "paillier": "encryption",

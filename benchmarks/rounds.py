@@ -33,7 +33,7 @@ class _Plan(NamedTuple):
 
 
 def cold(cases: Cases) -> Iterator[Row]:
-    for name, scenario in (yield from _scenarios(cases, "Rounds from cold")):
+    for name, scenario in (yield from each_case(cases, "Rounds from cold")):
         plan = _Planner(scenario).plan(scenario)
         target = at_most(plan.rounds, MOST_ROUNDS[name])
         yield _judged(
@@ -42,7 +42,7 @@ def cold(cases: Cases) -> Iterator[Row]:
 
 
 def scaled(cases: Cases) -> Iterator[Row]:
-    for name, scenario in (yield from _scenarios(cases, "Rounds, scaled")):
+    for name, scenario in (yield from each_case(cases, "Rounds, scaled")):
         unscaled = _Planner(scenario).plan(scenario).rounds
         for how, variant, factor in (
             ("weights ×100", variants.reweighted(scenario, 100), 100),
@@ -63,7 +63,7 @@ def scaled(cases: Cases) -> Iterator[Row]:
 
 def replan(cases: Cases) -> Iterator[Row]:
     """Two replans in a row: errors that add up along the feeder, then errors that are rough."""
-    for name, scenario in (yield from _scenarios(cases, "Rounds to replan")):
+    for name, scenario in (yield from each_case(cases, "Rounds to replan")):
         planner = _Planner(scenario)
         plan = first = planner.plan(scenario)
         for how, move in _forecast_errors().items():
@@ -100,7 +100,7 @@ def _forecast_errors() -> dict[str, variants.Change]:
     }
 
 
-def _scenarios(cases: Cases, what: str) -> Generator[Row, None, list[tuple[str, Scenario]]]:
+def each_case(cases: Cases, what: str) -> Generator[Row, None, list[tuple[str, Scenario]]]:
     """Yields a row for each case that is lacking, and returns the others."""
     found = []
     for name in filter(cases.wants, MOST_ROUNDS):

@@ -8,6 +8,7 @@ from datetime import UTC
 import pytest
 
 from edge_agent.storage import load_plan
+from hushgrid_core.version import VERSION
 from tests.support.deployment import wait_until
 from tests.support.mixed_fleet import MixedRig, assessed, output
 from tests.support.services import home, save, street
@@ -20,6 +21,7 @@ MIXES = {
     "old coordinator": ("coordinator",),
     "old clouds": ("clouds",),
     "old gateways": ("agents",),
+    "some old gateways": HALF[2:],
     "new coordinator": ("clouds", "agents"),
     "new clouds": ("coordinator", "agents"),
     "new gateways": ("coordinator", "clouds"),
@@ -49,6 +51,24 @@ def plans_twice(rig, objective):
         summary = rig.plan_as_well_as(objective)
         assert summary["absent_clouds"] == summary["faulty_clouds"] == summary["unconfirmed"] == []
         assert summary["complaints"] == {}
+    old = [party for party in rig.parties if rig.runs_other(party)]
+    if "coordinator" not in old:
+        versions = rig.status()["versions"]
+        named = [
+            f"{role}/{name}"
+            for role in ("clouds", "agents")
+            for name, version in versions[role].items()
+            if version != VERSION
+        ]
+        assert sorted(named) == sorted(old)
+    enveloped = all(party.startswith("agents") for party in old)
+    assert summary.get("envelopes", False) == enveloped
+    if enveloped:
+        assert sorted(f"agents/{name}" for name in summary["no_envelope"]) == sorted(old)
+    for agent in set(rig.agents) - set(old):
+        plan = load_plan(rig.folder / agent, UTC)
+        wide = any((high > low).any() for low, high in plan.envelopes.values())
+        assert wide == (enveloped and bool(plan.power_kw)), agent
     assert [party for party in rig.parties if "Traceback" in rig.log(party)] == []
     rig.stop()
 
