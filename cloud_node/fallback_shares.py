@@ -4,7 +4,7 @@ Without them, two plans with and without an agent would differ by exactly its re
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Protocol
 
@@ -18,7 +18,7 @@ from hushgrid_core.model.settings import Points, Sharing
 from hushgrid_core.mpc.field import unpack
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.units import DAY_MINUTES, DAY_S
-from hushgrid_core.wire.plan_pb2 import Here
+from hushgrid_core.wire.plan_pb2 import Here, Open
 from hushgrid_core.wire.stored_pb2 import Holding
 from hushgrid_core.wire.stored_pb2 import Holdings as Stored
 
@@ -39,6 +39,7 @@ class Holdings:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
         self._held: dict[str, list[Holding]] = {}
+        self._closed = int(memory.load("closed") or 0)
         for holding in Stored.FromString(memory.load("holdings") or b"").holdings:
             self._held.setdefault(holding.agent, []).append(holding)
 
@@ -50,6 +51,7 @@ class Holdings:
                 attempts=[holding.attempt for holding, _ in held],
                 partial=[holding.attempt for holding, slots in held if slots.min() < 0],
                 confirmed=any(holding.confirmed for holding, _ in held),
+                tags=[holding.tag for holding, _ in held],
             )
             for agent, held in usable.items()
             if held
@@ -79,7 +81,12 @@ class Holdings:
         raise ProtocolError(f"agent {agent} is left out without the failsafe shares held for it")
 
     def keep(
-        self, attempt: int, case: PublicCase, point: int, shares: Mapping[str, tuple[int, bytes]]
+        self,
+        attempt: int,
+        case: PublicCase,
+        point: int,
+        shares: Mapping[str, tuple[int, bytes]],
+        tags: Mapping[str, bytes],
     ) -> None:
         """`shares` gives each agent's number of reports, and what it sent."""
         horizon, sharing = case.horizon, case.sharing
@@ -102,6 +109,7 @@ class Holdings:
                     slots=horizon.slots,
                     reports=reports,
                     shares=data,
+                    tag=tags.get(agent),
                 )
             )
         self._held = {
@@ -117,6 +125,20 @@ class Holdings:
         for held in self._held.values():
             held[-1].confirmed |= held[-1].attempt == attempt
         self._save()
+
+    def close(self, attempt: int) -> None:
+        """The coordinator is about to see a head flow with this attempt's agents in it."""
+        self._closed = attempt
+        self._memory.save({"closed": str(attempt).encode()})
+
+    def drop(self, spoiled: Iterable[Open.Spoiled]) -> None:
+        """Only those since the last head flow, or a coordinator could take any agent out of it."""
+        gone = {(each.agent, each.attempt) for each in spoiled if each.attempt > self._closed}
+        if gone:
+            for agent, held in self._held.items():
+                held[:] = [h for h in held if not h.tag or (agent, h.attempt) not in gone]
+            self._held = {agent: held for agent, held in self._held.items() if held}
+            self._save()
 
     def _usable(
         self, agent: str, horizon: Horizon, scheme: bytes

@@ -92,10 +92,12 @@ class CloudNode:
             require(self.name in points, "a plan with no seat for this cloud")
             stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
             spared = frozenset(opening.envelopes.without if opening.envelopes.spare else ())
+            spared = spared.union(opening.spared)
             self.policy.admit(case, absent, stand_ins, spared)
             coupling = coupling_of(case, absent, stand_ins, spared)
             require(opening.rules.cost_unit == coupling.cost_unit, "a cost unit of its own making")
             envelopes = _envelope_sums(opening, coupling, stand_ins)
+            self._holdings.drop(opening.spoiled)
             rounds = Rounds(
                 attempt, opening, coupling, points[self.name], self._holdings, envelopes
             )

@@ -10,6 +10,7 @@ from cloud_node import briefs, maps
 from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings
 from cloud_node.products import Cut, Product, Products
+from cloud_node.tagging import Tagging
 from hushgrid_core.arrays import Elements
 from hushgrid_core.errors import require
 from hushgrid_core.methods import orders as decoded
@@ -52,6 +53,10 @@ class Rounds:
         self._present = {n: m for n, m in coupling.members.items() if n not in coupling.absent}
         roster = repr(sorted(opening.absent.items())).encode()
         roster += opening.envelopes.SerializeToString() + "\0".join(opening.linear).encode()
+        # Tags under different seeds would not hide what they are of, so all must have the same.
+        roster += Open(tag_seed=opening.tag_seed, spared=opening.spared).SerializeToString()
+        self._tagging = Tagging(opening.tag_seed, self._present, case.sharing.prime)
+        self._ladders: dict[str, tuple[bytes, bytes]] = {}
         self._digest = hashlib.sha256(opening.case.SerializeToString() + roster).digest()
 
         self._orders: dict[int, Orders] = {}
@@ -114,7 +119,7 @@ class Rounds:
             require(self._fits(agent, sent), "shares of the wrong shape for this round")
         else:  # this cloud is behind, and does not know that round's shape yet
             most = (10 * len(member.reports) + 3 * len(member.limits)) * self._slots
-            most += figure_words(self._encoding.prime) + self._vote_words
+            most += figure_words(self._encoding.prime) + self._vote_words + 1
             require(len(data) <= WORD_BYTES * most, "too many shares")
         unpack(data, self._encoding.prime)
         inbox[agent], self._inbox[round] = sent, inbox
@@ -129,11 +134,14 @@ class Rounds:
     def take_ladders(self, keeper: str, ladders: Ladders) -> list[Send]:
         require(self._envelopes, "ladders in a plan without envelopes")
         assert self._envelopes is not None
+        self._tagging.check(ladders.mask)
+        sums = self._envelopes.take(keeper, ladders.shares)
+        self._ladders[keeper] = ladders.shares, ladders.mask
+        replies = {self._peers[agent]: Ladders(shares=data) for agent, data in sums.items()}
+        if sums and (tags := self._tagging.tags(sorted(self._ladders), self._ladders)):
+            replies = {COORDINATOR: Ladders(tags=tags), **replies}
         return [
-            Send(
-                self._peers[agent], PlanMessage(attempt=self.attempt, ladders=Ladders(shares=data))
-            )
-            for agent, data in self._envelopes.take(keeper, ladders.shares).items()
+            Send(to, PlanMessage(attempt=self.attempt, ladders=own)) for to, own in replies.items()
         ]
 
     def take_orders(self, orders: Orders) -> list[Send]:
@@ -147,6 +155,7 @@ class Rounds:
         """Finish the rounds that others have seen, then give the coordinator one head flow."""
         require(self._last_round is None, "a second close")
         self._last_round = checked_round + 1
+        self._holdings.close(self.attempt)
         return self._advance()
 
     def _take_orders(self, orders: Orders) -> None:
@@ -170,6 +179,7 @@ class Rounds:
             WORD_BYTES * self._figure_words,
             WORD_BYTES * self._vote_words * bool(member.limits) * self._after_check,
             WORD_BYTES * 2 * len(member.limits) * self._after_check,
+            WORD_BYTES * bool(sent.mask),
         )
 
     def _advance(self) -> list[Send]:
@@ -190,8 +200,9 @@ class Rounds:
     def _answer(self, inbox: dict[str, Parts]) -> list[Send]:
         orders = self._orders.pop(self.round)
         parts = Parts.joined(inbox[agent] for agent in self._speakers)
+        tags = self._tagging.tags(self._speakers, inbox)
         if self.round == 1 or self._random:
-            self._take_standing(inbox)
+            self._take_standing(inbox, tags)
         elif self.round == 2:
             self._holdings.confirm(self.attempt)
         self._update_map(orders_from_wire(orders))
@@ -203,7 +214,7 @@ class Rounds:
                 self._sweep(self._rows(parts.currents + parts.checked)), self._sweep.exponents
             )
         meters = self._meters(parts.checked) if orders.check and self._telling else {}
-        sums = self._sums(parts)  # at this round's point, before the next is drawn
+        sums = self._sums(parts, tags)  # at this round's point, before the next is drawn
         return [sums, *self._send_home(Products(steps, checks, sweep, meters))]
 
     def _send_home(self, products: Products) -> list[Send]:
@@ -263,14 +274,14 @@ class Rounds:
             cuts.append(sweep.cut(self._sweep_rows[agent]))
         return cuts
 
-    def _take_standing(self, inbox: dict[str, Parts]) -> None:
+    def _take_standing(self, inbox: dict[str, Parts], tags: bytes) -> None:
         case, held = self._coupling.case, {}
         for agent, member in self._present.items():
             rows, data = member.reports, inbox[agent].standing
             shares = self._rows(data).reshape(-1, len(rows), self._slots)
             self._standing[: len(shares), rows.start : rows.stop] = shares
             held[agent] = len(rows), data
-        self._holdings.keep(self.attempt, case, self._point, held)
+        self._holdings.keep(self.attempt, case, self._point, held, self._tagging.by_agent(tags))
         for share_map in filter(None, (self._check, self._sweep)):
             share_map.hold(self._standing_rows())
 
@@ -317,7 +328,7 @@ class Rounds:
             if row < coupling.moving_reports
         }
 
-    def _sums(self, parts: Parts) -> Send:
+    def _sums(self, parts: Parts, tags: bytes) -> Send:
         prime, shares = self._encoding.prime, b""
         for data, words in (
             (parts.figures, self._figure_words),
@@ -325,7 +336,9 @@ class Rounds:
         ):
             shares += pack(total(unpack(data, prime).reshape(-1, words), prime)) if words else b""
         shares += parts.counts
-        sums = Sums(round=self.round, shares=shares, digest=self._map.digest, point=self._point)
+        sums = Sums(
+            round=self.round, shares=shares, digest=self._map.digest, point=self._point, tags=tags
+        )
         return Send(COORDINATOR, PlanMessage(attempt=self.attempt, sums=sums))
 
     def _rows(self, data: bytes) -> Elements:

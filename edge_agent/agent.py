@@ -10,6 +10,7 @@ import numpy as np
 
 from edge_agent.envelopes import EnvelopeExchange
 from edge_agent.exchange import Exchange
+from edge_agent.plausibility import check_plausible
 from edge_agent.subproblem import Checked, Subproblem
 from edge_agent.warm_start import SPREAD, Offsets, State
 from hushgrid_core.errors import InputError, ProtocolError, ServiceError, require
@@ -50,6 +51,7 @@ class Agent:
     """Shares go to `clouds` alone, and only in plans with at least this `threshold`.
 
     `seed` fixes the private random start, for studies; `spread` 0 switches it off, for tests.
+    A `study` shares any figures, where a gateway sits out with those that cannot be right.
     `tell_devices` lets a `der` household's devices learn the plan for its meter, to hold it.
     `on_trouble` hears why the agent gave up an attempt, in words that may be private.
     `on_left_out` hears the Unix time from which the others' plan counts on this site's failsafe.
@@ -64,6 +66,7 @@ class Agent:
         *,
         seed: int | None = None,
         spread: float = SPREAD,
+        study: bool = False,
         tell_devices: bool = False,
         on_trouble: Callable[[str], None] = lambda _: None,
         on_left_out: Callable[[float], None] = lambda _: None,
@@ -72,7 +75,7 @@ class Agent:
         self.trust(clouds, threshold)
         self._offsets = Offsets(secrets.randbits(256) if seed is None else seed, spread)
         self._tell_devices, self._on_trouble = tell_devices, on_trouble
-        self._on_left_out = on_left_out
+        self._on_left_out, self._study = on_left_out, study
         self._linked: set[str] = set()
         self._attempt = self._in_force = 0  # the latest called, and the latest known committed
         self._briefs: dict[str, tuple[bytes, int]] | None = None  # until the attempt has begun
@@ -161,7 +164,7 @@ class Agent:
         points = check_rules(brief.rules, terms.sharing, self._threshold)
         require(points.keys() <= self._clouds, "a cloud that is not in this agent's config")
         assignment = assignment_from_wire(brief, terms)
-        envelopes = EnvelopeExchange(assignment, points, cautious=brief.rules.cautious)
+        envelopes = EnvelopeExchange(assignment, points, brief.rules)
         if terms.sharing.points is Points.RANDOM:
             points = {cloud: announced[cloud] for cloud in points}
             shamir.check_points(points.values(), terms.sharing.prime)
@@ -170,6 +173,9 @@ class Agent:
         except ServiceError as error:
             self._on_trouble(str(error))
             raise ServiceError("its devices cannot be read; its own log says why") from None
+        if not self._study:
+            listed_kw = {home.household: home.connection_kw for home in assignment.homes}
+            check_plausible(homes, terms.horizon, listed_kw)
         subproblem = Subproblem(assignment, homes, self._offsets, self._last)
         return Exchange(
             self._attempt, brief, terms, points, subproblem, envelopes, self._tell_devices
@@ -243,11 +249,8 @@ class Agent:
         self.deadline = now + patience_s
         return [
             *(
-                Send(
-                    Peer(Role.CLOUD, cloud),
-                    PlanMessage(attempt=attempt, ladders=Ladders(shares=data)),
-                )
-                for cloud, data in ladders.items()
+                Send(Peer(Role.CLOUD, cloud), PlanMessage(attempt=attempt, ladders=own))
+                for cloud, own in ladders.items()
             ),
             *self._ready_if_checked(),
         ]

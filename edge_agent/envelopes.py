@@ -14,16 +14,16 @@ from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import WORD_BYTES, pack, random_elements
 from hushgrid_core.mpc.quorum import Quorum
 from hushgrid_core.protocol.assignment import Assignment, Room
+from hushgrid_core.wire.plan_pb2 import Ladders, Rules
 
 
 class EnvelopeExchange:
     """The least α is found as in Prio's unary minimum: a sum is 0 only where every term is."""
 
-    def __init__(
-        self, assignment: Assignment, points: Mapping[str, int], *, cautious: bool
-    ) -> None:
+    def __init__(self, assignment: Assignment, points: Mapping[str, int], rules: Rules) -> None:
         self._assignment, self._points, sharing = assignment, points, assignment.terms.sharing
-        self.quorum = Quorum(points, sharing.threshold, sharing.prime, wait_for_all=cautious)
+        self.quorum = Quorum(points, sharing.threshold, sharing.prime, wait_for_all=rules.cautious)
+        self._tagged = rules.tagged
         rooms, slots = assignment.rooms, assignment.ladder.slots
         self._awaited = [row for row, room in enumerate(rooms) if room is Room.LADDER]
         free = np.full((2, slots), RUNGS[-1])
@@ -33,7 +33,7 @@ class EnvelopeExchange:
     def is_waiting(self) -> bool:
         return bool(self._awaited) and not self.quorum.opened
 
-    def share(self, slacks_kw: Sequence[Floats]) -> dict[str, bytes]:
+    def share(self, slacks_kw: Sequence[Floats]) -> dict[str, Ladders]:
         """By cloud, from the planned slack of each limit that this agent keeps."""
         sharing, least = self._assignment.terms.sharing, dict[int, Floats]()
         for kept, slack_kw in zip(self._assignment.limits, slacks_kw, strict=True):
@@ -43,11 +43,13 @@ class EnvelopeExchange:
         if not least:
             return {}
         reached = np.concatenate([self._assignment.ladder.reached(least[n]) for n in sorted(least)])
-        digits = random_elements(len(reached), sharing.prime) * ~reached
-        shares = shamir.split(
-            digits, tuple(self._points.values()), sharing.threshold, sharing.prime
-        )
-        return dict(zip(self._points, map(pack, shares), strict=True))
+        words = random_elements(len(reached) + self._tagged, sharing.prime)
+        words[: len(reached)] *= ~reached
+        shares = shamir.split(words, tuple(self._points.values()), sharing.threshold, sharing.prime)
+        return {
+            cloud: Ladders(shares=pack(row[: len(reached)]), mask=pack(row[len(reached) :]))
+            for cloud, row in zip(self._points, shares, strict=True)
+        }
 
     def take(self, cloud: str, data: bytes) -> None:
         """Raises WrongShares if they contradict others."""

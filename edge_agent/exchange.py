@@ -13,7 +13,7 @@ from hushgrid_core.methods.orders import Orders
 from hushgrid_core.model.public import Terms
 from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
-from hushgrid_core.mpc.field import WORD_BYTES, pack
+from hushgrid_core.mpc.field import WORD_BYTES, pack, random_elements
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import Quorum
 from hushgrid_core.protocol.parts import Parts
@@ -23,6 +23,7 @@ from hushgrid_core.protocol.votes import encode_votes
 from hushgrid_core.wire.plan_pb2 import Answer, Brief, PlanMessage
 
 _NO_WORDS = np.empty(0, np.uint64)
+_MASKS_DRAWN = 64  # at a time, which is far quicker than one by one
 _CHECKS_KEPT = 3  # the plan is the latest check that the coordinator has heard of
 
 
@@ -47,6 +48,7 @@ class Exchange:
         self._encoding = Encoding.of(terms.sharing)
         self._random = terms.sharing.points is Points.RANDOM
         self._points, self._next_points = dict(points), dict[str, int]()
+        self._masks = _NO_WORDS
         self._clouds = [Peer(Role.CLOUD, cloud) for cloud in points]
         self.quorum = Quorum(
             points,
@@ -127,10 +129,17 @@ class Exchange:
             figures,
             encode_votes(checked.votes, prime) if checked and verdicts else _NO_WORDS,
             np.array(counts, np.uint64),
+            self._mask(),
         )
         secrets = np.concatenate((self._encoding.encode(np.concatenate(powers)), *words))
         shares = shamir.split(secrets, tuple(self._points.values()), self._threshold, prime)
         return self._messages(orders.round, pack(shares), map(len, (*powers, *words)))
+
+    def _mask(self) -> Elements:
+        if self._brief.rules.tagged and not len(self._masks):
+            self._masks = random_elements(_MASKS_DRAWN, self._encoding.prime)
+        mask, self._masks = self._masks[:1], self._masks[1:]
+        return mask
 
     def _messages(self, round: int, data: bytes, part_words: Iterable[int]) -> list[Send]:
         """`data` has one cloud's parts after another's."""

@@ -15,22 +15,28 @@ from hushgrid_core.methods.base import Algorithm
 from hushgrid_core.methods.orders import Orders
 from hushgrid_core.methods.residuals import Check, Residuals
 from hushgrid_core.model.coupling import Coupling
+from hushgrid_core.model.envelopes import margin_kw
 
 _CAP = 30  # on multipliers: times a typical household's highest marginal cost
 
 
 class IterationControl:
-    """`stance` is the last plan's for a warm start, and else None."""
+    """`stance` is the last plan's for a warm start, and else None. A `study` trusts figures."""
 
-    def __init__(self, coupling: Coupling, algorithm: Algorithm, stance: object) -> None:
+    def __init__(
+        self, coupling: Coupling, algorithm: Algorithm, stance: object, *, study: bool = False
+    ) -> None:
         self._coupling, self.unit = coupling, coupling.cost_unit
         self.controller = algorithm.controller(coupling, stance)
         self.steps: list[Step] = []
         self.short = 0
+        self.broken: list[int] = []  # the limits, at the last check
+        self.false_objective = False
+        self._study, self._most_objective = study, math.inf
         # Agents add their own parts to the losses that the background has by itself.
         self.objective = float((coupling.public_kw(())[0] * coupling.background_prices).sum()) / 2
         self._max_rounds = max(2, algorithm.solver.max_rounds or algorithm.default_rounds)
-        self._cap, self._broken = 0.0, 0
+        self._cap = 0.0
         self._given: dict[int, Orders] = {}
 
     def orders(self, round: int) -> Orders:
@@ -51,7 +57,13 @@ class IterationControl:
             self.short = int(figures.short)
             self._take_scale(figures)
         if given.check:
-            status = self._take_check(Check(given, before, figures, self.objective, votes, counts))
+            self.broken = np.flatnonzero(counts[:, 0]).tolist()
+            # Only a broken limit can be unsettled, so only its keeper can hold the plan up.
+            figures = figures._replace(unsettled=figures.unsettled if self.broken else 0)
+            # The gap that is allowed is a share of the objective, so a false one allows none.
+            self.false_objective |= bool(abs(self.objective) > self._most_objective)
+            objective = 0.0 if self.false_objective else self.objective
+            status = self._take_check(Check(given, before, figures, objective, votes, counts))
         self.steps.append(
             Step(
                 round,
@@ -60,15 +72,14 @@ class IterationControl:
                 self.objective,
                 given.rho,
                 len(given.active),
-                self._broken,
+                len(self.broken),
             )
         )
         return status
 
     def _take_check(self, check: Check) -> Status | None:
-        self._broken = int(np.count_nonzero(check.counts[:, 0]))
         if self.controller.is_done(check):
-            return Status.LIMITS_UNMET if self._broken or self.short else Status.OPTIMAL
+            return Status.LIMITS_UNMET if self.broken or self.short else Status.OPTIMAL
         if check.given.round + 1 >= self._max_rounds:
             return Status.NOT_CONVERGED
         self.controller.adapt(check)
@@ -84,3 +95,18 @@ class IterationControl:
         curvature = self.unit + 0.3 * (own + coupling.shared_loss)
         self._cap = float(f"{_CAP * (size_kw * curvature + price):.3g}")
         self.controller.allow_for_tariff(price)
+        if not self._study:
+            self._most_objective = _most_objective(coupling, figures)
+
+
+def _most_objective(coupling: Coupling, first: Residuals) -> float:
+    """With every home at its rating and every device at its worst, in every slot."""
+    case, homes = coupling.case, coupling.connections
+    most_kw = np.abs(coupling.public_kw(())[0]).max(axis=1)
+    for row, report in enumerate(coupling.reports[: len(case.reports)]):
+        most_kw[row] = sum(margin_kw(homes[home].connection_kw) for home in report.households)
+    losses = float(most_kw @ np.abs(coupling.loss_prices) @ most_kw) / 2
+    # Sizes and prices are rounded to a power of 2, so their squares are out by 2 at most.
+    devices = 2 * max(first.size, 0) * max(case.weights.curtailment, 4 * case.weights.degradation)
+    bills = coupling.cost_unit * math.sqrt(2 * max(first.tariff, 0) * float(most_kw @ most_kw))
+    return case.horizon.slots * (losses + devices + bills)

@@ -1,5 +1,6 @@
 """What an attempt can use, given the capabilities of those who take part in it."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from coordinator.planning.participants import Participants
@@ -55,15 +56,30 @@ def envelopes_for(
         return None
     without, horizon = roster.lacking(Capability.ENVELOPES, Role.AGENT), case.horizon
 
-    def exposed(spared: frozenset[str]) -> set[str]:
-        return {
-            each.name for each in exposures(case, frozenset(roster.absent), roster.unheld, spared)
-        }
-
     soon = -(-_FINE_MINUTES // horizon.step_minutes) if rolling else horizon.slots
     return Open.Envelopes(
         reserve_kw=case.envelopes.reserve_kw,
         fine_slots=min(soon, horizon.slots),
         without=without,
-        spare=bool(without) and exposed(frozenset(without)) <= exposed(frozenset()),
+        spare=bool(without) and _exposed(case, roster, without) <= _exposed(case, roster, ()),
     )
+
+
+def can_tag(case: PublicCase, roster: Participants) -> bool:
+    """Without a spare cloud, any shares lie on a polynomial."""
+    spare = len(roster.clouds) > case.sharing.threshold
+    return spare and not roster.lacking(Capability.TAGS, Role.CLOUD)
+
+
+def can_spare(
+    case: PublicCase, roster: Participants, spared: frozenset[str], more: Collection[str]
+) -> bool:
+    """Whether limits can move away from `more` agents too, with nobody exposed by it."""
+    if roster.lacking(Capability.SPARING, Role.CLOUD):
+        return False
+    return _exposed(case, roster, spared.union(more)) <= _exposed(case, roster, spared)
+
+
+def _exposed(case: PublicCase, roster: Participants, spared: Collection[str]) -> set[str]:
+    found = exposures(case, frozenset(roster.absent), roster.unheld, frozenset(spared))
+    return {each.name for each in found}

@@ -36,7 +36,9 @@ class Outcome:
     Agents with `no_envelope` are of an older release, or did not get theirs in time.
     `unconfirmed` agents were in the plan, and never said that they had applied it.
     `unwatched` limits concern one absent agent alone, so that any keeper would read its power.
-    `complaints` holds what parties gave as their reason to drop out.
+    `complaints` holds why parties dropped out, or were left out.
+    `suspects` are the agents that seem to be faulty, with why, whether or not they were left out.
+    With `false_objective`, some agent's part of it was impossible, and the plan did without it.
     """
 
     status: Status
@@ -53,6 +55,8 @@ class Outcome:
     absent_clouds: tuple[str, ...] = ()
     faulty_clouds: tuple[str, ...] = ()
     complaints: Mapping[str, str] = field(default_factory=dict)
+    suspects: Mapping[str, str] = field(default_factory=dict)
+    false_objective: bool = False
     broken: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     binding: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     unwatched: tuple[str, ...] = ()
@@ -90,6 +94,8 @@ class Outcome:
             "absent_clouds": list(self.absent_clouds),
             "faulty_clouds": list(self.faulty_clouds),
             "complaints": dict(self.complaints),
+            "suspects": dict(self.suspects),
+            "false_objective": self.false_objective,
             "unmet": timed(self.broken),
             "binding": timed(self.binding),
             "unwatched": list(self.unwatched),

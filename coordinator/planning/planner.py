@@ -12,17 +12,17 @@ from coordinator.planning.attempt import Attempt
 from coordinator.planning.delivery import Delivery
 from coordinator.planning.outcome import Outcome, Status, Step
 from coordinator.planning.roll_call import Attendance, RollCalls, Stall
+from coordinator.planning.suspects import Suspects
 from hushgrid_core.errors import ProtocolError, ServiceError, require
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import MAX_CLOUDS
-from hushgrid_core.mpc.quorum import WrongShares
 from hushgrid_core.protocol.codec import terms_to_wire
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import Complaint, PlanMessage, RollCall
 
 _MAY_SEND = {
     Role.AGENT: ("here", "complaint", "ready", "commit"),
-    Role.CLOUD: ("here", "complaint", "sums"),
+    Role.CLOUD: ("here", "complaint", "sums", "ladders"),
 }
 _MOST_REASON_LETTERS = 1000
 _NO_STALL = Stall()
@@ -32,7 +32,7 @@ _NO_STALL = Stall()
 class Timing:
     gather_s: float = 20.0  # for answers to a roll call; a fleet may have only just been started
     round_s: float = 20.0  # with no round finished, before the attempt is given up
-    late_s: float = 2.0  # for spare shares, once a plan
+    late_s: float = 2.0  # for spare shares, once a plan, and for all signs of a wrong one
     attempts: int = 6
 
 
@@ -40,6 +40,7 @@ class Phase(StrEnum):
     IDLE = "idle"
     GATHERING = "gathering"
     PLANNING = "planning"
+    INQUIRING = "inquiring"
     PREPARING = "preparing"
     COMMITTING = "committing"
 
@@ -54,7 +55,8 @@ class Planner:
     """`record` hears each outcome before any agent is told to apply it, and once more if some
     then leave it `unconfirmed`. `committed` is the last plan recorded as such before a restart.
 
-    A `study` commits a plan that has run out of rounds too, and fails if any agent is absent.
+    A `study` commits any plan that has run out of rounds, doubts no keeper, and fails if any
+    agent is absent.
     """
 
     def __init__(
@@ -93,8 +95,7 @@ class Planner:
         )
         self._number = max(attempt - 1, self._number)
         self._tries = self._rounds = 0
-        self._faulty: set[str] = set()
-        self._cautious = False
+        self._suspects = Suspects(self._roll_calls, case.sharing.threshold)
         self.outcome = self._attempt = None
         return self._call_roll(now, "")
 
@@ -139,6 +140,8 @@ class Planner:
             return self._hear_of_links(attempt, peer, message.here.clouds, now)
         elif kind == "ready":
             attempt.take_ready(peer.name, message.ready)
+        elif kind == "ladders":
+            attempt.take_ladders(peer.name, message.ladders)
         else:
             return self._take_sums(attempt, peer, message, now)
         return self._advance(now)
@@ -153,6 +156,13 @@ class Planner:
         if attempt is None:
             if overdue or self._delivery.unconfirmed.isdisjoint(self._fleet.linked):
                 self._end_delivery()
+        elif attempt.inquiry:
+            return self._inquire(now)
+        elif attempt.status and not attempt.is_closed:
+            self.deadline = self._patient_until
+            if now >= self.deadline or not attempt.awaits_first_tags:
+                self.deadline += self._timing.round_s
+                return attempt.close()
         elif attempt.is_prepared:
             self.deadline = self._patient_until
             if now >= self.deadline or not attempt.awaits_spare_shares:
@@ -190,9 +200,11 @@ class Planner:
             self._number,
             self._case,
             roster,
-            {cloud: point for point, cloud in enumerate(self._roll_calls.clouds, 1)},
+            self._roll_calls.points,
             self._stance if self._warm else None,
-            cautious=self._cautious,
+            self._suspects.spared,
+            study=self._study,
+            cautious=self._suspects.cautious,
             rolling=self._warm,
             patience_s=self._timing.late_s,
             ladder_patience_s=self._timing.round_s / 2,
@@ -206,8 +218,6 @@ class Planner:
     ) -> list[Send]:
         try:
             sends = attempt.take_sums(cloud.name, message.sums)
-        except WrongShares as wrong:
-            return self._hear_of_wrong_shares(attempt.number, wrong.culprit, now)
         except ServiceError as error:
             return self._fail(str(error), now)
         if not sends:
@@ -215,16 +225,23 @@ class Planner:
         self.deadline = now + self._timing.round_s
         if attempt.status:
             self._phase, self._patient_until = Phase.PREPARING, now + self._timing.late_s
-            self.deadline += self._timing.late_s
+            self.deadline = self._patient_until + self._timing.round_s * attempt.is_closed
         return sends
 
     def _hear_complaint(
         self, peer: Peer, number: int, complaint: Complaint, now: float
     ) -> list[Send]:
+        attempt = self._attempt
         if peer.role is Role.AGENT and complaint.wrong_shares:
-            return self._hear_of_wrong_shares(number, complaint.culprit, now)
+            if attempt and number == attempt.number and peer in attempt.agents:
+                attempt.take_complaint(peer.name, complaint.culprit)
+            return self._advance(now)
+        if peer.role is Role.CLOUD:
+            self._roll_calls.hear_refusal(peer.name)
         if peer.role is Role.AGENT and complaint.unchecked:
-            self._cautious = True  # a wrong share may be to blame, so it gets another chance
+            self._suspects.cautious = (
+                True  # a wrong share may be to blame, so it gets another chance
+            )
         else:
             reason = complaint.reason[:_MOST_REASON_LETTERS]
             self._roll_calls.bar(peer, "".join(c if c.isprintable() else " " for c in reason))
@@ -232,24 +249,23 @@ class Planner:
             return []
         return self._go_on_without(peer, now)
 
-    def _hear_of_wrong_shares(self, number: int, culprit: str, now: float) -> list[Send]:
-        if culprit in self._roll_calls.clouds:
-            self._faulty.add(culprit)
-            self._roll_calls.bar(Peer(Role.CLOUD, culprit), "it returned wrong shares")
-        attempt = self._attempt
-        if attempt is None or number != attempt.number:
+    def _inquire(self, now: float) -> list[Send]:
+        """One bad share shows in many places, so no verdict rests on the first sign to come."""
+        if self._phase is not Phase.INQUIRING:
+            self._phase, self.deadline = Phase.INQUIRING, now + self._timing.late_s
+        assert self._attempt and self.deadline is not None
+        if now < self.deadline:
             return []
-        if not culprit and len(attempt.clouds) < self._case.sharing.threshold + 2:
-            reason = "a cloud returned wrong shares, and it takes two spare clouds to tell which"
-            return self._fail(reason, now)
-        self._cautious = True
-        return self._call_roll(now, "a cloud returned wrong shares")
+        try:
+            return self._call_roll(now, self._suspects.end_inquiry(self._attempt))
+        except ServiceError as error:
+            return self._fail(str(error), now)
 
     def _hear_of_links(
         self, attempt: Attempt, agent: Peer, linked: Sequence[str], now: float
     ) -> list[Send]:
         """A cloud that has lost one agent's shares can finish no more rounds."""
-        if attempt.status or agent not in attempt.agents:
+        if attempt.status or attempt.inquiry or agent not in attempt.agents:
             return []
         cut = [cloud for cloud in attempt.roster.clouds if cloud not in linked]
         attempt.lost.update(cut)
@@ -260,7 +276,7 @@ class Planner:
         return self._call_roll(now, f"{agent} lost its link to {' and '.join(cut)}")
 
     def _go_on_without(self, peer: Peer, now: float) -> list[Send]:
-        if attempt := self._attempt:
+        if (attempt := self._attempt) and not attempt.inquiry:
             if peer in attempt.clouds:
                 attempt.lost.add(peer.name)
             if peer in attempt.agents or not attempt.has_enough_clouds:
@@ -270,13 +286,15 @@ class Planner:
 
     def _commit(self, attempt: Attempt, now: float) -> list[Send]:
         assert attempt.status is not None
+        if not self._study and (fault := self._suspects.replace_keepers(attempt)):
+            return self._call_roll(now, fault)
         silent = attempt.quorum.owing() | (
             set(self._roll_calls.clouds) - set(attempt.roster.clouds)
         )
         self._result = replace(
             attempt.described(self._outcome(attempt.status, now)),
-            committed=attempt.status is not Status.NOT_CONVERGED or self._study,
-            absent_clouds=tuple(sorted(silent - self._faulty)),
+            committed=attempt.is_safe or self._study,
+            absent_clouds=tuple(sorted(silent - self._suspects.clouds)),
         )
         self._record(self._result)
         if not self._result.committed:
@@ -312,7 +330,8 @@ class Planner:
             self._number,
             rounds=self._rounds + (self._attempt.rounds if self._attempt else 0),
             seconds=now - self._started,
-            faulty_clouds=tuple(sorted(self._faulty)),
+            faulty_clouds=tuple(sorted(self._suspects.clouds)),
+            suspects=dict(self._suspects.agents),
             complaints={str(peer): reason for peer, reason in self._roll_calls.barred.items()},
             steps=tuple(self._steps),
         )

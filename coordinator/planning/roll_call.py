@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coordinator.planning.negotiation import needed_of
-from coordinator.planning.participants import Participants, choose_participants
+from coordinator.planning.participants import Participants, choose_participants, spoiled_holdings
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.prose import listed
@@ -49,11 +49,14 @@ class RollCalls:
         everyone: bool,
     ) -> None:
         self._case, self._agents, self.clouds = case, case.agents, tuple(clouds)
+        self.points = {cloud: point for point, cloud in enumerate(clouds, 1)}
         self._threshold, self._everyone = case.sharing.threshold, everyone
         self._attendance, self._gather_s = attendance, gather_s
         self.peers = {Peer(Role.AGENT, agent) for agent in case.agents}
         self.peers |= {Peer(Role.CLOUD, cloud) for cloud in clouds}
         self.barred: dict[Peer, str] = {}  # for the rest of this plan, and why
+        self._refused: set[str] = set()  # clouds
+        self._absent: list[str] = []  # from the last roster
         self._strikes: Counter[Peer | tuple[str, str]] = Counter()  # a link is (agent, cloud)
 
     def call(self, now: float, excused: Collection[Peer], stall: Stall) -> None:
@@ -87,6 +90,12 @@ class RollCalls:
     def bar(self, peer: Peer, reason: str) -> None:
         self.barred.setdefault(peer, reason)
         self.forget(peer)
+
+    def pardon(self, peer: Peer) -> None:
+        self.barred.pop(peer, None)
+
+    def hear_refusal(self, cloud: str) -> None:
+        self._refused.add(cloud)
 
     def strike(self, peer: Peer) -> None:
         self._strikes[peer] += 1
@@ -150,20 +159,35 @@ class RollCalls:
     def _choose(self) -> Participants:
         clouds = self._here(Role.CLOUD, self.clouds)
         if len(clouds) < self._threshold:
-            count = f"{len(clouds)} of the clouds can take part, and {self._threshold} are needed"
-            raise ServiceError("; ".join([count, *self._missing(Role.CLOUD)]))
+            raise ServiceError(self._why_too_few(len(clouds)))
         reaches = dict.fromkeys(self._agents, frozenset[str]())
         for agent, here in self._here(Role.AGENT, self._agents).items():
             linked = clouds.keys() & here.clouds
             reaches[agent] = frozenset(c for c in linked if self._strikes[agent, c] < _STRIKES)
         try:
-            roster = choose_participants(reaches, clouds, self._threshold)
+            spoiled = spoiled_holdings(clouds, self.points, self._case.sharing)
+            roster = choose_participants(reaches, clouds, self._threshold, spoiled)
         except ServiceError as error:
             raise ServiceError("; ".join([str(error), *self._missing(Role.AGENT)[:4]])) from None
         if self._everyone and roster.absent:
             first = Peer(Role.AGENT, next(iter(roster.absent)))
             raise ServiceError(f"{first}: {self.barred.get(first, 'no answer')}")
+        self._absent = sorted(roster.absent)
         return roster._replace(answers=dict(self._answers))
+
+    def _why_too_few(self, willing: int) -> str:
+        """Clouds that refuse a plan are online and in order, so the reason says why they do."""
+        missing = self._missing(Role.CLOUD)
+        if len(self.clouds) - len(self._refused) >= self._threshold or not self._refused:
+            count = f"{willing} of the clouds can take part, and {self._threshold} are needed"
+            return "; ".join([count, *missing])
+        lead, absent = "the clouds refuse this plan", self._absent
+        if any("accept_exposures" in words for words in missing):  # as every release puts it
+            lead = "no plan would keep every household private"
+            if absent:
+                lead += f" while {listed(absent)} {'is' if len(absent) == 1 else 'are'} absent"
+            lead += ", so the clouds refuse"
+        return "; ".join([lead, *missing])
 
     def _missing(self, role: Role) -> list[str]:
         silent = sorted(peer.name for peer in self.silent() if peer.role is role)

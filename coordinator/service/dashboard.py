@@ -45,6 +45,7 @@ _LEFT_OUT = {
     "no_envelope": "Held to the plan, with no envelope",
     "unconfirmed": "May not have applied it",
     "absent_clouds": "Absent clouds",
+    "suspects": "Agents that may be faulty",
     "faulty_clouds": "Clouds with wrong shares",
 }
 
@@ -96,7 +97,13 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
         detail += f" It takes the background, of {counted(background, 'home')}, as estimated."
     if end <= now:
         detail += f" It ran out on {words.day(end)} {end:%Y}, so the gateways are without a plan."
-    if tone is Tone.GOOD and (end <= now or plan["absent"] or plan["faulty_clouds"]):
+    if suspects := plan.get("suspects"):
+        agent, reason = next(iter(suspects.items()))
+        detail += f" Agent {agent} may be faulty: {reason}."
+    if plan.get("false_objective"):
+        detail += " A gateway reported an impossible cost, so it was made without the objective."
+    faulty = plan["faulty_clouds"] or suspects or plan.get("false_objective")
+    if tone is Tone.GOOD and (end <= now or plan["absent"] or faulty):
         tone = Tone.WARN
     return Status(tone, headline, detail)
 
@@ -105,6 +112,10 @@ def _result(plan: Json) -> tuple[Tone, str, str]:
     """A tone, a word or two, and a headline."""
     if plan["status"] == "optimal" and any(_guesses(plan)):
         return Tone.WARN, "Optimal on a guess", "The last plan rests on a guess"
+    if plan["status"] == "not_converged" and plan["committed"]:
+        if any(_guesses(plan)):
+            return Tone.WARN, "Safe on a guess", "The last plan rests on a guess"
+        return Tone.WARN, "Safe", "The last plan is safe, but not shown to be best"
     return _RESULTS[plan["status"]]
 
 

@@ -13,8 +13,8 @@ _MOST_LIMITS = 5
 def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
     """The status leads."""
     span = f"{counted(plan['slots'], 'slot')} of {plan['step_minutes']} min from {plan['start']}"
-    guessed = plan["stand_ins"] or plan["unwatched"]
-    caveat = ", but it rests on a guess" if plan["committed"] and guessed else ""
+    caveats = list(_caveats(plan)) if plan["committed"] else []
+    caveat = f", but {listed(caveats)}" if caveats else ""
     yield f"{plan['status']}: {plan['reason'] or span}{caveat}"
     if plan["committed"]:
         present = plan["agents"] - len(plan["absent"])
@@ -26,6 +26,7 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
             yield "no envelopes, so gateways hold their meters to the plan; upgrade every cloud"
     else:
         yield "not committed, so the agents keep to their last plan"
+        yield "when that ends, each holds its fallback envelope if those are on, or runs by itself"
     for key, meaning in (
         ("absent", "absent agents"),
         ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
@@ -42,6 +43,11 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
     for peer, reason in list(plan["complaints"].items())[:_MOST_NAMES]:
         if reason not in plan["reason"]:
             yield f"{peer} dropped out: {reason}"
+    for agent, reason in list(plan.get("suspects", {}).items())[:_MOST_NAMES]:
+        if agent not in plan["absent"]:
+            yield f"agent {agent} may be faulty: {reason}"
+    if plan.get("false_objective"):
+        yield "a gateway reported an impossible cost, so the plan was made without the objective"
     yield from _limits(plan["unmet"], "is not met")
     yield from _limits(plan["binding"], "binds")
     if short := plan["households_short"]:
@@ -82,6 +88,15 @@ def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
         expires = datetime.fromisoformat(held["expires"])
         tense = "expired" if expires < datetime.now(expires.tzinfo) else "expires"
         yield f"  {held['role']} {held['name']}: {tense} {local(held['expires'])}"
+
+
+def _caveats(plan: Mapping[str, Any]) -> Iterator[str]:
+    if plan["status"] == "not_converged":
+        yield "it is applied, as it is safe though not shown to be best"
+    if plan["stand_ins"]:
+        yield f"it rests on a guess for {counted(len(plan['stand_ins']), 'agent')}"
+    if plan["unwatched"]:
+        yield f"it leaves {counted(len(plan['unwatched']), 'limit')} unwatched"
 
 
 def _names(names: Sequence[str]) -> str:

@@ -32,6 +32,7 @@ class Fleet:
                 site,
                 seed=seed,
                 spread=spread,
+                study=True,
                 tell_devices=True,
             )
             parties[Peer(Role.AGENT, name)] = agent

@@ -120,7 +120,13 @@ class AgentsJob:
 
         async def take_part(identity: Identity, site: StudySite) -> None:
             agent = Agent(
-                identity.peer.name, clouds, self.threshold, site, seed=self.seed, tell_devices=True
+                identity.peer.name,
+                clouds,
+                self.threshold,
+                site,
+                seed=self.seed,
+                study=True,
+                tell_devices=True,
             )
             links = Links(agent, identity)
             async with turn:

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from hushgrid_core.arrays import Elements
+from hushgrid_core.arrays import Elements, Flags
 from hushgrid_core.errors import ProtocolError
 from hushgrid_core.mpc.field import Combination, random_elements
 
@@ -38,6 +38,13 @@ def agree(shares: Elements, points: tuple[int, ...], threshold: int, prime: int)
         return True
     expected = _lagrange(points[:threshold], points[threshold:], prime)(shares[:threshold])
     return expected.tobytes() == shares[threshold:].tobytes()
+
+
+def strays(shares: Elements, points: tuple[int, ...], threshold: int, prime: int) -> Flags:
+    """For each secret, whether its shares do not `agree`. It takes a spare row."""
+    expected = _lagrange(points[:threshold], points[threshold:], prime)(shares[:threshold])
+    off: Flags = np.logical_or.reduce(expected != shares[threshold:])
+    return off
 
 
 @lru_cache(maxsize=64)

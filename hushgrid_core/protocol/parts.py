@@ -17,6 +17,7 @@ class Parts(NamedTuple):
     figures: bytes = b""
     votes: bytes = b""
     counts: bytes = b""
+    mask: bytes = b""
 
     @classmethod
     def of(cls, shares: Shares) -> "Parts":
@@ -29,6 +30,7 @@ class Parts(NamedTuple):
             shares.figures,
             shares.votes,
             shares.counts,
+            shares.mask,
         )
 
     @classmethod

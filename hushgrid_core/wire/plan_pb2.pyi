@@ -52,14 +52,16 @@ class RollCall(_message.Message):
 class Here(_message.Message):
     __slots__ = ("clouds", "held", "round", "awaited", "capabilities")
     class Held(_message.Message):
-        __slots__ = ("attempts", "partial", "confirmed")
+        __slots__ = ("attempts", "partial", "confirmed", "tags")
         ATTEMPTS_FIELD_NUMBER: _ClassVar[int]
         PARTIAL_FIELD_NUMBER: _ClassVar[int]
         CONFIRMED_FIELD_NUMBER: _ClassVar[int]
+        TAGS_FIELD_NUMBER: _ClassVar[int]
         attempts: _containers.RepeatedScalarFieldContainer[int]
         partial: _containers.RepeatedScalarFieldContainer[int]
         confirmed: bool
-        def __init__(self, attempts: _Optional[_Iterable[int]] = ..., partial: _Optional[_Iterable[int]] = ..., confirmed: bool = ...) -> None: ...
+        tags: _containers.RepeatedScalarFieldContainer[bytes]
+        def __init__(self, attempts: _Optional[_Iterable[int]] = ..., partial: _Optional[_Iterable[int]] = ..., confirmed: bool = ..., tags: _Optional[_Iterable[bytes]] = ...) -> None: ...
     class HeldEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -80,7 +82,7 @@ class Here(_message.Message):
     def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ..., capabilities: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Rules(_message.Message):
-    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning")
+    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning", "tagged")
     class Seat(_message.Message):
         __slots__ = ("cloud", "point")
         CLOUD_FIELD_NUMBER: _ClassVar[int]
@@ -103,16 +105,18 @@ class Rules(_message.Message):
     COST_UNIT_FIELD_NUMBER: _ClassVar[int]
     USES_HELD_FIELD_NUMBER: _ClassVar[int]
     TUNING_FIELD_NUMBER: _ClassVar[int]
+    TAGGED_FIELD_NUMBER: _ClassVar[int]
     seats: _containers.RepeatedCompositeFieldContainer[Rules.Seat]
     cautious: bool
     warm: bool
     cost_unit: float
     uses_held: bool
     tuning: Rules.Tuning
-    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ...) -> None: ...
+    tagged: bool
+    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ..., tagged: bool = ...) -> None: ...
 
 class Open(_message.Message):
-    __slots__ = ("case", "rules", "absent", "orders", "envelopes", "linear")
+    __slots__ = ("case", "rules", "absent", "orders", "envelopes", "linear", "tag_seed", "spoiled", "spared")
     class Envelopes(_message.Message):
         __slots__ = ("reserve_kw", "fine_slots", "without", "spare")
         RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
@@ -124,6 +128,13 @@ class Open(_message.Message):
         without: _containers.RepeatedScalarFieldContainer[str]
         spare: bool
         def __init__(self, reserve_kw: _Optional[float] = ..., fine_slots: _Optional[int] = ..., without: _Optional[_Iterable[str]] = ..., spare: bool = ...) -> None: ...
+    class Spoiled(_message.Message):
+        __slots__ = ("agent", "attempt")
+        AGENT_FIELD_NUMBER: _ClassVar[int]
+        ATTEMPT_FIELD_NUMBER: _ClassVar[int]
+        agent: str
+        attempt: int
+        def __init__(self, agent: _Optional[str] = ..., attempt: _Optional[int] = ...) -> None: ...
     class AbsentEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -137,13 +148,19 @@ class Open(_message.Message):
     ORDERS_FIELD_NUMBER: _ClassVar[int]
     ENVELOPES_FIELD_NUMBER: _ClassVar[int]
     LINEAR_FIELD_NUMBER: _ClassVar[int]
+    TAG_SEED_FIELD_NUMBER: _ClassVar[int]
+    SPOILED_FIELD_NUMBER: _ClassVar[int]
+    SPARED_FIELD_NUMBER: _ClassVar[int]
     case: _case_pb2.Case
     rules: Rules
     absent: _containers.ScalarMap[str, int]
     orders: _containers.RepeatedCompositeFieldContainer[Orders]
     envelopes: Open.Envelopes
     linear: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ..., envelopes: _Optional[_Union[Open.Envelopes, _Mapping]] = ..., linear: _Optional[_Iterable[str]] = ...) -> None: ...
+    tag_seed: bytes
+    spoiled: _containers.RepeatedCompositeFieldContainer[Open.Spoiled]
+    spared: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, case: _Optional[_Union[_case_pb2.Case, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., absent: _Optional[_Mapping[str, int]] = ..., orders: _Optional[_Iterable[_Union[Orders, _Mapping]]] = ..., envelopes: _Optional[_Union[Open.Envelopes, _Mapping]] = ..., linear: _Optional[_Iterable[str]] = ..., tag_seed: _Optional[bytes] = ..., spoiled: _Optional[_Iterable[_Union[Open.Spoiled, _Mapping]]] = ..., spared: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Brief(_message.Message):
     __slots__ = ("terms", "rules", "digest", "reports", "limits", "wants_kvar", "orders", "point", "coupling", "fine_slots", "source_pu", "background")
@@ -255,7 +272,7 @@ class Orders(_message.Message):
     def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ...) -> None: ...
 
 class Shares(_message.Message):
-    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents")
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents", "mask")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     OFFERS_FIELD_NUMBER: _ClassVar[int]
@@ -267,6 +284,7 @@ class Shares(_message.Message):
     DIGEST_FIELD_NUMBER: _ClassVar[int]
     VOTES_FIELD_NUMBER: _ClassVar[int]
     CURRENTS_FIELD_NUMBER: _ClassVar[int]
+    MASK_FIELD_NUMBER: _ClassVar[int]
     round: int
     standing: bytes
     offers: bytes
@@ -278,7 +296,8 @@ class Shares(_message.Message):
     digest: bytes
     votes: bytes
     currents: bytes
-    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ...) -> None: ...
+    mask: bytes
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ..., mask: _Optional[bytes] = ...) -> None: ...
 
 class Answer(_message.Message):
     __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents")
@@ -303,18 +322,20 @@ class Answer(_message.Message):
     def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ..., tight_exponents: _Optional[bytes] = ...) -> None: ...
 
 class Sums(_message.Message):
-    __slots__ = ("round", "shares", "digest", "point", "exponent")
+    __slots__ = ("round", "shares", "digest", "point", "exponent", "tags")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
     POINT_FIELD_NUMBER: _ClassVar[int]
     EXPONENT_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
     round: int
     shares: bytes
     digest: bytes
     point: int
     exponent: int
-    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., digest: _Optional[bytes] = ..., point: _Optional[int] = ..., exponent: _Optional[int] = ...) -> None: ...
+    tags: bytes
+    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., digest: _Optional[bytes] = ..., point: _Optional[int] = ..., exponent: _Optional[int] = ..., tags: _Optional[bytes] = ...) -> None: ...
 
 class Prepare(_message.Message):
     __slots__ = ("round", "patience_s", "ladder_patience_s")
@@ -333,10 +354,14 @@ class Close(_message.Message):
     def __init__(self, round: _Optional[int] = ...) -> None: ...
 
 class Ladders(_message.Message):
-    __slots__ = ("shares",)
+    __slots__ = ("shares", "mask", "tags")
     SHARES_FIELD_NUMBER: _ClassVar[int]
+    MASK_FIELD_NUMBER: _ClassVar[int]
+    TAGS_FIELD_NUMBER: _ClassVar[int]
     shares: bytes
-    def __init__(self, shares: _Optional[bytes] = ...) -> None: ...
+    mask: bytes
+    tags: bytes
+    def __init__(self, shares: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., tags: _Optional[bytes] = ...) -> None: ...
 
 class Ready(_message.Message):
     __slots__ = ("limits", "no_ladder")

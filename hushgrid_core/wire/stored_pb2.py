@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fhushgrid_core/wire/stored.proto\x12\x0bhushgrid.v1\"2\n\x08Holdings\x12&\n\x08holdings\x18\x01 \x03(\x0b\x32\x14.hushgrid.v1.Holding\"\xb2\x01\n\x07Holding\x12\r\n\x05\x61gent\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\x04\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x12\x0e\n\x06scheme\x18\x04 \x01(\x0c\x12\r\n\x05point\x18\x05 \x01(\x04\x12\x0f\n\x07start_s\x18\x06 \x01(\x01\x12\x14\n\x0cstep_minutes\x18\x07 \x01(\r\x12\r\n\x05slots\x18\x08 \x01(\r\x12\x0f\n\x07reports\x18\t \x01(\r\x12\x0e\n\x06shares\x18\n \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fhushgrid_core/wire/stored.proto\x12\x0bhushgrid.v1\"2\n\x08Holdings\x12&\n\x08holdings\x18\x01 \x03(\x0b\x32\x14.hushgrid.v1.Holding\"\xbf\x01\n\x07Holding\x12\r\n\x05\x61gent\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\x04\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x12\x0e\n\x06scheme\x18\x04 \x01(\x0c\x12\r\n\x05point\x18\x05 \x01(\x04\x12\x0f\n\x07start_s\x18\x06 \x01(\x01\x12\x14\n\x0cstep_minutes\x18\x07 \x01(\r\x12\r\n\x05slots\x18\x08 \x01(\r\x12\x0f\n\x07reports\x18\t \x01(\r\x12\x0e\n\x06shares\x18\n \x01(\x0c\x12\x0b\n\x03tag\x18\x0b \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -24,5 +24,5 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_HOLDINGS']._serialized_start=48
   _globals['_HOLDINGS']._serialized_end=98
   _globals['_HOLDING']._serialized_start=101
-  _globals['_HOLDING']._serialized_end=279
+  _globals['_HOLDING']._serialized_end=292
 # @@protoc_insertion_point(module_scope)

@@ -12,7 +12,7 @@ class Holdings(_message.Message):
     def __init__(self, holdings: _Optional[_Iterable[_Union[Holding, _Mapping]]] = ...) -> None: ...
 
 class Holding(_message.Message):
-    __slots__ = ("agent", "attempt", "confirmed", "scheme", "point", "start_s", "step_minutes", "slots", "reports", "shares")
+    __slots__ = ("agent", "attempt", "confirmed", "scheme", "point", "start_s", "step_minutes", "slots", "reports", "shares", "tag")
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ATTEMPT_FIELD_NUMBER: _ClassVar[int]
     CONFIRMED_FIELD_NUMBER: _ClassVar[int]
@@ -23,6 +23,7 @@ class Holding(_message.Message):
     SLOTS_FIELD_NUMBER: _ClassVar[int]
     REPORTS_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
+    TAG_FIELD_NUMBER: _ClassVar[int]
     agent: str
     attempt: int
     confirmed: bool
@@ -33,4 +34,5 @@ class Holding(_message.Message):
     slots: int
     reports: int
     shares: bytes
-    def __init__(self, agent: _Optional[str] = ..., attempt: _Optional[int] = ..., confirmed: bool = ..., scheme: _Optional[bytes] = ..., point: _Optional[int] = ..., start_s: _Optional[float] = ..., step_minutes: _Optional[int] = ..., slots: _Optional[int] = ..., reports: _Optional[int] = ..., shares: _Optional[bytes] = ...) -> None: ...
+    tag: bytes
+    def __init__(self, agent: _Optional[str] = ..., attempt: _Optional[int] = ..., confirmed: bool = ..., scheme: _Optional[bytes] = ..., point: _Optional[int] = ..., start_s: _Optional[float] = ..., step_minutes: _Optional[int] = ..., slots: _Optional[int] = ..., reports: _Optional[int] = ..., shares: _Optional[bytes] = ..., tag: _Optional[bytes] = ...) -> None: ...

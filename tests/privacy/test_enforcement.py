@@ -43,6 +43,9 @@ def test_no_message_names_a_sender_a_recipient_or_a_weight():
         "orders",
         "envelopes",
         "linear",
+        "tag_seed",
+        "spoiled",
+        "spared",
     }
     assert all(field.type != field.TYPE_STRING for field in fields["shares"].fields)
 

@@ -182,7 +182,7 @@ def test_envelopes_take_one_more_trip():
     fleet = RecordedFleet(street())
     rounds = fleet.plan().rounds
     assert rounds == fleet.sent("prepare")[0].message.prepare.round + 2
-    assert len([s for s in fleet.sent("ladders") if s.sender.role is Role.CLOUD]) == 8 * 4
+    assert len([s for s in fleet.sent("ladders") if s.recipient.role is Role.AGENT]) == 8 * 4
 
 
 def test_run_writes_them_for_each_home_with_a_device(tmp_path):

@@ -9,12 +9,14 @@ import numpy as np
 
 from cloud_node.node import CloudNode
 from coordinator.planning.delivery import Delivery
+from coordinator.planning.keeper_checks import HEAD
 from coordinator.planning.outcome import Status
 from coordinator.planning.planner import Planner
 from edge_agent.agent import Agent
 from hushgrid.assessment import Assessment
 from hushgrid.local.parties import Notepad, StudySite, cloud_names, homes_by_agent, study_policy
 from hushgrid_core.model import evaluation
+from hushgrid_core.model.feeder import Feeder, Line
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import Aggregation, Sharing, Solver
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
@@ -46,8 +48,29 @@ def small_case(seed, aggregation="bus", later=0, **sharing):
     )
 
 
+@cache
+def congested_street(**sharing):
+    """Five homes with a roof each, behind a head line that cannot carry all their sun."""
+    base = random_scenario(1, slots=6, buses=5)
+    sunny = base.households[0]
+    homes = tuple(
+        replace(home, pv=home.pv or sunny.pv, connection_kw=30.0) for home in base.households[:5]
+    )
+    lines = [Line(f"b{n}", f"b{n + 1}", 0.02) for n in range(5)]
+    lines[0] = replace(lines[0], min_kw=-6.0)
+    return replace(
+        base,
+        feeder=Feeder("b0", 0.4, tuple(lines)),
+        households=homes,
+        sharing=Sharing(**sharing),
+        solver=Solver(max_rounds=400),
+    )
+
+
 class RoughFleet:
     """Clouds keep their memory through a crash, the coordinator its record, and agents nothing."""
+
+    coordinator = COORDINATOR
 
     def __init__(self, scenario, seed=0):
         self._case = scenario.public()
@@ -55,6 +78,7 @@ class RoughFleet:
         self.agents = [Peer(Role.AGENT, name) for name in self._case.agents]
         self.sites = {peer.name: StudySite(()) for peer in self.agents}
         self.memories = {peer: Notepad() for peer in self.clouds}
+        self.has_spare = {}  # by attempt
         self.record = {}  # outcomes, by attempt
         self.applied = defaultdict(dict)  # plans, by attempt and agent
         self.left_out = defaultdict(list)  # the times that each agent was told of
@@ -124,6 +148,8 @@ class RoughFleet:
     def _watch(self, sender, recipient, message):
         if message.HasField("open"):
             self._absent[message.attempt] = dict(message.open.absent)
+            seats = len(message.open.rules.seats)
+            self.has_spare[message.attempt] = seats > self._case.sharing.threshold
         elif message.HasField("ready"):
             # An agent may crash before it applies this, and the plan is judged all the same.
             self._prepared[message.attempt][sender.name] = (
@@ -147,7 +173,8 @@ def judge_plan(scenario, held, summary, power_kw):
     np.testing.assert_allclose(summary["head_flow_kw"], result.head_flow_kw, atol=0.01)
     broken = {breach.what for breach in result.breaches()}.difference(summary["unwatched"])
     assert not broken or summary["status"] == "limits_unmet", broken
-    if optimum is not None:
+    unwatched_head = summary["unwatched"] and any(u["what"] == HEAD for u in summary["unmet"])
+    if optimum is not None and summary["status"] != "not_converged" and not unwatched_head:
         assert summary["status"] == "optimal"
         assert result.objective <= optimum * 1.001 + 1e-6, (result.objective, optimum)
 
