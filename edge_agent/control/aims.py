@@ -126,8 +126,6 @@ class Course:
                 self._add_car(devices, guard, device, now)
             elif name not in plan.outlook.free or not plan.outlook.free[name][slot]:
                 forecast_kw = float(device.forecast_kw[slot])
-                if metered and self.mode is Mode.TARIFF:
-                    planned_kw = forecast_kw
                 panel = Panel(planned_kw, power_kw, forecast_kw, device.rated_kw, guard.held)
                 devices.panels[name] = panel
         return devices

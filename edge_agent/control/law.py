@@ -72,6 +72,11 @@ class Law:
 
     def _together(self, devices: Devices, rest_kw: float, now: datetime) -> Orders:
         band, stores = self.aim.band.less(rest_kw), list(devices.stores.values())
+        if self.aim.mode is Mode.TARIFF:  # the battery knows what its room is for
+            devices.panels = {
+                name: replace(panel, planned_kw=panel.forecast_kw)
+                for name, panel in devices.panels.items()
+            }
         sun_kw = sum(panel.sun_kw for panel in devices.panels.values())
         cars_kw = sum(car.power_kw for car in devices.cars.values())
         if stores and (best := self.aim.steer(_as_one(stores), rest_kw + cars_kw, sun_kw, now)):
@@ -103,7 +108,8 @@ class Law:
     def _alone(self, devices: Devices, meter_kw: float, current: bool, now: datetime) -> Orders:
         solo, now_s = self._solo, now.timestamp()
         room = self.aim.band.less(meter_kw) if current else None
-        powers = {name: solo.pv(panel, room, now_s) for name, panel in devices.panels.items()}
+        spare_kw = None if self.aim.rigid else (self.aim.planned_kw or 0.0) - self.aim.band.low_kw
+        powers = {n: solo.pv(panel, spare_kw, room, now_s) for n, panel in devices.panels.items()}
         for name, car in devices.cars.items():
             powers[name] = min(car.wanted_kw, solo.car(car, room, now_s))
         plain = None

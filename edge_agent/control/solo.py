@@ -16,7 +16,8 @@ class Solo:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._offset_kw: float | None = None  # from the schedule
+        self._offset_kw: float | None = None  # from what the plan gives it
+        self._fresh = True
         self._surpluses: deque[tuple[float, float]] = deque()
 
     def battery(self, store: Store, best_kw: float, room: Band | None, now_s: float) -> float:
@@ -32,19 +33,28 @@ class Solo:
                 self._offset_kw = asked.within(store.within(next_kw) - store.wanted_kw)
         return store.within(store.wanted_kw + (self._offset_kw or 0.0))
 
-    def pv(self, panel: Panel, room: Band | None, now_s: float) -> float:
+    def pv(self, panel: Panel, spare_kw: float | None, room: Band | None, now_s: float) -> float:
+        """`spare_kw` is how far the meter may go below its plan, if its envelope has any width.
+
+        Its limit starts from what that allows if all else is as planned. So do panels that the
+        last plan left curtailed: let go, they would flood the feeder until their patience ends.
+        """
+        allowed_kw = min(panel.planned_kw + (spare_kw or 0.0), panel.rated_kw)
+        if self._fresh and panel.held and spare_kw is not None:
+            self._offset_kw = 0.0
+        self._fresh = False
         if room:
             surplus_kw, deadband_kw = room.low_kw, self._settings.deadband_kw
             lasting_kw = self._lasting(surplus_kw, now_s, self._settings.settle_s)
             step_kw = surplus_kw if surplus_kw < 0 and panel.held else max(lasting_kw, 0.0)
             if abs(step_kw) > deadband_kw:
                 next_kw = panel.power_kw - self._settings.meter_share * step_kw
-                self._offset_kw = Band(0.0, panel.rated_kw).within(next_kw) - panel.planned_kw
+                self._offset_kw = Band(0.0, panel.rated_kw).within(next_kw) - allowed_kw
             elif not panel.held and surplus_kw >= -deadband_kw:
                 self._offset_kw = None
-        if self._offset_kw is None:
-            return panel.ceiling_kw
-        return max(0.0, panel.planned_kw + self._offset_kw)
+        if self._offset_kw is None and not panel.curtailed_by_plan:
+            return panel.rated_kw
+        return max(0.0, allowed_kw + (self._offset_kw or 0.0))
 
     def car(self, car: Store, room: Band | None, now_s: float) -> float:
         """The most that it may draw."""

@@ -77,6 +77,19 @@ async def test_a_home_is_free_inside_its_envelope(
     assert home.mode is (Mode.TARIFF if tariff else Mode.SCHEDULE)
 
 
+@pytest.mark.parametrize("mode", MODES)
+@in_loop
+async def test_curtailed_panels_are_not_let_go_by_a_new_plan(tmp_path, mode):
+    bench = Bench(tmp_path, stored_kwh=10)
+    agents, bench.sun_kw = await start(bench, mode, FLAT), 4
+    commit(agents, bench.plan(envelope=(-2, 5)))
+    await bench.wait(155)
+    commit(agents, bench.plan(envelope=(-2, 5)))
+    for _ in range(5):
+        await bench.wait(10)
+        assert (bench.net_kw,) == near(-2)
+
+
 @in_loop
 async def test_without_the_meter_a_battery_keeps_to_its_schedule_and_says_so(tmp_path):
     bench = Bench(tmp_path)
