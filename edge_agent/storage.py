@@ -43,13 +43,15 @@ def plan_as_json(plan: SitePlan) -> dict[str, Any]:
             home: {end: kw.tolist() for end, kw in envelope._asdict().items()}
             for home, envelope in plan.envelopes.items()
         },
+        "kvar": {name: series.tolist() for name, series in plan.kvar.items()},
     }
 
 
 def save_plan(folder: Path, plan: SitePlan, envelopes: Mapping[str, Envelope]) -> None:
     """`envelopes` are those for the owner to read. Raises OSError."""
     write_whole(folder / PLAN_FILE, json.dumps(plan_as_json(plan)), private=True)
-    write_whole(folder / SCHEDULE_FILE, schedule_csv(plan.horizon, plan.power_kw), private=True)
+    schedule = schedule_csv(plan.horizon, {**plan.power_kw, **plan.kvar})
+    write_whole(folder / SCHEDULE_FILE, schedule, private=True)
     write_whole(folder / ENVELOPES_FILE, envelopes_csv(plan.horizon, envelopes), private=True)
 
 
@@ -65,7 +67,8 @@ def load_plan(folder: Path, zone: tzinfo) -> SitePlan | None:
             home: Envelope(**_series(ends, horizon))
             for home, ends in stored.get("envelopes", {}).items()
         }
-        return SitePlan(horizon, power_kw, net_kw, meter_kw, envelopes)
+        kvar = _series(stored.get("kvar", {}), horizon)
+        return SitePlan(horizon, power_kw, net_kw, meter_kw, envelopes, kvar)
     except FileNotFoundError:
         return None
     except _DAMAGE:

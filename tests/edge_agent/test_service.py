@@ -118,6 +118,14 @@ def test_envelopes_outlive_a_restart_and_are_private(loop):
         assert (loop.folder / AGENT / name).stat().st_mode & 0o077 == 0
 
 
+def test_reactive_power_is_stored_and_written_with_the_schedule(loop):
+    one = np.ones(1)
+    plan = SitePlan(Horizon(START, 30, 1), {"h1/roof": one}, {}, kvar={"h1/roof kvar": -one})
+    gateway(loop).apply(plan)
+    assert gateway(loop).plan.kvar == plan.kvar
+    assert "time,h1/roof,h1/roof kvar\n" in (loop.folder / AGENT / "schedule.csv").read_text()
+
+
 @pytest.mark.parametrize("fallback", [{"h1": FallbackEnvelope(-1.5, math.inf)}, {}])
 def test_the_fallback_outlives_a_restart(loop, fallback):
     gateway(loop).hold_fallback({"h1": FallbackEnvelope(-9, 9)})
