@@ -10,7 +10,7 @@ import numpy as np
 
 from edge_agent.envelopes import EnvelopeExchange
 from edge_agent.exchange import Exchange
-from edge_agent.plausibility import check_plausible
+from edge_agent.plausibility import CostCheck, check_plausible
 from edge_agent.subproblem import Checked, Subproblem
 from edge_agent.warm_start import SPREAD, Offsets, State
 from hushgrid_core.errors import InputError, ProtocolError, ServiceError, require
@@ -173,12 +173,14 @@ class Agent:
         except ServiceError as error:
             self._on_trouble(str(error))
             raise ServiceError("its devices cannot be read; its own log says why") from None
+        costs = None
         if not self._study:
             listed_kw = {home.household: home.connection_kw for home in assignment.homes}
             check_plausible(homes, terms.horizon, listed_kw)
+            costs = CostCheck(assignment, homes, listed_kw)
         subproblem = Subproblem(assignment, homes, self._offsets, self._last)
         return Exchange(
-            self._attempt, brief, terms, points, subproblem, envelopes, self._tell_devices
+            self._attempt, brief, terms, points, subproblem, envelopes, costs, self._tell_devices
         )
 
     def _take_answer(self, attempt: int, cloud: str, answer: Answer) -> list[Send]:
@@ -270,6 +272,7 @@ class Agent:
         self._prepared = attempt, replace(checked, plan=plan)
         verdicts = zip(self._exchange.subproblem.keepers, checked.verdicts, strict=True)
         ready = Ready(
+            stuck=self._exchange.is_stuck,
             no_ladder=envelopes.is_waiting,
             limits=(
                 Ready.Slots(

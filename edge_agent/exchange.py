@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from edge_agent.envelopes import EnvelopeExchange
+from edge_agent.plausibility import CostCheck
 from edge_agent.subproblem import Checked, Subproblem
 from hushgrid_core.arrays import Elements, Flags, Floats
 from hushgrid_core.errors import require
 from hushgrid_core.methods.orders import Orders
+from hushgrid_core.methods.residuals import STUCK_ROUNDS
 from hushgrid_core.model.public import Terms
 from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
@@ -36,6 +38,7 @@ class Exchange:
         points: Mapping[str, int],
         subproblem: Subproblem,
         envelopes: EnvelopeExchange,
+        costs: CostCheck | None,
         tell_devices: bool,
     ) -> None:
         self.attempt, self.subproblem, self.envelopes = attempt, subproblem, envelopes
@@ -48,7 +51,7 @@ class Exchange:
         self._encoding = Encoding.of(terms.sharing)
         self._random = terms.sharing.points is Points.RANDOM
         self._points, self._next_points = dict(points), dict[str, int]()
-        self._masks = _NO_WORDS
+        self._masks, self._costs, self._last_settled = _NO_WORDS, costs, 0
         self._clouds = [Peer(Role.CLOUD, cloud) for cloud in points]
         self.quorum = Quorum(
             points,
@@ -56,6 +59,10 @@ class Exchange:
             self._encoding.prime,
             wait_for_all=self._random or brief.rules.cautious,
         )
+
+    @property
+    def is_stuck(self) -> bool:
+        return max(self.checked, default=0) - self._last_settled >= STUCK_ROUNDS
 
     def begin(self) -> list[Send]:
         return self._share(self._given, _NO_WORDS, None)
@@ -103,6 +110,11 @@ class Exchange:
         )
         figures, checked = self.subproblem.hear(round, decoded[: rows - answer.metered])
         if checked:
+            if not figures.unsettled:
+                self._last_settled = round
+            if self._costs:
+                priced = checks - len(self.subproblem.keepers) - self.subproblem.sweep.rows
+                self._costs.check(figures.objective, decoded[steps : steps + priced])
             if answer.metered:
                 meter_kw = dict.fromkeys(checked.plan.net_kw, decoded[-1])
                 checked = replace(checked, plan=replace(checked.plan, meter_kw=meter_kw))

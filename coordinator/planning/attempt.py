@@ -85,6 +85,7 @@ class Attempt:
         self.tags = TagCheck(senders, roster.clouds, case.sharing.threshold, case.sharing.prime)
         self.inquiry: Inquiry | None = None  # from the first sign of wrong shares
         self.is_closed = False
+        self.stuck: set[str] = set()  # agents that say they never settled
         self.lost: set[str] = set()  # clouds that have missed a message, and cannot catch up
         self._points = points
         self._prepare = Prepare(patience_s=patience_s, ladder_patience_s=ladder_patience_s)
@@ -252,6 +253,8 @@ class Attempt:
                 if found:
                     table[name] = tuple(sorted(set(found)))
         self.unready.remove(agent)
+        if ready.stuck and self.status is Status.NOT_CONVERGED:
+            self.stuck.add(agent)
         if ready.no_ladder:
             self._no_envelope.add(agent)
 

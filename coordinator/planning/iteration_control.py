@@ -13,7 +13,7 @@ from coordinator.planning.outcome import Status, Step
 from hushgrid_core.arrays import Flags, Integers
 from hushgrid_core.methods.base import Algorithm
 from hushgrid_core.methods.orders import Orders
-from hushgrid_core.methods.residuals import Check, Residuals
+from hushgrid_core.methods.residuals import STUCK_ROUNDS, Check, Residuals
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.envelopes import margin_kw
 
@@ -36,7 +36,7 @@ class IterationControl:
         # Agents add their own parts to the losses that the background has by itself.
         self.objective = float((coupling.public_kw(())[0] * coupling.background_prices).sum()) / 2
         self._max_rounds = max(2, algorithm.solver.max_rounds or algorithm.default_rounds)
-        self._cap = 0.0
+        self._cap, self._last_progress = 0.0, 0
         self._given: dict[int, Orders] = {}
 
     def orders(self, round: int) -> Orders:
@@ -58,8 +58,6 @@ class IterationControl:
             self._take_scale(figures)
         if given.check:
             self.broken = np.flatnonzero(counts[:, 0]).tolist()
-            # Only a broken limit can be unsettled, so only its keeper can hold the plan up.
-            figures = figures._replace(unsettled=figures.unsettled if self.broken else 0)
             # The gap that is allowed is a share of the objective, so a false one allows none.
             self.false_objective |= bool(abs(self.objective) > self._most_objective)
             objective = 0.0 if self.false_objective else self.objective
@@ -80,10 +78,21 @@ class IterationControl:
     def _take_check(self, check: Check) -> Status | None:
         if self.controller.is_done(check):
             return Status.LIMITS_UNMET if self.broken or self.short else Status.OPTIMAL
-        if check.given.round + 1 >= self._max_rounds:
+        if check.given.round + 1 >= self._max_rounds or self._is_stuck(check):
             return Status.NOT_CONVERGED
         self.controller.adapt(check)
         return None
+
+    def _is_stuck(self, check: Check) -> bool:
+        """With no limit broken, unsettled agents hold a plan up only so long."""
+        settled = check._replace(residuals=check.residuals._replace(unsettled=0))
+        if (
+            self._study
+            or self.broken
+            or not (check.residuals.unsettled and self.controller.is_done(settled))
+        ):
+            self._last_progress = check.given.round
+        return check.given.round - self._last_progress > 2 * STUCK_ROUNDS
 
     def _take_scale(self, figures: Residuals) -> None:
         """Round 1 tells how large a typical household and its prices are."""

@@ -10,6 +10,7 @@ from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Peer, Role
 
 _WRONG = "a cloud returned wrong shares"
+NEVER_SETTLED = "it never settled on a schedule, though every limit held"
 
 
 class Suspects:
@@ -54,6 +55,7 @@ class Suspects:
     def replace_keepers(self, attempt: Attempt) -> str | None:
         """Why a prepared attempt should be made again with other keepers: once for each reason."""
         if (doubt := attempt.doubt()) is None:
+            self.agents |= dict.fromkeys(sorted(attempt.stuck), NEVER_SETTLED)
             return None
         if doubt.reason == HELD_UP and len(doubt.movable) > 1:
             return None  # the plan is hard, or has too few rounds

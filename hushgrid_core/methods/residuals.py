@@ -18,6 +18,8 @@ _BITS = 92
 _FRACTION_BITS = 44
 _TOO_LARGE = 2.0 ** (_BITS - _FRACTION_BITS - 1)
 
+STUCK_ROUNDS = 60  # an agent that has been `unsettled` for this long is not waited for
+
 
 class Residuals(NamedTuple):
     """Costs are in the plan's `cost_unit`, which makes them kW²."""

@@ -364,7 +364,7 @@ class Ladders(_message.Message):
     def __init__(self, shares: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., tags: _Optional[bytes] = ...) -> None: ...
 
 class Ready(_message.Message):
-    __slots__ = ("limits", "no_ladder")
+    __slots__ = ("limits", "no_ladder", "stuck")
     class Slots(_message.Message):
         __slots__ = ("limit", "broken", "binding")
         LIMIT_FIELD_NUMBER: _ClassVar[int]
@@ -376,9 +376,11 @@ class Ready(_message.Message):
         def __init__(self, limit: _Optional[int] = ..., broken: _Optional[_Iterable[int]] = ..., binding: _Optional[_Iterable[int]] = ...) -> None: ...
     LIMITS_FIELD_NUMBER: _ClassVar[int]
     NO_LADDER_FIELD_NUMBER: _ClassVar[int]
+    STUCK_FIELD_NUMBER: _ClassVar[int]
     limits: _containers.RepeatedCompositeFieldContainer[Ready.Slots]
     no_ladder: bool
-    def __init__(self, limits: _Optional[_Iterable[_Union[Ready.Slots, _Mapping]]] = ..., no_ladder: bool = ...) -> None: ...
+    stuck: bool
+    def __init__(self, limits: _Optional[_Iterable[_Union[Ready.Slots, _Mapping]]] = ..., no_ladder: bool = ..., stuck: bool = ...) -> None: ...
 
 class Commit(_message.Message):
     __slots__ = ()

@@ -30,8 +30,8 @@ SHARINGS = (
 SPARE_SHARINGS = [sharing for sharing in SHARINGS if sharing["clouds"] > sharing["threshold"]]
 GATEWAY_FAULTS = (
     *(faults.wrong_word, faults.wrong_failsafe, faults.baseless_complaint) * 3,
-    *(faults.watts, faults.wrong_ladder, faults.all_is_well, faults.unsettled) * 2,
-    faults.dear,
+    *(faults.watts, faults.wrong_ladder, faults.all_is_well, faults.dear) * 2,
+    faults.unsettled,
 )
 # A fault strikes as a message is sent: one of these kinds, and up to this many of it later.
 MOMENTS = {

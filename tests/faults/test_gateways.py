@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from coordinator.planning.keeper_checks import HEAD, HELD_UP, MISSED_BREACH
+from coordinator.planning.suspects import NEVER_SETTLED
 from coordinator.service.wording import describe_plan
+from edge_agent.plausibility import CostCheck
 from hushgrid_core.model.settings import Points, Solver
 from hushgrid_core.privacy.keepers import place_keepers
 from hushgrid_core.protocol.capabilities import Capability
@@ -191,11 +193,11 @@ def test_if_the_next_keeper_is_no_better_the_plan_is_never_optimal():
 
 
 @pytest.mark.parametrize("who", ["keeper", "other"])
-def test_nobody_holds_a_plan_up_without_a_broken_limit(start, who):
+def test_nobody_holds_a_plan_up_for_long_without_a_broken_limit(start, who):
     fleet = start()
-    outcome = suffer(fleet, faults.unsettled, getattr(fleet, who))
-    assert (outcome.status, outcome.absent) == ("optimal", ())
-    assert outcome.rounds < start().again().rounds + 10
+    outcome = suffer(fleet, faults.unsettled, agent := getattr(fleet, who))
+    assert (outcome.committed, outcome.absent, outcome.rounds < 150) == (True, (), True)
+    assert outcome.suspects == {agent.name: NEVER_SETTLED}
 
 
 def test_a_keeper_that_holds_a_plan_up_is_named_and_replaced(start):
@@ -216,7 +218,14 @@ def test_an_unsafe_one_is_not(start):
     assert (outcome.status, outcome.committed) == ("not_converged", False)
 
 
-def test_an_impossible_objective_does_not_end_the_rounds_early(start):
+def test_a_gateway_keeps_an_impossible_cost_to_itself(start):
+    fleet = start()
+    only_it_is_left_out(outcome := suffer(fleet, faults.dear, fleet.other), fleet.other)
+    assert "impossible cost" in outcome.complaints[str(fleet.other)]
+
+
+def test_from_one_that_does_not_it_ends_no_rounds_early(start, monkeypatch):
+    monkeypatch.setattr(CostCheck, "check", lambda *_: None)
     fleet = start()
     outcome = suffer(fleet, faults.dear, fleet.other)
     assert (outcome.status, outcome.false_objective, outcome.objective) == ("optimal", True, None)
