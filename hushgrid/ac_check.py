@@ -1,4 +1,4 @@
-"""Whether a plan, made on the linear model, still keeps the limits under an AC power flow."""
+"""Whether a plan keeps the limits in an AC power flow by a solver that had no part in it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from hushgrid.ac import AcPowerFlow, FeederState
+from hushgrid.ac import AcPowerFlow, FeederState, in_use
 from hushgrid.assessment import consumption
 from hushgrid_core.arrays import Flags, Floats
+from hushgrid_core.model.evaluation import Powers, net_kvar
+from hushgrid_core.model.feeder import kvar_per_kw
+from hushgrid_core.model.phases import PowerFlow, power_flow
 from hushgrid_core.model.scenario import Scenario
-from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+from hushgrid_core.model.settings import CURRENT_TOLERANCE, LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
 from hushgrid_core.prose import counted
 
 _SHOWN_LIMITS = 5
@@ -44,21 +47,43 @@ class BrokenLimit:
 
 @dataclass(frozen=True)
 class Figure:
-    """One quantity as the plan's linear model has it, and as AC has it."""
+    """One quantity as the plan's own model has it, and as AC has it."""
 
     planned: float
     ac: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class PhaseState:
+    """Like a `FeederState`, but its voltages are those of `places`: each bus and phase in use."""
+
+    flows_kw: Floats
+    losses_kw: Floats
+    voltages_pu: Floats
+    amps: Floats  # line × phase × slot
+    solved: Flags
+    places: list[str]
+
+    @classmethod
+    def of(cls, scenario: Scenario, flow: PowerFlow) -> "PhaseState":
+        used, lines = in_use(scenario.feeder, scenario.households), scenario.feeder.lines
+        places = [f"{lines[row].bus}, phase {'abc'[phase]}" for row, phase in np.argwhere(used)]
+        flows_kw, voltages_pu = flow.flows_kw.sum(axis=1), flow.voltages_pu[used]
+        return cls(flows_kw, flow.losses_kw, voltages_pu, flow.amps, ~flow.collapsed, places)
+
+
+State = FeederState | PhaseState
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class AcCheck:
     """`figures` and `errors` cover the slots that have an AC solution, and are empty if none has.
 
-    `broken` holds lines and then buses, each worst first.
+    `broken` holds currents, flows and then voltages, each worst first.
     """
 
-    planned: FeederState
-    ac: FeederState
+    planned: State
+    ac: State
     figures: Mapping[str, Figure]
     errors: Mapping[str, float]
     broken: tuple[BrokenLimit, ...]
@@ -98,7 +123,7 @@ class AcCheck:
             label = f"{words.replace('_', ' ')} ({unit.replace('kw', 'kW')})"
             digits = 4 if unit == "pu" else 2
             text.append(f"  {label:24}{figure.planned:11.{digits}f}{figure.ac:11.{digits}f}")
-        for unit in ("kW", "pu"):
+        for unit in ("A", "kW", "pu"):
             limits = [limit for limit in self.broken if limit.unit == unit]
             text += [f"  {limit}" for limit in limits[:_SHOWN_LIMITS]]
             if len(limits) > _SHOWN_LIMITS:
@@ -106,8 +131,7 @@ class AcCheck:
         return text
 
 
-def verify_ac(scenario: Scenario, net_kw: Mapping[str, Floats]) -> AcCheck:
-    """Put each household's planned net power, by its id, and the background through AC."""
+def _balanced(scenario: Scenario, net_kw: Mapping[str, Floats]) -> tuple[State, State]:
     feeder, horizon = scenario.feeder, scenario.horizon
     kw, kvar = consumption(scenario, net_kw)
     kw.setdefault(feeder.root, np.zeros(horizon.slots))
@@ -115,11 +139,34 @@ def verify_ac(scenario: Scenario, net_kw: Mapping[str, Floats]) -> AcCheck:
     planned = FeederState(
         flows_kw, flows_kvar, feeder.losses_kw(flows_kw), feeder.voltages_pu(flows_kw, flows_kvar)
     )
-    ac = AcPowerFlow(feeder).solve(kw, kvar)
+    return planned, AcPowerFlow(feeder).solve(kw, kvar)
+
+
+def _by_phase(scenario: Scenario, net_kw: Powers, schedule: Powers) -> tuple[State, State]:
+    feeder, slots = scenario.feeder, scenario.horizon.slots
+    homes = [
+        (home.bus, home.phase, net_kw[home.id] + 1j * net_kvar(home, schedule))
+        for home in scenario.households
+    ]
+    others = [
+        (home.bus, home.phase, np.multiply(home.load_kw, 1 + 1j * kvar_per_kw(home.power_factor)))
+        for home in feeder.background
+    ]
+    ac = AcPowerFlow(feeder).solve_by_phase([*homes, *others], slots)
+    return PhaseState.of(scenario, power_flow(feeder, homes, slots)), PhaseState.of(scenario, ac)
+
+
+def verify_ac(scenario: Scenario, net_kw: Powers, schedule: Powers | None = None) -> AcCheck:
+    """Put each household's net power, the `schedule`'s kvar and the background through AC."""
+    horizon = scenario.horizon
+    if scenario.public().by_phase:
+        planned, ac = _by_phase(scenario, net_kw, schedule or {})
+    else:
+        planned, ac = _balanced(scenario, net_kw)
 
     figures: dict[str, Figure] = {}
     errors: dict[str, float] = {}
-    if feeder.lines and ac.solved.any():
+    if len(ac.voltages_pu) and ac.solved.any():
         linear, true = (_figures(scenario, state, ac.solved) for state in (planned, ac))
         figures = {name: Figure(linear[name], true[name]) for name in linear}
         errors = {
@@ -131,7 +178,7 @@ def verify_ac(scenario: Scenario, net_kw: Mapping[str, Floats]) -> AcCheck:
     return AcCheck(planned, ac, figures, errors, tuple(broken), unsolved)
 
 
-def _figures(scenario: Scenario, state: FeederState, slots: Flags) -> dict[str, float]:
+def _figures(scenario: Scenario, state: State, slots: Flags) -> dict[str, float]:
     feeder = scenario.feeder
     head_kw = state.flows_kw[[line.parent == feeder.root for line in feeder.lines]].sum(axis=0)
     losses_kw = state.losses_kw.sum(axis=0)[slots]
@@ -145,22 +192,28 @@ def _figures(scenario: Scenario, state: FeederState, slots: Flags) -> dict[str, 
     }
 
 
-def _broken(scenario: Scenario, planned: FeederState, ac: FeederState) -> Iterator[BrokenLimit]:
+def _broken(scenario: Scenario, planned: State, ac: State) -> Iterator[BrokenLimit]:
     def check(
         what: str, unit: str, low: Any, high: Any, linear: Floats, true: Floats
     ) -> Iterator[BrokenLimit]:
         allowed = np.clip(true, low, high)
         excess = np.nan_to_num(np.abs(true - allowed))
-        slots = int(np.sum(excess > (VOLTAGE_TOLERANCE_PU if unit == "pu" else LINE_TOLERANCE_KW)))
+        tolerance = {"pu": VOLTAGE_TOLERANCE_PU, "kW": LINE_TOLERANCE_KW}.get(unit)
+        slots = int(np.sum(excess > (tolerance or CURRENT_TOLERANCE * high)))
         if slots:
             worst = int(excess.argmax())
             limit, expected, found = (float(series[worst]) for series in (allowed, linear, true))
             time = scenario.horizon.time_of(worst)
             yield BrokenLimit(what, time, unit, limit, expected, found, slots)
 
-    for row, line in enumerate(scenario.feeder.lines):
+    feeder = scenario.feeder
+    for row, line in enumerate(feeder.lines):
         flows = planned.flows_kw[row], ac.flows_kw[row]
         yield from check(line.name, "kW", line.min_kw, line.max_kw, *flows)
-        if band := scenario.feeder.voltage_pu:
-            voltages = planned.voltages_pu[row], ac.voltages_pu[row]
-            yield from check(f"voltage at {line.bus}", "pu", *band, *voltages)
+        if isinstance(planned, PhaseState) and isinstance(ac, PhaseState):
+            for phase, *amps in zip("abc", planned.amps[row], ac.amps[row], strict=True):
+                yield from check(f"{line.name}, phase {phase}", "A", 0, line.max_a, *amps)
+    places = ac.places if isinstance(ac, PhaseState) else list(feeder.line_into)
+    for place, *voltages in zip(places, planned.voltages_pu, ac.voltages_pu, strict=True):
+        if band := feeder.voltage_pu:
+            yield from check(f"voltage at {place}", "pu", *band, *voltages)
