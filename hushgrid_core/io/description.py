@@ -63,9 +63,10 @@ class Choice(Key):
     """One that may be absent."""
 
     options: type[StrEnum]
+    fix: str
 
     def parse(self, section: Section, default: Any, series: Series) -> Any:
-        return section.choice(self.name, self.options, next(iter(self.options)))
+        return section.choice(self.name, self.options, next(iter(self.options)), self.fix)
 
     def rules(self) -> Schema:
         return {"type": "string", "enum": list(self.options)}

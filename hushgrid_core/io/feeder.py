@@ -1,6 +1,7 @@
 """The keys of `feeder`, and making a tree of lines written in any order or direction."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,12 @@ from hushgrid_core.model.feeder import Background, Feeder, Line, Phase
 from hushgrid_core.model.settings import MAX_HOUSEHOLDS, MAX_LINES
 
 POWER_FACTOR = Number("power_factor", "Of the load, lagging.", above=0, high=1)
-PHASE = Choice("phase", "Where it is connected. Default: abc, a third on each.", Phase)
+PHASE = Choice(
+    "phase",
+    "Where it is connected. Default: abc, a third on each.",
+    Phase,
+    "write a, b or c for L1, L2 or L3, and abc for all three",
+)
 BUS = Name("bus", "Where it is connected.")
 
 
@@ -71,6 +77,17 @@ def _check_feeder(feeder: Feeder, section: Section, series: Series) -> Feeder:
     homes = zip(feeder.background, entries, strict=True)
     placed = (replace(home, bus=find_bus(home.bus, entry, buses)) for home, entry in homes)
     return replace(feeder, background=tuple(placed))
+
+
+def missing_zero_sequence(feeder: Feeder, phases: Iterable[Phase | None]) -> str:
+    """A warning, if the homes on these phases or the background need one that no line has."""
+    given = {*phases, *(home.phase for home in feeder.background)} - {None, Phase.ABC}
+    if not given or any((line.r0_ohm, line.x0_ohm) != (None, None) for line in feeder.lines):
+        return ""
+    return (
+        "homes have phases, but no line has r0_ohm or x0_ohm, so the neutral counts as perfect and "
+        "true voltages may break the band; add them (a cable's r0_ohm is about 4 × r_ohm)"
+    )
 
 
 def _in_volts(kv: float) -> str:

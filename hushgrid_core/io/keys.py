@@ -159,11 +159,13 @@ class Section:
             self.error(key, f"must be true or false, not {shown(text)}")
         return _FLAGS.get(text.lower(), default)
 
-    def choice(self, key: str, kind: type[Choice], default: Choice | None = None) -> Choice:
+    def choice(
+        self, key: str, kind: type[Choice], default: Choice | None = None, fix: str = ""
+    ) -> Choice:
         options = {option.value.lower(): option for option in kind}
         text = unicodedata.normalize("NFKC", self.text(key, default))
         if text and text.lower() not in options:
-            self.error(key, f"{shown(text)} is unknown; {suggestion(text, list(options))}")
+            self.error(key, f"{shown(text)} is unknown; {fix or suggestion(text, list(options))}")
         return options.get(text.lower(), default or next(iter(kind)))
 
     def section(self, key: str, *, required: bool = False) -> Section:

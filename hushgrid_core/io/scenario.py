@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hushgrid_core.io.description import Key, Record, Whole
-from hushgrid_core.io.feeder import FEEDER, Buses, read_feeder
+from hushgrid_core.io.feeder import FEEDER, Buses, missing_zero_sequence, read_feeder
 from hushgrid_core.io.households import HOUSEHOLDS, read_households
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.series import Series
@@ -50,6 +50,8 @@ def read_scenario(
     series = Series.named_in(top, horizon)
     feeder = read_feeder(top, series)
     homes = read_households(top, series, buses=Buses.of(feeder), bills=settings["weights"].bills)
+    if missing := missing_zero_sequence(feeder, (home.phase for home in homes)):
+        top.warn("feeder", missing)
     warnings = top.finish()
     assert horizon is not None
     settings |= {"feeder": feeder, "households": homes}
