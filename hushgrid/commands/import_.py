@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections import Counter
 from datetime import date
 from pathlib import Path
 
@@ -32,6 +33,9 @@ def register(commands: Commands) -> None:
         metavar="DIR",
         help="where the files that an OpenDSS script reads may lie (default: beside or below it)",
     )
+    feeder.add_argument(
+        "--balanced", action="store_true", help="leave out phases, and give ratings in kW"
+    )
     feeder.set_defaults(handler=_import_feeder)
     _import_meter.register(kinds)
 
@@ -48,7 +52,11 @@ def _import_feeder(options: argparse.Namespace) -> Exit:
     from hushgrid.importers.feeder.saving import save_import
 
     scenario = import_feeder(
-        options.file, source=options.source, day=options.day, folder=options.folder
+        options.file,
+        source=options.source,
+        day=options.day,
+        folder=options.folder,
+        balanced=options.balanced,
     )
     kept = save_import(scenario, options.out)
     for note in (*scenario.warnings, *(f"an earlier file is kept as {path}" for path in kept)):
@@ -62,4 +70,7 @@ def _import_feeder(options: argparse.Namespace) -> Exit:
         f"batteries {sum(len(home.batteries) for home in homes)}, "
         f"peak load {peak_kw:.1f} kW, base {scenario.feeder.base_kv:g} kV"
     )
+    if any(home.phase for home in homes):
+        counts = Counter(home.phase or "abc" for home in homes)
+        print("  households by phase:", ", ".join(f"{p} {n}" for p, n in sorted(counts.items())))
     return Exit.DONE

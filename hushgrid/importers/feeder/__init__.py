@@ -31,14 +31,20 @@ _MAX_NAME = 48
 
 
 def import_feeder(
-    path: Path, *, source: str | None = None, day: date | None = None, folder: Path | None = None
+    path: Path,
+    *,
+    source: str | None = None,
+    day: date | None = None,
+    folder: Path | None = None,
+    balanced: bool = False,
 ) -> Scenario:
     """One day of the feeder below a source bus. The `warnings` say what was simplified.
 
     `folder` holds the files that an OpenDSS script may read; by default it is the script's own.
+    `balanced` leaves out whatever the file says of phases.
     """
     try:
-        network = _read(path, folder or path.parent, day)
+        network = _read(path, folder or path.parent, day, balanced)
         horizon = _horizon(network, day)
         feeder = radial_feeder(network, source)
         homes = households_of(network, {feeder.root, *feeder.line_into}, horizon.slots)
@@ -46,7 +52,7 @@ def import_feeder(
         raise InputError(Problem(str(path), error.place, error.message)) from None
     feeder, homes = _plainly_named(feeder, homes)
     feeder = with_limits_in_kw(feeder, homes)
-    notes = (*network.notes, *loading_notes(feeder, homes))
+    notes = (*network.notes, *loading_notes(feeder, homes, network.by_phase))
     return Scenario(
         _plain_names([path.stem])[0],
         horizon,
@@ -58,16 +64,16 @@ def import_feeder(
     )
 
 
-def _read(path: Path, folder: Path, day: date | None) -> Network:
+def _read(path: Path, folder: Path, day: date | None, balanced: bool) -> Network:
     text, suffix = read_text(path, MAX_FILE_BYTES), path.suffix.lower()
     if suffix == ".dss":
-        return read_opendss(path, folder, day)
+        return read_opendss(path, folder, day, balanced)
     if suffix == ".json" or text.lstrip().startswith("{"):
-        return read_pandapower(text, day)
+        return read_pandapower(text, day, balanced)
     if suffix == ".m" or "mpc.bus" in text:
         return read_matpower(text)
     if re.search(r"new[ \t]+(object=)?\"?circuit\.", text, re.IGNORECASE):
-        return read_opendss(path, folder, day)
+        return read_opendss(path, folder, day, balanced)
     raise UnusableNetwork(
         "", "is in no known format; give MATPOWER (.m), OpenDSS (.dss) or pandapower (.json)"
     )

@@ -1,8 +1,9 @@
-"""The balanced equivalent of a circuit in the OpenDSS engine."""
+"""A circuit in the OpenDSS engine, by phase or as its balanced equivalent."""
 
 import math
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from dss import DSSException
 
 from hushgrid.importers.feeder.dss_files import ModelFiles
 from hushgrid.importers.feeder.dss_script import Script
+from hushgrid.importers.feeder.dss_wires import letters, nodes_of, sequence_ohms, without_neutrals
 from hushgrid.importers.feeder.network import (
     UNDATED,
     Branch,
@@ -24,6 +26,7 @@ from hushgrid.importers.feeder.network import (
     UnusableNetwork,
     one_day,
 )
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.units import DAY_MINUTES
 
 _DEFAULT_AMPS = 400.0
@@ -31,7 +34,9 @@ _UNSUPPORTED = ("isource", "indmach012", "upfc", "vccs", "vsconverter")
 _ROOT3 = math.sqrt(3)
 
 
-def read_circuit(path: Path, folder: Path, day: date | None, scratch: Path) -> Network:
+def read_circuit(
+    path: Path, folder: Path, day: date | None, balanced: bool, scratch: Path
+) -> Network:
     """Changes the working directory, so it needs a process of its own."""
     os.chdir(scratch)
     script = Script(ModelFiles(folder), scratch)
@@ -39,19 +44,22 @@ def read_circuit(path: Path, folder: Path, day: date | None, scratch: Path) -> N
     if not script.engine.NumCircuits:
         raise UnusableNetwork("", "defines no circuit; name the file that has `New Circuit`")
     try:
-        return _Reader(script, day).read()
+        return _Reader(script, day, balanced).read()
     except (DSSException, ValueError, ArithmeticError) as error:
         message = " ".join(str(error).split())[:300]
         raise UnusableNetwork("", f"OpenDSS cannot solve the circuit: {message}") from None
 
 
 class _Reader:
-    def __init__(self, script: Script, day: date | None) -> None:
+    def __init__(self, script: Script, day: date | None, balanced: bool) -> None:
         self.script, self.day = script, day
         self.circuit: Any = script.engine.ActiveCircuit
         self.element: Any = self.circuit.ActiveCktElement
-        self.network = Network(start=datetime.combine(day or UNDATED, time(), UTC))
+        start = datetime.combine(day or UNDATED, time(), UTC)
+        self.network = Network(start=start, by_phase=not balanced)
         self.opened: list[str] = []
+        self.between_phases: list[str] = []
+        self.stars: dict[tuple[str, ...], str] = {}
 
     def read(self) -> Network:
         network = self.network
@@ -73,10 +81,13 @@ class _Reader:
                 self.add_transformer()
         self.add_loads()
         self.add_devices()
+        phases = "lines are taken as transposed"
         network.notes.append(
-            "the phases are taken as balanced and the loads as constant power; the source's "
-            "impedance, line capacitance and transformers' no-load losses are left out"
+            f"the {phases if network.by_phase else 'phases are taken as balanced'} and the loads "
+            "as constant power; the source's impedance, line capacitance and transformers' "
+            "no-load losses are left out"
         )
+        network.note("on two phases, and taken as on all three", self.between_phases)
         network.note("open, and left out", self.opened)
         network.note(
             "not modelled, and left out",
@@ -122,6 +133,12 @@ class _Reader:
     def buses(self) -> list[str]:
         return [bus.partition(".")[0].lower() for bus in self.element.BusNames]
 
+    def phase(self) -> Phase | None:
+        """Of the active element, if it has just one."""
+        phases = letters(nodes_of(self.element)[0]) if self.network.by_phase else ""
+        self.between_phases += [self.element.Name.lower()] * (len(phases) == 2)
+        return Phase(phases) if len(phases) == 1 else None
+
     def closed(self) -> list[int]:
         """The conductors that are closed at every terminal."""
         terminals = range(1, self.element.NumTerminals + 1)
@@ -144,7 +161,7 @@ class _Reader:
                     self.network.capacitors.append(Capacitor(name, buses[0], kvar))
 
     def add_series(self, name: str, start: str, end: str) -> None:
-        """The impedance that loses the same power when the live phases carry equal currents."""
+        """Balanced, it loses the same power when the live phases carry equal currents."""
         count, closed = self.element.NumConductors, self.closed()
         volts = np.asarray(self.element.Voltages).view(complex)[closed]
         if not closed:
@@ -158,14 +175,23 @@ class _Reader:
         ohms = np.linalg.inv(-admittance[:count, count:][np.ix_(closed, closed)])
         phases, kv = int(live.sum()), self.network.bus_kv[start]
         z_pu = 3 * complex(currents.conj() @ ohms @ currents) / (phases * kv) ** 2
+        z0_pu, names = None, "abc"
+        if self.network.by_phase:
+            nodes = nodes_of(self.element)[:, closed]
+            ohms, names = without_neutrals(ohms, live, nodes), letters(nodes[0, live]) or "a"
+            if (sixths[live] % 3).any():
+                z_pu, z0_pu = (_rounded(3 * z / phases / kv**2) for z in sequence_ohms(ohms))
+            else:  # one phase, or the two halves of one
+                z_pu = 3 * complex(currents[live].conj() @ ohms @ currents[live])
+                z_pu, names = z_pu / (phases * kv) ** 2, names[0]
 
         amps = self.element.NormalAmps if name.startswith("line.") else 0.0
         named = {name, f"linecode.{self.text('linecode').lower()}"} if amps else set()
         rated = amps > 0 and (amps != _DEFAULT_AMPS or bool(named & self.script.rated))
         kva = phases * kv / _ROOT3 * amps if rated else math.inf
         ratio = kv / (self.network.bus_kv[end] or kv)
-        z_pu = complex(round(z_pu.real, 14), round(z_pu.imag, 14))  # the inverse's own noise
-        self.network.branches.append(Branch(name, start, end, z_pu, kva, ratio))
+        branch = Branch(name, start, end, _rounded(z_pu), kva, ratio, z0_pu, names, ampacity=True)
+        self.network.branches.append(branch)
 
     def windings(self) -> list[tuple[float, float, float]]:
         """Each winding's line-to-line kV, tap and kVA."""
@@ -189,20 +215,26 @@ class _Reader:
         turns = [kv * tap / bus_kv[bus] for bus, (kv, tap, _) in zip(buses, windings, strict=True)]
         per_unit = 10 / windings[0][2]  # of 1 MVA, for each percent on the first winding's kVA
         r, x = self.numbers("%rs"), self.numbers("xscarray")
+        unit = Branch(name, buses[0], buses[1])
+        if self.network.by_phase:
+            primary = letters(nodes_of(self.element)[windings.index(max(windings))])
+            delta = "delta" in self.text("conns") and len(windings) == 2
+            unit = replace(unit, phases=primary[: self.element.NumPhases] or "a", delta=delta)
         if len(windings) == 2:
             z_pu = complex(sum(r), x[0]) * per_unit * turns[0] ** 2
             kva = min(winding[2] for winding in windings)
             self.network.branches.append(
-                Branch(name, buses[0], buses[1], z_pu, kva, turns[1] / turns[0])
+                replace(unit, z_pu=z_pu, rating_kva=kva, ratio=turns[1] / turns[0])
             )
             return
         # The halves of a centre-tapped secondary end on one bus, and so merge as parallel legs.
-        star = f"{name}.star"
+        # So do the units of a bank, which share a star.
+        star = self.stars.setdefault(tuple(sorted(buses)), f"{name}.star")
         bus_kv[star] = bus_kv[buses[0]]
         for index, bus in enumerate(buses):
             z_pu = complex(r[index], sum(x) / 2 - x[2 - index]) * per_unit
             leg = Branch(name, star, bus, z_pu, windings[index][2], turns[index])
-            self.network.branches.append(leg)
+            self.network.branches.append(replace(leg, phases=unit.phases))
 
     def shaped(self, kw: float, kvar: float = 0.0) -> tuple[Power, Power]:
         """The active element's power over the day, if it has a load shape."""
@@ -232,13 +264,13 @@ class _Reader:
             if self.closed():
                 scale = self.circuit.Solution.LoadMult if status == "variable" else 1.0
                 kw, kvar = given if status == "fixed" else self.shaped(*given)
-                self.network.loads.append(Load(name, bus, scale * kw, scale * kvar))
+                self.network.loads.append(Load(name, bus, scale * kw, scale * kvar, self.phase()))
 
     def add_devices(self) -> None:
         network = self.network
         for name in self.each("generator"):
             bus, kw = self.buses()[0], self.number("kw") * self.circuit.Solution.GenMult
-            network.generators.append(Generator(name, bus, kw, self.shaped(kw)[0]))
+            network.generators.append(Generator(name, bus, kw, self.shaped(kw)[0], self.phase()))
         network.note(
             "generators became PV without reactive power, which a plan may curtail",
             (generator.name for generator in network.generators),
@@ -248,7 +280,7 @@ class _Reader:
             rated_kw = min(self.number("kva"), peak_kw * self.number("%pmpp") / 100)
             sunlit_kw, _ = self.shaped(peak_kw * self.number("irradiance"))
             network.generators.append(
-                Generator(name, bus, rated_kw, np.minimum(sunlit_kw, rated_kw))
+                Generator(name, bus, rated_kw, np.minimum(sunlit_kw, rated_kw), self.phase())
             )
         network.note("PV without its temperature and efficiency curves", self.each("pvsystem"))
         for name in self.each("storage"):
@@ -256,6 +288,10 @@ class _Reader:
             round_trip = self.number("%effcharge") * self.number("%effdischarge") / 1e4
             min_kwh = kwh * self.number("%reserve") / 100
             stored_kwh, efficiency = self.number("kwhstored"), math.sqrt(round_trip)
-            network.storage.append(
-                Storage(name, self.buses()[0], kwh, stored_kwh, min_kwh, kw, kw, efficiency)
-            )
+            sizes = kwh, stored_kwh, min_kwh, kw, kw, efficiency
+            network.storage.append(Storage(name, self.buses()[0], *sizes, self.phase()))
+
+
+def _rounded(z_pu: complex) -> complex:
+    """Without the noise of inverting a matrix."""
+    return complex(round(z_pu.real, 14), round(z_pu.imag, 14))

@@ -12,13 +12,13 @@ from hushgrid_core.model.household import Battery, Household, Pv
 
 
 def households_of(network: Network, buses: Collection[str], slots: int) -> list[Household]:
-    """One a load. Devices go to their bus's first load, or to a household of their own."""
+    """One a load. Devices go to the first of their bus and phase, or to a new household."""
     everything = network.parts
     network.note(
         "not fed by this source, and left out", (p.name for p in everything if p.bus not in buses)
     )
     for part in everything:
-        numbers = [value for value in vars(part).values() if not isinstance(value, str)]
+        numbers = [value for value in vars(part).values() if not isinstance(value, str | None)]
         if part.bus in buses and not all(np.isfinite(number).all() for number in numbers):
             raise UnusableNetwork(part.name, "its power or energy is not a number; correct it")
 
@@ -26,20 +26,20 @@ def households_of(network: Network, buses: Collection[str], slots: int) -> list[
     generators = [generator for generator in network.generators if generator.bus in buses]
     injecting = [load for load in loads if np.min(load.kw) < 0]
     network.note("negative load became PV, which a plan may curtail", (p.name for p in injecting))
-    generators += [Generator(p.name, p.bus, 0.0, -p.kw) for p in injecting]
+    generators += [Generator(p.name, p.bus, 0.0, -p.kw, p.phase) for p in injecting]
 
     homes = _with_loads(network, loads, buses, slots)
-    first = {home.bus: index for index, home in reversed(list(enumerate(homes)))}
+    first = {(home.bus, home.phase): index for index, home in reversed(list(enumerate(homes)))}
     devices: list[Generator | Storage] = [*generators, *network.storage]
     for device in (device for device in devices if device.bus in buses):
         added = _pv(device, slots) if isinstance(device, Generator) else _battery(device)
         if added is None:
             continue
-        if device.bus not in first:
-            first[device.bus] = len(homes)
-            homes.append(Household(device.name, device.bus, np.zeros(slots)))
-        home = homes[first[device.bus]]
-        homes[first[device.bus]] = (
+        index = first.setdefault((device.bus, device.phase), len(homes))
+        if index == len(homes):
+            homes.append(Household(device.name, device.bus, np.zeros(slots), phase=device.phase))
+        home = homes[index]
+        homes[index] = (
             replace(home, pv=(*home.pv, added))
             if isinstance(added, Pv)
             else replace(home, batteries=(*home.batteries, added))
@@ -69,7 +69,9 @@ def _with_loads(
         offset = min(spare_kvar[load.bus], peak_kvar)
         spare_kvar[load.bus] -= offset
         factor = float(f"{math.cos(math.atan2(peak_kvar - offset, peak_kw)):.7g}")
-        homes.append(Household(load.name, load.bus, kw.round(6), power_factor=factor))
+        homes.append(
+            Household(load.name, load.bus, kw.round(6), power_factor=factor, phase=load.phase)
+        )
 
     network.note("reactive power that leads, or has no real power with it, is left out", unmatched)
     network.note(

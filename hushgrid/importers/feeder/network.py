@@ -1,4 +1,4 @@
-"""What the three formats have in common: a balanced network, not yet known to be a tree."""
+"""What the three formats have in common: a network, not yet known to be a tree."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hushgrid_core.arrays import Floats
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.prose import abridged
 from hushgrid_core.units import DAY_MINUTES
 
@@ -30,7 +31,8 @@ class UnusableNetwork(Exception):
 class Branch:
     """An impedance at `start`, then an ideal transformer: V(end) = ratio·(V(start) − z·I).
 
-    All three are per unit of 1 MVA and of each bus's own nominal voltage.
+    All three are per unit of 1 MVA and of each bus's own nominal voltage. Impedances count as if
+    the branch's `phases` were three, so that a bank of single-phase units is simply in parallel.
     """
 
     name: str
@@ -39,12 +41,18 @@ class Branch:
     z_pu: complex = 0j
     rating_kva: float = inf
     ratio: float = 1.0
+    z0_pu: complex | None = None  # of the zero sequence, if it is known
+    phases: str = "abc"
+    ampacity: bool = False  # whether the rating stands for a current
+    delta: bool = False  # whether a winding keeps the zero sequence from passing
 
     def starting_at(self, bus: str) -> "Branch":
         if bus == self.start:
             return self
-        z_pu = self.z_pu * self.ratio**2
-        return Branch(self.name, bus, self.start, z_pu, self.rating_kva, 1 / self.ratio)
+        z_pu, z0_pu = self.z_pu * self.ratio**2, self.z0_pu and self.z0_pu * self.ratio**2
+        return replace(
+            self, start=bus, end=self.start, z_pu=z_pu, z0_pu=z0_pu, ratio=1 / self.ratio
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,7 @@ class Load:
     bus: str
     kw: Power
     kvar: Power
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +70,7 @@ class Generator:
     bus: str
     rated_kw: float
     kw: Power
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,7 @@ class Storage:
     charge_kw: float
     discharge_kw: float
     efficiency: float
+    phase: Phase | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +95,10 @@ class Capacitor:
 
 @dataclass(eq=False)
 class Network:
-    """A reader fills this with what is in service, and says in `notes` what it could not keep."""
+    """A reader fills this with what is in service, and says in `notes` what it could not keep.
+
+    Unless it is `by_phase`, nothing in it has a phase or a zero sequence.
+    """
 
     bus_kv: dict[str, float] = field(default_factory=dict)
     source_pu: dict[str, float] = field(default_factory=dict)
@@ -95,6 +109,7 @@ class Network:
     storage: list[Storage] = field(default_factory=list)
     capacitors: list[Capacitor] = field(default_factory=list)
     start: datetime = UNDATED
+    by_phase: bool = False
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -115,6 +130,12 @@ class Network:
         groups: tuple[list[Any], ...] = (self.loads, self.generators, self.storage, self.capacitors)
         for parts in groups:
             parts[:] = [replace(part, bus=into.get(part.bus, part.bus)) for part in parts]
+
+    def put_on_phases(self, only: Mapping[str, Phase]) -> None:
+        """All that is at each key's bus is on its value's phase, whatever the file calls that."""
+        groups: tuple[list[Any], ...] = (self.loads, self.generators, self.storage)
+        for parts in groups:
+            parts[:] = [replace(part, phase=only.get(part.bus, part.phase)) for part in parts]
 
     def note(self, text: str, names: Iterable[str]) -> None:
         """Say `text` of some elements, if there are any."""

@@ -19,11 +19,11 @@ MAX_SECONDS = 300
 _ANSWER = "answer"
 
 
-def read_opendss(path: Path, folder: Path, day: date | None) -> Network:
+def read_opendss(path: Path, folder: Path, day: date | None, balanced: bool) -> Network:
     """`folder` holds the files that the script may read."""
     extras.require("opendss", "dss", "importing OpenDSS")
     with TemporaryDirectory() as scratch:
-        question = pickle.dumps((path.absolute(), folder.absolute(), day, Path(scratch)))
+        question = pickle.dumps((path.absolute(), folder.absolute(), day, balanced, Path(scratch)))
         command = [sys.executable, "-P", "-m", __name__]
         try:
             subprocess.run(
@@ -40,12 +40,12 @@ def read_opendss(path: Path, folder: Path, day: date | None) -> Network:
     return answer
 
 
-def _answer(path: Path, folder: Path, day: date | None, scratch: Path) -> None:
+def _answer(path: Path, folder: Path, day: date | None, balanced: bool, scratch: Path) -> None:
     from hushgrid.importers.feeder.dss_circuit import read_circuit
 
     answer: Network | Exception
     try:
-        answer = read_circuit(path, folder, day, scratch)
+        answer = read_circuit(path, folder, day, balanced, scratch)
     except (InputError, UnusableNetwork) as error:
         answer = error
     (scratch / _ANSWER).write_bytes(pickle.dumps(answer))

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta, timezone
 from typing import Any
 
@@ -22,6 +23,7 @@ from hushgrid.importers.feeder.network import (
     one_day,
 )
 from hushgrid.importers.feeder.pandapower_json import load_net
+from hushgrid_core.model.feeder import Phase
 
 _SIMBENCH_ZONE = timezone(timedelta(hours=1))
 _NO_LIMIT_PU = (0.0, 2.0)  # what pandapower writes for a bus without limits
@@ -37,11 +39,11 @@ class _Row(dict[str, Any]):
         raise UnusableNetwork(self.label, f"has no {column}; fill it in")
 
 
-def read_pandapower(text: str, day: date | None) -> Network:
+def read_pandapower(text: str, day: date | None, balanced: bool) -> Network:
     extras.require("pandapower", "pandapower", "importing pandapower JSON")
     net, profiles = load_net(text)
     try:
-        return _Reader(net, profiles, day).read()
+        return _Reader(net, profiles, day).read(balanced)
     except (TypeError, ValueError, LookupError, ArithmeticError) as error:
         message = f"a table holds a value that does not fit its column ({error}); correct it"
         raise UnusableNetwork("", message) from None
@@ -108,8 +110,12 @@ class _Reader:
             )
         return profiles
 
-    def read(self) -> Network:
+    def read(self, balanced: bool) -> Network:
         network = self.network
+        network.by_phase = not balanced and (
+            any(any(self.rows(f"asymmetric_{kind}")) for kind in ("load", "sgen"))
+            or any(row.get("r0_ohm_per_km") for row in self.rows("line"))
+        )
         for row in self.rows("bus", prefix=""):
             network.bus_kv[row.label] = float(row["vn_kv"])
             band = row.get("min_vm_pu", _NO_LIMIT_PU[0]), row.get("max_vm_pu", _NO_LIMIT_PU[1])
@@ -138,17 +144,19 @@ class _Reader:
         return [self.buses[bus] for bus in buses]
 
     def add_lines(self) -> None:
-        def add(row: _Row, ends: list[str], ohm: complex, ka: float) -> None:
+        def add(row: _Row, ends: list[str], ohm: complex, ka: float, ohm0: complex = 0) -> None:
             kv = self.network.bus_kv[ends[0]]
             rating_kva = 1000 * math.sqrt(3) * kv * ka if 0 < ka < 1000 else math.inf
-            self.network.branches.append(
-                Branch(row.label, ends[0], ends[1], ohm / kv**2, rating_kva)
-            )
+            branch = Branch(row.label, ends[0], ends[1], ohm / kv**2, rating_kva, ampacity=True)
+            known = self.network.by_phase and ohm0
+            self.network.branches.append(replace(branch, z0_pu=ohm0 / kv**2 if known else None))
 
         for row in self.rows("line"):
             if ends := self.ends(row, "l", row["from_bus"], row["to_bus"]):
                 ohm = complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * row["length_km"]
-                add(row, ends, ohm / row.get("parallel", 1), row.get("max_i_ka", 0) * _usable(row))
+                ohm0 = complex(row.get("r0_ohm_per_km", 0), row.get("x0_ohm_per_km", 0))
+                count, ka = row.get("parallel", 1), row.get("max_i_ka", 0) * _usable(row)
+                add(row, ends, ohm / count, ka, ohm0 * row["length_km"] / count)
         for row in self.rows("switch"):
             if row["et"] != "b":
                 continue
@@ -176,9 +184,14 @@ class _Reader:
         for row in self.rows("trafo"):
             if ends := self.ends(row, "t", row["hv_bus"], row["lv_bus"]):
                 high, low = self.turns(row, "hv", ends[0]), self.turns(row, "lv", ends[1])
-                z_pu = _short_circuit(row, "") / (row["sn_mva"] * row.get("parallel", 1))
-                kva = 1000 * row["sn_mva"] * _usable(row)
+                mva = row["sn_mva"] * row.get("parallel", 1)
+                z_pu, kva = _short_circuit(row, "") / mva, 1000 * row["sn_mva"] * _usable(row)
                 branch = Branch(row.label, ends[0], ends[1], z_pu * high**2, kva, low / high)
+                if network.by_phase:
+                    known = row.get("vk0_percent") and "vkr0_percent" in row
+                    z0_pu = _short_circuit(row, "0") / mva * high**2 if known else None
+                    delta = not str(row.get("vector_group", "D")).upper().startswith("YN")
+                    branch = replace(branch, z0_pu=z0_pu, delta=delta)
                 network.branches.append(branch)
         for row in self.rows("trafo3w"):
             sides = ("hv", "mv", "lv")
@@ -196,6 +209,26 @@ class _Reader:
                     kva, ratio = 1000 * mva[index] * _usable(row), self.turns(row, side, bus)
                     network.branches.append(Branch(row.label, star, bus, z_pu, kva, ratio))
 
+    def by_phases(self, table: str) -> Iterator[tuple[_Row, str, Phase | None]]:
+        """An element in star whose phases differ comes once for each phase that it uses."""
+        for row, bus in self.at_buses(table):
+            powers = {
+                Phase(phase): (row.get(f"p_{phase}_mw", 0), row.get(f"q_{phase}_mvar", 0))
+                for phase in "abc"
+            }
+            if not self.network.by_phase or row.get("type") == "delta":
+                powers = {}
+            used = [phase for phase, power in powers.items() if any(power)]
+            if len(set(powers.values())) < 2:
+                yield row, bus, None
+                continue
+            for phase in used:
+                part = _Row({key: row[key] for key in row if not re.match("[pq]_[abc]_", key)})
+                part.label = f"{row.label} {phase}" if len(used) > 1 else row.label
+                part["p_mw"], part["q_mvar"] = powers[phase]
+                part["sn_mva"] = row.get("sn_mva", 0) / len(used)
+                yield part, bus, phase
+
     def power(self, row: _Row, column: str, suffix: str = "") -> Power:
         """In kW or kvar. An asymmetric element's phases are summed."""
         phases = [column.replace("_", f"_{phase}_") for phase in "abc"]
@@ -205,10 +238,14 @@ class _Reader:
 
     def add_loads(self) -> None:
         network = self.network
-        for row, bus in (*self.at_buses("load"), *self.at_buses("asymmetric_load")):
+        for row, bus, phase in (*self.by_phases("load"), *self.by_phases("asymmetric_load")):
             kw, kvar = self.power(row, "p_mw", "_pload"), self.power(row, "q_mvar", "_qload")
-            network.loads.append(Load(row.label, bus, kw, kvar))
-        network.note("taken as balanced", (row.label for row in self.rows("asymmetric_load")))
+            network.loads.append(Load(row.label, bus, kw, kvar, phase))
+        uneven = [*self.rows("asymmetric_load"), *self.rows("asymmetric_sgen")]
+        network.note(
+            "taken as balanced",
+            (row.label for row in uneven if not network.by_phase or row.get("type") == "delta"),
+        )
         for row, bus in self.at_buses("shunt"):
             kw, kvar = (1000.0 * row[key] * row.get("step", 1) for key in ("p_mw", "q_mvar"))
             if kvar < 0:
@@ -219,16 +256,16 @@ class _Reader:
     def add_generators(self) -> None:
         others = []
         for table in ("sgen", "asymmetric_sgen", "gen"):
-            for row, bus in self.at_buses(table):
+            for row, bus, phase in self.by_phases(table):
                 if row.get("slack"):
                     self.network.source_pu[bus] = float(row["vm_pu"])
                     continue
                 kw = self.power(row, "p_mw")
                 if np.max(kw) < 0:
-                    self.network.loads.append(Load(row.label, bus, -kw, 0.0))
+                    self.network.loads.append(Load(row.label, bus, -kw, 0.0, phase))
                     continue
                 rated_kw = 1000.0 * row.get("sn_mva", row.get("p_mw", 0))
-                self.network.generators.append(Generator(row.label, bus, rated_kw, kw))
+                self.network.generators.append(Generator(row.label, bus, rated_kw, kw, phase))
                 if row.get("q_mvar") or not re.search("pv", f"{row.get('type')}", re.I):
                     others.append(row.label)
         self.network.note(

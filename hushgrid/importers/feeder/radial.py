@@ -4,9 +4,10 @@ import cmath
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from hushgrid.importers.feeder.network import Branch, Network, UnusableNetwork, listing
-from hushgrid_core.model.feeder import Feeder, Line
+from hushgrid_core.model.feeder import Feeder, Line, Phase
 from hushgrid_core.model.settings import MAX_LINES
 from hushgrid_core.prose import counted
 
@@ -29,11 +30,14 @@ def radial_feeder(network: Network, source: str | None) -> Feeder:
     head = _head(network, root, into)
     levels = Counter(round(network.bus_kv[bus], 6) for bus in into)
     base_kv = levels.most_common(1)[0][0]
-    lines = []
+    lines, only = [], dict[str, Phase]()
+    behind_delta = _behind_delta(network, into)
     for bus, branch in into.items():
-        ohm = branch.z_pu * (base_kv * gain[head[-1]] / gain[branch.start]) ** 2
-        rating = branch.rating_kva
-        lines.append(Line(branch.start, bus, _short(ohm.real), _short(ohm.imag), -rating, rating))
+        if above := only.get(branch.start, branch.phases if len(branch.phases) == 1 else ""):
+            only[bus] = Phase(above)
+        seen = replace(branch, z0_pu=0j) if bus in behind_delta else branch
+        lines.append(_line(seen, base_kv * gain[head[-1]] / gain[branch.start], network.by_phase))
+    network.put_on_phases(only)
 
     if len({*levels, round(network.bus_kv[root], 6)}) > 1:
         network.notes.append(f"transformers became lines, with all impedances at {base_kv:g} kV")
@@ -48,6 +52,30 @@ def radial_feeder(network: Network, source: str | None) -> Feeder:
     )
     source_pu = _short(network.source_pu[root] * gain[head[-1]])
     return Feeder(root, base_kv, tuple(lines), source_pu, _band(network, into))
+
+
+def _line(branch: Branch, kv: float, by_phase: bool) -> Line:
+    """`kv` is the voltage that its impedances and currents are referred to."""
+    count, kva = len(branch.phases), branch.rating_kva
+    ohm = branch.z_pu * kv**2 * (count / 3)
+    line = Line(branch.start, branch.end, _short(ohm.real), _short(ohm.imag), -kva, kva)
+    if branch.z0_pu is not None and (branch.z_pu or branch.z0_pu):
+        ohm = branch.z0_pu * kv**2 * (count / 3)
+        line = replace(line, r0_ohm=_short(max(ohm.real, 0)), x0_ohm=_short(ohm.imag))
+    if by_phase and branch.ampacity:
+        max_a = _short(kva * math.sqrt(3) / (count * kv))
+        line = replace(line, min_kw=-math.inf, max_kw=math.inf, max_a=max_a)
+    return line
+
+
+def _behind_delta(network: Network, into: Mapping[str, Branch]) -> set[str]:
+    """The buses that feed nothing but delta windings, and so get no current of zero sequence."""
+    direct, shielded = {part.bus for part in network.parts}, set[str]()
+    for bus, branch in reversed(list(into.items())):
+        if bus in direct or bus in shielded:
+            blocks = branch.delta and len(branch.phases) == 3
+            (direct if bus in direct and not blocks else shielded).add(branch.start)
+    return shielded - direct
 
 
 def _root(network: Network, source: str | None) -> str:
@@ -146,6 +174,8 @@ def _check(branch: Branch, network: Network) -> None:
             raise UnusableNetwork(branch.name, f"its bus {bus} has no nominal voltage; give it one")
     if not cmath.isfinite(branch.z_pu) or branch.z_pu.real < 0:
         raise UnusableNetwork(branch.name, "give it a finite impedance, with resistance 0 or more")
+    if not cmath.isfinite(branch.z0_pu or 0):
+        raise UnusableNetwork(branch.name, "give it a finite zero-sequence impedance")
     if not 0.5 < branch.ratio < 2:
         raise UnusableNetwork(branch.name, "its voltages do not fit its buses'; correct them")
 
@@ -161,6 +191,9 @@ def _in_parallel(group: Sequence[Branch]) -> Branch:
     shares = [
         (b, abs(weight / total)) for b, weight in zip(group, weights, strict=True) if weight != 0
     ]
+    zeros = [branch.z_pu if branch.z0_pu is None else branch.z0_pu for branch in group]
+    y0_pu = sum((1 / z for z in zeros), 0j) if all(zeros) else 0j
+    z0_pu = y0_pu and 1 / y0_pu
     return Branch(
         " + ".join(dict.fromkeys(branch.name for branch in group)),
         group[0].start,
@@ -168,6 +201,10 @@ def _in_parallel(group: Sequence[Branch]) -> Branch:
         0j if switches else 1 / total,
         min(branch.rating_kva / share for branch, share in shares),
         sum(branch.ratio * share for branch, share in shares) / sum(s for _, s in shares),
+        z0_pu if any(branch.z0_pu is not None for branch in group) else None,
+        "".join(sorted({phase for branch in group for phase in branch.phases})),
+        all(branch.ampacity for branch in group),
+        all(branch.delta for branch in group),
     )
 
 

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 import hushgrid
+from hushgrid.assessment import Assessment
 from hushgrid.cli import main
 from hushgrid_core.io.scenario import read_scenario
 from tests.support.feeders import MATPOWER, as_given
@@ -41,7 +43,7 @@ def village(tmp_path):
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_every_sample_imports_passes_the_check_and_runs(shared, tmp_path, sample):
-    assert import_to(tmp_path, shared / "samples" / "feeders" / sample) == 0
+    assert import_to(tmp_path, shared / "samples" / "feeders" / sample, "--balanced") == 0
     assert main(["check", str(tmp_path / "scenario.yaml")]) == 0
     scenario = read_scenario(tmp_path / "scenario.yaml")
     lines, load_kw, loss_kw, lowest_pu = SAMPLES[sample]
@@ -52,6 +54,47 @@ def test_every_sample_imports_passes_the_check_and_runs(shared, tmp_path, sample
     assert loss_kw in (None, figures["peak_loss_kw"])
     assert lowest_pu in (None, figures["lowest_voltage_pu"])
     assert hushgrid.run(tmp_path / "scenario.yaml", transport="memory").status == "optimal"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sample", "loss_kw"),
+    # OpenDSS's own. For IEEE 123 it was given what the import keeps: loads of constant power, and
+    # capacitors cut down to their own bus's load.
+    [("13Bus/IEEE13Nodeckt.dss", 112.4), ("123Bus/IEEE123Master.dss", 109.6)],
+)
+def test_unbalanced_samples_keep_their_losses_and_run(shared, tmp_path, sample, loss_kw):
+    assert import_to(tmp_path, shared / "samples" / "feeders" / "opendss" / sample) == 0
+    scenario = read_scenario(tmp_path)
+    assert ({home.phase for home in scenario.households}, scenario.warnings) == ({*"abc", None}, ())
+    assert as_given(scenario)["peak_loss_kw"] == pytest.approx(loss_kw, rel=0.02)
+    assert hushgrid.run(tmp_path, transport="memory").status == "optimal"
+
+
+@pytest.mark.slow
+def test_the_european_feeder_has_the_phases_and_voltages_of_opendss(shared, tmp_path, capsys):
+    master = shared / "samples" / "feeders" / "opendss" / "LVTestCase" / "Master.dss"
+    assert import_to(tmp_path, master) == 0
+    assert "households by phase: a 21, b 19, c 15" in capsys.readouterr().out
+    scenario = read_scenario(tmp_path)
+    flow = Assessment.without_control(scenario).phases
+    slot = int(flow.amps[0].max(axis=0).argmax())
+    engine = pytest.importorskip("dss").dss.NewContext()
+    engine.AllowChangeDir = False
+    engine.Text.Commands(
+        [
+            f"redirect {master}",
+            "vsource.source.mvasc3=1e9 mvasc1=1e9",
+            *(f"load.{h.id}.kw={h.load_kw[slot]} pf=0.95 vmaxpu=2" for h in scenario.households),
+            "set tolerance=1e-9",
+            "solve",
+        ]
+    )
+    circuit = engine.ActiveCircuit
+    solved = dict(zip(circuit.AllNodeNames, circuit.AllBusVmagPu, strict=True))
+    expected = [[solved[f"{line.bus}.{n}"] for n in (1, 2, 3)] for line in scenario.feeder.lines]
+    assert np.abs(flow.voltages_pu[..., slot] - expected).max() < 1e-5
+    assert hushgrid.run(tmp_path, transport="memory").status == "optimal"
 
 
 def test_minute_profiles_keep_their_energy(shared, tmp_path):

@@ -1,9 +1,11 @@
+import re
 import sys
 from datetime import date
 
 import numpy as np
 import pytest
 
+from hushgrid.assessment import Assessment
 from hushgrid.importers import feeder as importer
 from hushgrid.importers.feeder import dss_files, import_feeder, opendss
 from hushgrid_core.errors import InputError
@@ -72,11 +74,95 @@ def test_a_single_phase_spur_loses_what_it_does_in_opendss(imported):
         "New Load.hut phases=1 bus1=e.2 kv=0.23 kw=5 pf=1"
     )
     loss_kw, _ = solved_by_opendss(OPENDSS + spur)
-    assert as_given(imported(spur))["peak_loss_kw"] == pytest.approx(loss_kw, rel=5e-3)
+    for balanced in (False, True):
+        figures = as_given(imported(spur, balanced=balanced))
+        assert figures["peak_loss_kw"] == pytest.approx(loss_kw, rel=5e-3)
+
+
+HUT = "New Load.hut phases=1 kv=0.23 kw=9 pf=0.9 vminpu=0.5 vmaxpu=1.5 bus1="
+FOUR_WIRES = (
+    "New Line.four phases=4 rmatrix=[.2|.05 .2|.05 .05 .2|.05 .05 .05 .3] cmatrix=[0|0 0|0 0 0|"
+    "0 0 0 0] xmatrix=[.3|.2 .3|.2 .2 .3|.2 .2 .2 .3] bus1=c.1.2.3.0 bus2=e.1.2.3."
+)
+
+
+@pytest.mark.parametrize(
+    ("more", "phase"),
+    [
+        (f"{HUT}c.3", "c"),
+        (f"{HUT}c.2\nNew Line.twin bus1=b bus2=a linecode=cable length=0.3", "b"),
+        (f"{FOUR_WIRES}4\n{HUT}e.1.4", "a"),
+        (f"{FOUR_WIRES}0\n{HUT}e.1", "a"),
+        (
+            "New Line.two phases=2 bus1=c.3.1 bus2=e.3.1 rmatrix=[.2|.1 .2] xmatrix=[.1|.05 .1]\n"
+            f"{HUT}e.3",
+            "c",
+        ),
+        (
+            "New Line.feed bus1=grid bus2=pole r1=9 x1=9 r0=40 x0=40 c1=0 c0=0\n"
+            f"Edit Transformer.t1 buses=[pole a] conns=[delta wye]\n{HUT}c.2",
+            "b",
+        ),
+        (
+            "New Transformer.pole phases=1 buses=[c.3 e.1] kvs=[0.23 0.23] kvas=[25 25] ppm=0\n"
+            f"{HUT}e.1",
+            "c",
+        ),
+    ],
+)
+def test_a_home_on_one_phase_has_the_voltage_that_opendss_gives_it(imported, more, phase):
+    scenario, engine = imported(more), dss.NewContext()
+    engine.Text.Commands(f"{OPENDSS}{more}\nset tolerance=1e-9\nsolve")
+    engine.ActiveCircuit.SetActiveElement("load.hut")
+    live, neutral = np.asarray(engine.ActiveCircuit.ActiveCktElement.Voltages).view(complex)
+    hut, flow = scenario.households[-1], Assessment.without_control(scenario).phases
+    pu = flow.voltages_pu[scenario.feeder.line_into[hut.bus], "abc".index(phase), 0]
+    assert hut.phase == phase
+    assert pu == pytest.approx(abs(live - neutral) * 3**0.5 / 400, abs=2e-5)
+
+
+def test_a_device_joins_the_home_on_its_own_phase(imported):
+    scenario = imported(
+        f"{HUT}c.2\nNew PVSystem.roof phases=1 bus1=c.2 kv=0.23 pmpp=4 kva=4\n"
+        "New Storage.shed phases=1 bus1=c.3 kv=0.23 kwrated=5 kwhrated=20\n"
+        "New Load.welder phases=1 bus1=b.1.2 conn=delta kv=0.4 kw=2"
+    )
+    found = {home.id: (home.phase, len(home.devices)) for home in scenario.households[1:]}
+    assert found == {"farm": (None, 0), "hut": ("b", 1), "welder": (None, 0), "shed": ("c", 1)}
+    assert "on two phases, and taken as on all three: load.welder" in notes(scenario)
+
+
+def test_one_overloaded_phase_is_announced(imported):
+    scenario = imported(f"{HUT}b.1 kw=35")
+    assert re.search(
+        r"exceeded: line from a to b \(3\d\d\.\d of 270.0 A\); no plan", notes(scenario)
+    )
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_a_bank_of_single_phase_units_is_one_transformer(imported, balanced):
+    code = "windings=3 conns=[wye wye delta] xhl=5 xht=9 xlt=7 %rs=[0.3 0.3 0.4]"
+    loads = "New Load.d bus1=d kv=0.4 kw=9\nNew Load.e bus1=e kv=0.4 conn=delta kw=6\n"
+    one = f"New Transformer.u {code} buses=[c d e] kvs=[.4 .4 .4] kvas=[90 90 90]\n"
+    bank = "".join(
+        f"New Transformer.u{n} phases=1 {code} buses=[c.{n} d.{n} e.{n}.{n % 3 + 1}] "
+        "kvs=[.23094 .23094 .4] kvas=[30 30 30]\n"
+        for n in (1, 2, 3)
+    )
+    expected, found = (
+        np.array([(x.r_ohm, x.x_ohm, x.max_kw) for x in scenario.feeder.lines])
+        for scenario in (imported(units + loads, balanced=balanced) for units in (one, bank))
+    )
+    assert found == pytest.approx(expected, rel=1e-4)
 
 
 def test_ratings_are_kept_but_the_engines_default_is_not(imported):
-    scenario = imported("New Line.cd bus1=c bus2=d r1=0.1 x1=0.1\nBatchEdit Load..* kvar=0")
+    more = "New Line.cd bus1=c bus2=d r1=0.1 x1=0.1\nBatchEdit Load..* kvar=0"
+    lines = imported(more).feeder.lines
+    assert [line.max_a for line in lines] == [np.inf, 270, 270, np.inf]
+    assert [line.max_kw for line in lines] == [250, np.inf, np.inf, np.inf]
+    scenario = imported(more, balanced=True)
+    assert not scenario.public().by_phase
     limits = [line.max_kw for line in scenario.feeder.lines]
     assert limits == pytest.approx([250, 3**0.5 * 0.4 * 270, 3**0.5 * 0.4 * 270, np.inf], abs=0.01)
     assert "the file rates 3 of 4 lines" in notes(scenario)

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from hushgrid.assessment import Assessment
 from hushgrid.importers.feeder import import_feeder
 from hushgrid_core.errors import InputError
 from tests.support.feeders import as_given, notes
@@ -91,6 +92,28 @@ def test_losses_and_voltages_match_pandapower(net, imported, change):
     loss_mw = sum(net[f"res_{kind}"].pl_mw.sum() for kind in ("line", "trafo", "trafo3w"))
     assert figures["peak_loss_kw"] == pytest.approx(1000 * loss_mw, rel=1e-4)
     assert figures["lowest_voltage_pu"] == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-5)
+
+
+def test_phases_and_the_zero_sequence_give_pandapowers_own_voltages(net, imported):
+    net.ext_grid[["s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"]] = 1e7, 0.1, 1.0, 0.1
+    net.line[["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]] = 0.8, 0.3, 0.0
+    zero = ["vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"]
+    net.trafo[zero], net.trafo["vector_group"] = (3.5, 1.0, 1e6, 0.0, 0.9), "Dyn"
+    pp.create_asymmetric_load(net, 3, p_b_mw=0.009, q_b_mvar=0.002, name="hut")
+    pp.create_asymmetric_load(net, 2, p_a_mw=0.004, p_c_mw=0.001, name="pair")
+    pp.create_asymmetric_sgen(net, 3, p_b_mw=0.003, name="roof")
+    scenario = imported(net)
+    found = {home.id: (home.phase, len(home.pv)) for home in scenario.households[2:]}
+    assert found == {"hut": ("b", 1), "pair_a": ("a", 0), "pair_c": ("c", 0)}
+    assert [line.max_a for line in scenario.feeder.lines] == [np.inf, 270, 270]
+    pp.runpp_3ph(net, numba=False)
+    voltages_pu = Assessment.without_control(scenario).phases.voltages_pu[..., 0]
+    expected = net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].to_numpy()[1:]
+    assert voltages_pu == pytest.approx(expected, abs=2e-5)
+
+    scenario = imported(net, balanced=True)
+    assert not scenario.public().by_phase
+    assert "taken as balanced: hut, pair, roof" in notes(scenario)
 
 
 def test_ratings_count_derating_and_parallel_cables(net, imported):
