@@ -43,6 +43,7 @@ def welcome(peer: Peer, case: PublicCase, clouds: Sequence[ListedCloud]) -> Enro
                 bus=home.bus,
                 cluster=home.cluster,
                 connection_kw=home.connection_kw,
+                phase=home.phase,
             )
             for home in case.connections
             if home.household in own

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import Connection
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.service.database import Database
@@ -44,6 +45,16 @@ _SCHEMA = (
     "CREATE TABLE seats (position INTEGER PRIMARY KEY, cloud TEXT NOT NULL UNIQUE)",
     "CREATE TABLE attempts AS SELECT 0 AS last",
 )
+# Beside the first release's tables, so that it can still open the file. Should it then replace a
+# household's entry, the trigger drops what it knows nothing of.
+_ADDITIONS = (
+    """CREATE TABLE IF NOT EXISTS wiring (household TEXT PRIMARY KEY, phase TEXT,
+       reactive INTEGER NOT NULL)""",
+    """CREATE TRIGGER IF NOT EXISTS rewired AFTER INSERT ON connections
+       BEGIN DELETE FROM wiring WHERE household = NEW.household; END""",
+    """CREATE TRIGGER IF NOT EXISTS unwired AFTER DELETE ON connections
+       BEGIN DELETE FROM wiring WHERE household = OLD.household; END""",
+)
 
 
 class TokenError(Exception):
@@ -68,6 +79,9 @@ class Registry:
         self._database = Database(folder / FILE, FORMAT, _SCHEMA)
         self._run = self._database.run
         self._parsed: dict[bytes, Certificate] = {}
+        with self.transaction():
+            for statement in _ADDITIONS:
+                self._run(statement)
 
     @classmethod
     def existing(cls, folder: Path) -> Self:
@@ -188,26 +202,33 @@ class Registry:
         return Peer(Role(role), name)
 
     def connections(self) -> tuple[Connection, ...]:
+        rows = self._run(
+            "SELECT * FROM connections LEFT JOIN wiring USING (household) ORDER BY position"
+        )
         return tuple(
-            Connection(household, bus, cluster, kw, bool(controllable), tuple(json.loads(devices)))
-            for _, household, bus, cluster, kw, controllable, devices in self._run(
-                "SELECT * FROM connections ORDER BY position"
+            Connection(
+                household,
+                bus,
+                cluster,
+                kw,
+                bool(controllable),
+                tuple(json.loads(devices)),
+                phase and Phase(phase),
+                bool(reactive),
             )
+            for _, household, bus, cluster, kw, controllable, devices, phase, reactive in rows
         )
 
     def connect(self, home: Connection) -> None:
         """Add a household, or change it where it stands."""
-        self._run(
-            """INSERT OR REPLACE INTO connections
-               VALUES ((SELECT position FROM connections WHERE household = ?), ?, ?, ?, ?, ?, ?)""",
-            home.household,
-            home.household,
-            home.bus,
-            home.cluster,
-            home.connection_kw,
-            home.controllable,
-            json.dumps(home.devices),
-        )
+        name, wiring = home.household, (home.phase, home.reactive)
+        entry = home.bus, home.cluster, home.connection_kw, home.controllable
+        position = "SELECT position FROM connections WHERE household = ?"
+        statement = f"INSERT OR REPLACE INTO connections VALUES (({position}), ?, ?, ?, ?, ?, ?)"
+        with self.transaction():
+            self._run(statement, name, name, *entry, json.dumps(home.devices))
+            if any(wiring):
+                self._run("INSERT INTO wiring VALUES (?, ?, ?)", name, *wiring)
 
     def disconnect(self, household: str) -> None:
         self._run("DELETE FROM connections WHERE household = ?", household)

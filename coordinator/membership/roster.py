@@ -59,6 +59,8 @@ class Roster:
         if home.bus not in buses:
             message = f"the feeder has no bus {shown(home.bus)}; {suggestion(home.bus, buses)}"
             raise InputError(Problem("", "--bus", message))
+        if home.reactive and not home.controllable:
+            raise InputError(Problem("", "--reactive", "needs a device; name one with --device"))
         named = home.devices if empty.aggregation is Aggregation.DER else ()
         with self._registry.transaction():
             self._registry.connect(replace(home, devices=named))

@@ -79,6 +79,13 @@ def _register_household(commands: Commands) -> None:
         metavar="ID",
         help="once for each device to be planned; the names are kept in `der` mode only",
     )
+    add(
+        "--phase",
+        type=str.lower,
+        choices=["a", "b", "c", "abc"],
+        help="where it is connected; L1 is a (default: a third on each)",
+    )
+    add("--reactive", action="store_true", help="plan reactive power: a device of its has `kva`")
     add_config(parser)
     parser.set_defaults(handler=_add)
 
@@ -126,17 +133,28 @@ def _revoke(options: argparse.Namespace) -> Exit:
 
 
 def _add(options: argparse.Namespace) -> Exit:
+    from hushgrid_core.io.feeder import missing_zero_sequence
+    from hushgrid_core.model.feeder import Phase
     from hushgrid_core.model.public import Connection
 
     devices = tuple(options.device)
     home = Connection(
-        options.id, options.bus, options.cluster, options.connection_kw, bool(devices), devices
+        options.id,
+        options.bus,
+        options.cluster,
+        options.connection_kw,
+        bool(devices),
+        devices,
+        options.phase and Phase(options.phase),
+        options.reactive,
     )
     with _roster(options) as roster:
         revoked = roster.add(home)
         for report in roster.case().reports:
             if home.household in report.households:
                 print(f"household {home.household} is planned by agent {report.agent}")
+        if missing := missing_zero_sequence(roster.case().feeder, [home.phase]):
+            print(f"warning: {missing}", file=sys.stderr)
         _tell_consequences(roster, revoked)
     return Exit.DONE
 
@@ -175,5 +193,9 @@ def _list(options: argparse.Namespace) -> Exit:
         for home in case.connections
     ]
     head = ["household", "bus", "cluster", "connection_kw", "controllable", "agent"]
+    if any(home.phase or home.reactive for home in case.connections):
+        head += ["phase", "reactive"]
+        for row, home in zip(rows, case.connections, strict=True):
+            row += [home.phase or "", "yes" if home.reactive else "no"]
     print(csv_text([head, *rows]), end="")
     return Exit.DONE

@@ -14,6 +14,7 @@ from hushgrid.deployment import configs
 from hushgrid.deployment.folders import new_folder
 from hushgrid_core.errors import InputError, Problem, ServiceError
 from hushgrid_core.io.keys import Section
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.settings import Aggregation
 from hushgrid_core.protocol.party import COORDINATOR, Role
 from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS
@@ -119,4 +120,6 @@ def _household(home: ListedHousehold) -> dict[str, Any]:
         keys["cluster"] = home.cluster
     if math.isfinite(home.connection_kw):
         keys["connection_kw"] = home.connection_kw
+    if home.phase:
+        keys["phase"] = Phase(home.phase)
     return keys

@@ -46,16 +46,18 @@ class ListedCloud(_message.Message):
     def __init__(self, address: _Optional[str] = ..., certificates: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class ListedHousehold(_message.Message):
-    __slots__ = ("id", "bus", "cluster", "connection_kw")
+    __slots__ = ("id", "bus", "cluster", "connection_kw", "phase")
     ID_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
     CLUSTER_FIELD_NUMBER: _ClassVar[int]
     CONNECTION_KW_FIELD_NUMBER: _ClassVar[int]
+    PHASE_FIELD_NUMBER: _ClassVar[int]
     id: str
     bus: str
     cluster: str
     connection_kw: float
-    def __init__(self, id: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ...) -> None: ...
+    phase: str
+    def __init__(self, id: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ..., phase: _Optional[str] = ...) -> None: ...
 
 class WatchRequest(_message.Message):
     __slots__ = ("address",)

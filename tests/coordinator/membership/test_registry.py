@@ -1,12 +1,14 @@
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from coordinator.membership import registry as registry_module
 from coordinator.membership.registry import ATTEMPTS_A_PLAN, FILE, Registry
 from hushgrid_core.errors import InputError, ServiceError
+from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import Connection
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.transport.pki import Authority
@@ -18,6 +20,32 @@ def test_attempts_rise_across_restarts_though_the_clock_goes_back(tmp_path, monk
     monkeypatch.setattr(time, "time_ns", lambda: 0)
     with Registry.existing(tmp_path) as registry:
         assert registry.next_attempt() >= first + ATTEMPTS_A_PLAN
+
+
+def test_phases_are_kept_beside_the_first_releases_tables(tmp_path):
+    plain = Connection("h1", "b1", None, 9.0, True)
+    wired = replace(plain, household="h2", phase=Phase.B, reactive=True)
+
+    def as_released(statement):
+        with closing(sqlite3.connect(tmp_path / FILE)) as file, file:
+            return file.execute(statement).fetchall()
+
+    with Registry(tmp_path) as registry:
+        registry.connect(plain)
+    for addition in ("TRIGGER rewired", "TRIGGER unwired", "TABLE wiring"):
+        as_released(f"DROP {addition}")
+    with Registry.existing(tmp_path) as registry:
+        registry.connect(replace(wired, phase=Phase.C))
+        registry.connect(wired)
+        assert registry.connections() == (plain, wired)
+
+        assert as_released("PRAGMA user_version") == [(1,)]
+        assert as_released("SELECT * FROM connections")[1] == (2, "h2", "b1", None, 9, 1, "[]")
+        as_released("INSERT OR REPLACE INTO connections VALUES (2, 'h2', 'b1', NULL, 9, 1, '[]')")
+        assert registry.connections()[1] == replace(plain, household="h2")
+        registry.connect(wired)
+        registry.disconnect("h2")
+        assert as_released("SELECT * FROM wiring") == []
 
 
 def test_a_cloud_keeps_its_seat_whoever_comes_and_goes(tmp_path):
