@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hushgrid.ac import in_use
+from hushgrid.assessment import Assessment
 from hushgrid_core.arrays import Floats, Integers
 from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.model.scenario import Scenario
-from hushgrid_core.model.settings import LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
+from hushgrid_core.model.settings import CURRENT_TOLERANCE, LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
 from hushgrid_core.web.pages import words
 from hushgrid_core.web.pages.content import Diagram, Grade, Key, Node, Section
 
@@ -34,11 +36,27 @@ class _Colouring(NamedTuple):
 
 
 class State(NamedTuple):
-    """Line × moment."""
+    """Line × moment. By phase, a bus has each phase's voltages, and a line a `current_use`."""
 
     name: str
     flows_kw: Floats
     voltages_pu: Floats
+    current_use: Floats | float = np.nan
+
+    @classmethod
+    def of(cls, name: str, found: Assessment) -> "State":
+        if not (flow := found.phases):
+            return cls(name, found.flows_kw, found.voltages_pu)
+        feeder = found.scenario.feeder
+        used = in_use(feeder, found.scenario.households)
+        used |= ~used.any(axis=1, keepdims=True)
+        # A phase that no home is on repeats one that a home is on.
+        shown = np.where(used, np.arange(3), used.argmax(axis=1)[:, None])
+        voltages_pu = np.take_along_axis(flow.voltages_pu, shown[..., None], axis=1)
+        max_a = np.array([[line.max_a] for line in feeder.lines])
+        use = _use(flow.amps.max(axis=1) / max_a, -np.inf, 1.0, CURRENT_TOLERANCE)
+        use[np.isinf(max_a[:, 0])] = np.nan
+        return cls(name, found.flows_kw, voltages_pu.reshape(len(used), -1), use)
 
 
 class Bounds(NamedTuple):
@@ -101,7 +119,7 @@ def _loadings(states: Sequence[State], bounds: Bounds) -> Iterator[_Colouring]:
     """Against the limits if most lines have one, and else against the largest flow."""
     largest_kw = max(float(np.abs(each.flows_kw).max()) for each in states)
     for each in states:
-        use, labels = line_use(each.flows_kw, bounds), _AGAINST_LIMITS
+        use, labels = np.fmax(line_use(each.flows_kw, bounds), each.current_use), _AGAINST_LIMITS
         if np.isnan(use).mean() > 0.5:
             part, labels = _against(np.abs(each.flows_kw).max(axis=1), largest_kw, "kW")
             use = np.where(use >= 1, use, part)

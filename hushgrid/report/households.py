@@ -7,6 +7,7 @@ import numpy as np
 from hushgrid.assessment import Assessment
 from hushgrid.report.network import compared
 from hushgrid_core.arrays import Floats
+from hushgrid_core.model.household import Battery, Pv
 from hushgrid_core.prose import counted, listed
 from hushgrid_core.web.pages import words
 from hushgrid_core.web.pages.axes import time_axis
@@ -86,6 +87,16 @@ def _charts(before: Assessment, after: Assessment) -> Iterator[Chart]:
         eager_kw, kw = (np.sum([a.power_kw[car] for car in cars], 0) for a in (before, after))
         lines = series("No control", Pen.BASELINE, eager_kw), series("Planned", Pen.CAR, kw)
         yield Chart("Cars", "Charging power (kW)", x, lines, f"{energy(kw)} in all.")
+
+    kinds = ("PV", Pen.SUN, Pv), ("Batteries", Pen.BATTERY, Battery)
+    inverters = [(d, after.power_kw[h.kvar_column(d)]) for h in homes for d in h.devices if d.kva]
+    if reactive := tuple(
+        series(label, pen, np.sum(kvar, axis=0))
+        for label, pen, kind in kinds
+        if (kvar := [q for device, q in inverters if isinstance(device, kind)])
+    ):
+        note = f"From {counted(len(inverters), 'inverter')}. Absorbing lowers the voltage."
+        yield Chart("Reactive power", "Planned (kvar), positive when injecting", x, reactive, note)
 
     if billed := [(home.id, home.tariff) for home in homes if home.tariff]:
         paid = (

@@ -88,16 +88,16 @@ def flows_section(before: Assessment, after: Assessment) -> Section:
         x,
         tuple(series("Each line", Pen.ONE_OF_MANY, after.flows_kw[row]) for row in drawn),
     )
-    losses = (feeder.losses_kw(each.flows_kw).sum(axis=0) for each in (before, after))
+    losses = (each.losses_kw.sum(axis=0) for each in (before, after))
     columns = ("Line", "Limits (kW)", "No control (kW)", "Planned (kW)")
     return Section(
-        "Flows and voltages",
+        "Flows" if after.phases else "Flows and voltages",
         "A positive flow runs away from the root. The lines that come nearest to their limits go "
         "first, and of lines that carry the same flow only one is shown.",
         charts=(
             *map(line_chart, [r for r in others if not np.isnan(use[r])][:_CLOSEST_LINES]),
             *([overview] if len(drawn) > 1 else []),
-            _voltage_chart(before, after),
+            *([] if after.phases else [_voltage_chart(before, after)]),
             Chart("Line losses", "Power lost in all lines (kW)", x, compared(*losses)),
         ),
         tables=(words.short_table("Range of flow", columns, [table_row(r) for r in rows]),)
@@ -158,7 +158,7 @@ def ac_section(check: Mapping[str, Any]) -> Section:
         words.short_table("Broken under AC", columns, broken, "summary.json lists all."),
         Table("", ("Figure", "Planned", "AC"), tuple(figures)),
     )
-    text = f"The plan is made with a linear model. {ac_verdict(check)}"
+    text = f"The plan’s own model, beside an independent solver. {ac_verdict(check)}"
     return Section("AC check", text, tables=tuple(table for table in tables if table.rows))
 
 

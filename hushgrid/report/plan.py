@@ -7,6 +7,7 @@ from hushgrid.report import network
 from hushgrid.report.envelopes import envelopes_section
 from hushgrid.report.grading import Bounds, State, feeder_section
 from hushgrid.report.households import changes_chart, households_section
+from hushgrid.report.phases import phases_section
 from hushgrid.report.privacy import privacy_section
 from hushgrid.results import NOTICE
 from hushgrid.study import Study
@@ -97,9 +98,11 @@ def _sections(study: Study, summary: Mapping[str, Any]) -> Iterator[Section]:
         yield envelopes_section(before, after, study.envelopes)
     if scenario.feeder.lines:
         shown = {"no control": before} | ({"planned": after} if after.power_kw else {})
-        states = [State(name, each.flows_kw, each.voltages_pu) for name, each in shown.items()]
+        states = [State.of(name, each) for name, each in shown.items()]
         yield feeder_section(scenario, states, Bounds.of(scenario))
         yield network.flows_section(before, after)
+        if before.phases and after.phases:
+            yield phases_section(scenario, before.phases, after.phases)
     if "ac" in summary:
         yield network.ac_section(summary["ac"])
     yield households_section(before, after)
