@@ -18,6 +18,7 @@ from hushgrid_core.model.balanced import BalancedCoupling
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.unbalanced import PhaseCoupling
 from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.privacy.keepers.low_bits import matrix_bits
 
 
 class RoundMap:
@@ -67,7 +68,11 @@ def _sweep_map(
 ) -> tuple[ShareMap, dict[str, range]]:
     matrix, rows = coupling.sweep_matrix(agents)
     moving = matrix.shape[1] - 2 * len(coupling.reports) + coupling.moving_reports
-    return ShareMap(matrix, Encoding.of(coupling.case.sharing), moving), rows
+    return _share_map(coupling, matrix, moving), rows
+
+
+def _share_map(coupling: Coupling, matrix: Floats, moving: int) -> ShareMap:
+    return ShareMap(matrix, Encoding.of(coupling.case.sharing), moving, matrix_bits(coupling.case))
 
 
 def _decisive(orders: Orders) -> object:
@@ -76,8 +81,7 @@ def _decisive(orders: Orders) -> object:
 
 @lru_cache(maxsize=1)
 def _check_map(coupling: Coupling) -> ShareMap:
-    encoding = Encoding.of(coupling.case.sharing)
-    return ShareMap(_check_matrix(coupling), encoding, coupling.moving_reports)
+    return _share_map(coupling, _check_matrix(coupling), coupling.moving_reports)
 
 
 @lru_cache(maxsize=2)
@@ -88,7 +92,7 @@ def _round_map(
     bounds = [coupling.bounds[index] for index in active]
     matrix = algorithm.matrix(coupling, bounds, rho, congested)
     moving = len(active) + coupling.moving_reports
-    share_map = ShareMap(matrix, Encoding.of(coupling.case.sharing), moving)
+    share_map = _share_map(coupling, matrix, moving)
     return share_map, share_map.digest()
 
 
@@ -116,5 +120,6 @@ def _check_matrix(coupling: Coupling) -> Floats:
         )
     rows = np.flatnonzero(as_price)[1:]
     scales = as_price[rows, None]
-    matrix[rows] = on_one_grid(matrix[rows] * scales, Encoding.of(coupling.case.sharing)) / scales
+    encoding, bits = Encoding.of(coupling.case.sharing), matrix_bits(coupling.case)
+    matrix[rows] = on_one_grid(matrix[rows] * scales, encoding, bits) / scales
     return matrix

@@ -20,11 +20,13 @@ class ShareMap:
     Only the first `moving` columns get new shares each round. The rest are multiplied once.
     """
 
-    def __init__(self, matrix: Floats, encoding: Encoding, moving: int) -> None:
+    def __init__(
+        self, matrix: Floats, encoding: Encoding, moving: int, bits: int = MATRIX_BITS
+    ) -> None:
         if not np.isfinite(matrix).all():
             raise ProtocolError("the feeder and the step sizes give no finite matrix")
         prime = encoding.prime
-        self.exponents, self.integers = _rounded(matrix, _budget(encoding))
+        self.exponents, self.integers = _rounded(matrix, _budget(encoding), bits)
         self._moving = np.ascontiguousarray(self.integers[:, :moving])
         self._standing = np.zeros((len(matrix), 1), np.uint64)
 
@@ -59,9 +61,9 @@ class ShareMap:
         return self._join(sums.reshape(len(sums), -1)).reshape(sums.shape[1:])
 
 
-def on_one_grid(matrix: Floats, encoding: Encoding) -> Floats:
+def on_one_grid(matrix: Floats, encoding: Encoding, bits: int) -> Floats:
     """Rounded to one step, at which a ShareMap takes every row exactly."""
-    exponents = _rounded(matrix[matrix.any(axis=1)], _budget(encoding))[0]
+    exponents = _rounded(matrix[matrix.any(axis=1)], _budget(encoding), bits)[0]
     exponent = int(exponents.min(initial=500)) - 1  # a bit to spare, since rounding may go up
     return np.ldexp(np.rint(np.ldexp(matrix, exponent)), -exponent)
 
@@ -70,10 +72,10 @@ def _budget(encoding: Encoding) -> int:
     return int(min(encoding.row_budget, 2**_MOST_ROW_BITS - 1))
 
 
-def _rounded(matrix: Floats, budget: int) -> tuple[Integers, Floats]:
+def _rounded(matrix: Floats, budget: int, bits: int) -> tuple[Integers, Floats]:
     """The exponents, and the integers in floating point. No row's absolute sum exceeds `budget`."""
     largest = np.abs(matrix).max(axis=1, initial=0)
-    exponents = np.minimum(MATRIX_BITS - np.frexp(largest)[1], 500).astype(np.int32)
+    exponents = np.minimum(bits - np.frexp(largest)[1], 500).astype(np.int32)
     integers = np.rint(np.ldexp(matrix, exponents[:, None]))
     while True:
         sums = np.abs(integers).sum(axis=1)

@@ -22,6 +22,7 @@ class Verdict(NamedTuple):
     slackness: float
     settled: bool
     slack_kw: Floats  # down or up × slot
+    counts: tuple[int, int] = 0, 0  # of broken and binding slots, as the coordinator hears them
 
 
 class Keeper:
@@ -69,7 +70,9 @@ class Keeper:
             # A slot that stays broken although its flow is where it is wanted has met the cap.
             settled = not (np.abs(wanted - flow_kw)[..., broken] > 0.8 * self._tolerance_kw).any()
             slackness = float(np.vdot(self.iterate.price, wanted - flow_kw))
-        return [Verdict(broken, binding, slackness, settled, self._slack_kw(flow_kw))]
+        # The coordinator ranks feeder limits by their broken slots. For the rest a bit will do.
+        counts = int(broken.any() if self.is_meter else broken.sum()), int(binding.any())
+        return [Verdict(broken, binding, slackness, settled, self._slack_kw(flow_kw), counts)]
 
     def _slack_kw(self, flow_kw: Floats) -> Floats:
         return np.array([flow_kw - self._low, self._high - flow_kw])

@@ -31,7 +31,7 @@ class Residuals(NamedTuple):
     # After a check:
     objective: float = 0.0  # the change since the check before
     slackness: float = 0.0  # what the gap between flows and their limits is worth
-    unsettled: float = 0.0  # limits whose flow is not yet where their keeper wants it
+    unsettled: float = 0.0  # limits not yet where their keeper wants them; cars and sweeps likewise
     moved_free: float = 0.0  # by schedules in free slots, over the last few rounds
     moved_congested: float = 0.0
     repriced_free: float = 0.0  # by prices, likewise
@@ -74,7 +74,7 @@ class Check(NamedTuple):
     residuals: Residuals
     objective: float
     votes: Flags  # the congested slots
-    counts: Integers  # limit × (broken slots, binding slots)
+    counts: Integers  # limit × (broken slots, whether any binds)
 
 
 def figure_words(prime: int, round: int = 1, checked: bool = True) -> int:

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats
 from hushgrid_core.model.coupling import Bound, Coupling
+from hushgrid_core.model.feeder import kvar_per_kw
 from hushgrid_core.model.limits import Limit, LimitKind
-from hushgrid_core.model.public import PublicCase, Report
+from hushgrid_core.model.public import BACKGROUND, PublicCase, Report
 from hushgrid_core.model.tree import Tree
+
+LEAST_POWER_FACTOR = 0.9  # that a plan without the loads' kvar allows for
 
 
 class BalancedCoupling(Coupling):
@@ -66,7 +70,7 @@ class BalancedCoupling(Coupling):
             # A power of 2 from the loss prices, so that both can be rounded to the same integers.
             per_ohm = self.loss_per_ohm or 1
             ohm = math.ldexp(1, math.frexp(ohm * per_ohm / math.sqrt(2))[1]) / per_ohm
-        return Bound(
+        bound = Bound(
             limit,
             *self._band_in_kw(limit, ohm),
             weights=r_ohm / ohm,
@@ -74,4 +78,20 @@ class BalancedCoupling(Coupling):
             kvar_weights=shared_x[node] / ohm,
             ohm=ohm,
             node=node,
+        )
+        return self._without_kvar(bound) if self.case.precautions.no_kvar else bound
+
+    def _without_kvar(self, bound: Bound) -> Bound:
+        """Lagging loads only lower a voltage, so the band's foot rises by their kvar's share of
+        the drop. The background's kvar is public, and still counts.
+        """
+        assert bound.kvar_weights is not None
+        homes = np.array([len(r.households) * (r.agent != BACKGROUND) for r in self.reports])
+        by_kw = math.fsum(homes * bound.weights)
+        by_kvar = math.fsum(homes * np.abs(bound.kvar_weights)) * kvar_per_kw(LEAST_POWER_FACTOR)
+        allowance_kw = bound.high_kw.clip(min=0) * by_kvar / (by_kw + by_kvar or 1)
+        return replace(
+            bound,
+            high_kw=bound.high_kw - allowance_kw,
+            kvar_weights=np.where(homes, 0.0, bound.kvar_weights),
         )

@@ -78,6 +78,14 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Precautions:
+    """What a plan gives up where it would otherwise expose a home. The coordinator chooses them."""
+
+    short_weights: bool = False  # the clouds round their matrices to fewer bits
+    no_kvar: bool = False  # a narrower band takes the place of the loads' kvar
+
+
+@dataclass(frozen=True)
 class PublicCase:
     feeder: Feeder
     horizon: Horizon
@@ -87,6 +95,7 @@ class PublicCase:
     sharing: Sharing = field(default_factory=Sharing)
     solver: Solver = field(default_factory=Solver)
     envelopes: EnvelopePolicy = field(default_factory=EnvelopePolicy)
+    precautions: Precautions = Precautions()
 
     @cached_property
     def by_phase(self) -> bool:

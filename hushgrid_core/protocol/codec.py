@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from hushgrid_core.errors import ProtocolError, require
 from hushgrid_core.model.feeder import Background, Feeder, Line, Phase
 from hushgrid_core.model.horizon import Horizon
-from hushgrid_core.model.public import Connection, PublicCase, Terms
+from hushgrid_core.model.public import Connection, Precautions, PublicCase, Terms
 from hushgrid_core.model.settings import (
     MAX_BASE,
     MAX_CLOUDS,
@@ -119,6 +119,7 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             unjoined_kw=() if feeder.unjoined_kw is None else _by_slot(feeder.unjoined_kw),
         ),
         connections=(wire.Connection(**vars(home)) for home in case.connections),
+        **vars(case.precautions),
     )
 
 
@@ -144,7 +145,8 @@ def case_from_wire(message: wire.Case) -> PublicCase:
         require(home.household and home.bus, "a household or a bus without a name")
         require(home.connection_kw >= 0, "an invalid connection rating")
     require(_distinct(home.household for home in homes), "a household that is listed twice")
-    case = PublicCase(feeder, connections=homes, **terms._asdict())
+    precautions = Precautions(message.short_weights, message.no_kvar)
+    case = PublicCase(feeder, connections=homes, precautions=precautions, **terms._asdict())
     if case.aggregation is Aggregation.DER:
         require(_distinct(report.agent for report in case.reports), "two agents with one name")
     for fault in check_sharing(case):

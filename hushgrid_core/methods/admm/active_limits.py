@@ -47,7 +47,7 @@ class ActiveLimits:
         return self._permanent.issubset(given.active)
 
     def revise(self, counts: Integers, given: Orders) -> None:
-        """`counts` is limit × (broken slots, binding slots), from a check under these orders."""
+        """`counts` are those of a Check under these orders."""
         bounds, chosen = self._coupling.bounds, list[int]()
         worst_first = np.argsort(-counts[:, 0], kind="stable")[: np.count_nonzero(counts[:, 0])]
         for index in worst_first.tolist():

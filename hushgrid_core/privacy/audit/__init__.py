@@ -2,6 +2,7 @@
 
 from hushgrid_core.privacy.audit.exposure import Exposure, exposures
 from hushgrid_core.privacy.audit.findings import Audit, Group, audit
+from hushgrid_core.privacy.audit.precautions import with_precautions
 from hushgrid_core.privacy.audit.readings import MAX_COALITIONS, Reading
 from hushgrid_core.privacy.keepers.low_bits import MINIMUM_ROSTER
 
@@ -14,4 +15,5 @@ __all__ = [
     "Reading",
     "audit",
     "exposures",
+    "with_precautions",
 ]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hushgrid_core.privacy.audit.party_views import PartyViews
-from hushgrid_core.privacy.keepers.low_bits import MINIMUM_ROSTER, unknowns_needed
+from hushgrid_core.privacy.keepers.low_bits import Bits
 from hushgrid_core.privacy.keepers.view import View
 
 
@@ -41,7 +41,7 @@ class Districts:
             for district in dict.fromkeys(self._district.values())
         }
 
-    def shortfalls(self, agent: str, view: View) -> Iterator[Shortfall]:
+    def shortfalls(self, agent: str, view: View, bits: Bits) -> Iterator[Shortfall]:
         """`view` is the agent's own."""
         sums = self._views.sums
         owner = sums.owner_of[agent]
@@ -58,10 +58,10 @@ class Districts:
             inside = [row for row, d in zip(rows, districts, strict=True) if d == district]
             rank = view.rank if inside == rows else View.of(sums, [owner], inside).rank
             rank += not sums.priced and district in own
-            needed = unknowns_needed(received.count(district), max(rank, 1))
-            # An absent agent may be stood in for by a public profile, which hides nothing.
+            needed = bits.unknowns_needed(received.count(district), max(rank, 1))
+            # Stored shares cancel between two plans, so those present must fill one sum alone.
             present = self._present[district] - own.count(district)
             if 0 < unknowns < needed:
                 yield Shortfall(agent, unknowns, needed)
-            elif unknowns and present < MINIMUM_ROSTER - 1:
-                yield Shortfall(agent, present, MINIMUM_ROSTER - 1)
+            elif unknowns and present < (fewest := bits.unknowns_needed(1, 1)):
+                yield Shortfall(agent, present, fewest)

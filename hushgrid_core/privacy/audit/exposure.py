@@ -1,4 +1,4 @@
-"""What one party alone could learn and should not. A deployment must accept each by name."""
+"""What one party alone could learn and should not."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,20 +12,24 @@ from hushgrid_core.privacy.audit.districts import Districts, Shortfall
 from hushgrid_core.privacy.audit.party_views import PartyViews
 from hushgrid_core.privacy.audit.readings import read_parts
 from hushgrid_core.privacy.keepers import place_keepers
+from hushgrid_core.privacy.keepers.low_bits import Bits
 from hushgrid_core.privacy.keepers.sums import Part, Sums, sums_of
 from hushgrid_core.privacy.keepers.view import View
 from hushgrid_core.prose import listed
 
+SMALL_ROSTER = "small roster"
+_FEWEST_OWNERS = 3  # of devices; a sum of two squared powers of 2 shows both
 _HOUSEHOLD_KW = 30  # more than a home draws or feeds in
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """`name` is what a config lists under `accept_exposures`. The rest are whole sentences."""
+    """`name` is what a config lists under `accept_exposures`, without which a plan is `refused`."""
 
     name: str
     sentence: str
     remedy: str
+    refused: bool = True
 
     def __str__(self) -> str:
         return f"{self.name}: {self.sentence} {self.remedy}"
@@ -37,20 +41,33 @@ def exposures(
     stand_ins: frozenset[str] = frozenset(),
     spared: frozenset[str] = frozenset(),
 ) -> tuple[Exposure, ...]:
-    """With keepers as `place_keepers` has them. No two have the same name."""
+    """Those that are refused, with keepers as `place_keepers` has them. No two share a name."""
     limits = place_keepers(case, absent, stand_ins, spared)
-    found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins)
+    found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins, _bits(case))
     return (*found, *_of_sharing(case))
 
 
 def exposures_under(case: PublicCase, limits: tuple[Limit, ...]) -> tuple[Exposure, ...]:
     """With every agent present, and these keepers."""
-    return (*_of_results(sums_of(case), limits, frozenset()), *_of_sharing(case))
+    sums = sums_of(case)
+    found = _of_results(sums, limits, frozenset(), _bits(case))
+    if Bits.of(case) != _bits(case) and all(each.name != SMALL_ROSTER for each in found):
+        found += tuple(
+            Exposure("coarse resolution", each.sentence, "Raise `sharing.resolution`.", False)
+            for each in _of_results(sums, limits, frozenset(), Bits.of(case))
+            if each.name == SMALL_ROSTER
+        )
+    return (*found, *_of_sharing(case), *_of_figures(case))
+
+
+def _bits(case: PublicCase) -> Bits:
+    """Every release admits a roster by the default bits, and what one admits stays admitted."""
+    return Bits.of(case) if case.precautions.short_weights else Bits()
 
 
 @lru_cache(maxsize=8)
 def _of_results(
-    sums: Sums, limits: tuple[Limit, ...], absent: frozenset[str]
+    sums: Sums, limits: tuple[Limit, ...], absent: frozenset[str], bits: Bits
 ) -> tuple[Exposure, ...]:
     views = PartyViews(sums, limits, absent)
     roster = Districts(views)
@@ -63,7 +80,7 @@ def _of_results(
             name = f"{owner} reads {part.owner}"
             sentence = f"Agent {agent} can {_verb(exact)} {_power_of(part)}."
             named.setdefault(name, Exposure(name, sentence, _remedy(sums, owner, part)))
-        shortfalls += roster.shortfalls(agent, view)
+        shortfalls += roster.shortfalls(agent, view, bits)
     found = list(named.values())
     for part, exact in read_parts(View.of(sums, (), [views.head]), ()).items():
         found.append(
@@ -110,12 +127,24 @@ def _small_roster(shortfalls: list[Shortfall]) -> Exposure:
     worst = max(shortfalls, key=lambda shortfall: shortfall.needed - shortfall.unknowns)
     others = len({shortfall.agent for shortfall in shortfalls}) - 1
     return Exposure(
-        "small roster",
+        SMALL_ROSTER,
         f"The sums that agent {worst.agent} receives mix {worst.unknowns} of the others' reports, "
         f"and with fewer than {worst.needed} the low bits can give each one away."
         + (f" The same goes for {others} more of the agents." if others else ""),
         "Plan with more agents online on that branch, or with clusters that span fewer buses.",
     )
+
+
+def _of_figures(case: PublicCase) -> Iterator[Exposure]:
+    owners = [home.household for home in case.connections if home.controllable]
+    if 0 < len(owners) < _FEWEST_OWNERS:
+        yield Exposure(
+            "few owners of devices",
+            f"With devices at {listed(owners)} alone, the feeder-wide figures show the coordinator "
+            "their rating and highest price to the nearest power of 2, and how far they move.",
+            f"It ends once {_FEWEST_OWNERS} households have devices.",
+            refused=False,
+        )
 
 
 def _of_sharing(case: PublicCase) -> Iterator[Exposure]:

@@ -8,8 +8,10 @@ import numpy as np
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.model.limits import Limit
 from hushgrid_core.model.public import PublicCase
+from hushgrid_core.privacy.audit.apart import read_apart
 from hushgrid_core.privacy.audit.exposure import Exposure, exposures_under
 from hushgrid_core.privacy.audit.party_views import PartyViews
+from hushgrid_core.privacy.audit.precautions import with_precautions
 from hushgrid_core.privacy.audit.readings import (
     MAX_COALITIONS,
     Reading,
@@ -34,7 +36,10 @@ class Group:
 
 @dataclass(frozen=True)
 class Audit:
-    """`exposures` concern single parties; `readings` also cover coalitions up to `coalition`."""
+    """`exposures` concern single parties; `readings` also cover coalitions up to `coalition`.
+
+    `case` has the precautions that a plan with every agent present takes.
+    """
 
     case: PublicCase
     coalition: int
@@ -74,14 +79,14 @@ def audit(case: PublicCase, coalition: int = 1, limits: tuple[Limit, ...] | None
         )
         raise InputError(Problem("", "coalition", message))
     if limits is None:
-        limits = place_keepers(case)
+        case, limits = with_precautions(case), place_keepers(case)
     views = PartyViews(sums_of(case), limits, absent=frozenset())
     groups = _groups(views)
     return Audit(
         case=case,
         coalition=coalition,
         limits=limits,
-        exposures=exposures_under(case, limits),
+        exposures=(*exposures_under(case, limits), *read_apart(case, limits)),
         readings=tuple(find_readings(views, coalition)),
         groups=tuple(groups[home.household] for home in case.connections),
     )

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
+from hushgrid_core.model.balanced import LEAST_POWER_FACTOR
 from hushgrid_core.model.limits import Limit, LimitKind
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Aggregation, Method
@@ -48,9 +49,11 @@ def as_data(audit: Audit) -> dict[str, object]:
             if not reading.exact
         ],
         "exposures": [asdict(exposure) for exposure in audit.exposures],
+        "precautions": [name for name, taken in asdict(audit.case.precautions).items() if taken],
+        "by_phase": audit.case.by_phase,
         "remarks": list(_remarks(audit)),
         "envelopes": [
-            {"kind": limit.kind.value, "places": list(limit.places), "public_split": public}
+            _what(limit) | {"public_split": public}
             for limit, public in _splits(audit.case, audit.limits).items()
         ],
         "learns": _learns(audit),
@@ -61,10 +64,7 @@ def as_data(audit: Audit) -> dict[str, object]:
             "must_collude": sharing.threshold,
             "spare_shares": audit.spare_shares,
         },
-        "keepers": [
-            {"kind": limit.kind.value, "places": list(limit.places), "keeper": limit.keeper}
-            for limit in audit.limits
-        ],
+        "keepers": [_what(limit) | {"keeper": limit.keeper} for limit in audit.limits],
     }
 
 
@@ -75,7 +75,10 @@ def as_text(audit: Audit) -> str:
     helped = [reading for reading in audit.readings if reading.coordinator]
     sections = {
         "To fix, or to accept by name under accept_exposures": _capped(
-            [str(exposure) for exposure in audit.exposures]
+            [str(exposure) for exposure in audit.exposures if exposure.refused]
+        ),
+        "To know of; plans go on all the same": _capped(
+            [str(exposure) for exposure in audit.exposures if not exposure.refused]
         ),
         who: _capped([_sentence(reading) for reading in alone]) or ["Can compute no other report."],
         f"{who}, with the coordinator": _capped([_sentence(reading) for reading in helped])
@@ -88,6 +91,11 @@ def as_text(audit: Audit) -> str:
     }
     blocks = [_section(title, lines) for title, lines in sections.items() if lines]
     return "\n\n".join([textwrap.fill(audit.verdict, _WIDTH), *blocks])
+
+
+def _what(limit: Limit) -> dict[str, object]:
+    phase = {"phase": limit.phase.value} if limit.phase else {}
+    return {"kind": limit.kind.value, "places": list(limit.places), **phase}
 
 
 def _who(reading: Reading) -> dict[str, object]:
@@ -114,6 +122,15 @@ def _learns(audit: Audit) -> dict[str, str]:
         if case.weights.loss
         else "no loss price, only the multipliers of limits that bind"
     )
+    if case.by_phase:
+        price += (
+            "; from each sweep of the AC power flow, the complex voltage of its own phases; with a "
+            "device that has `kva`, the loss price of reactive power too"
+        )
+    by_phase = (
+        " By phase, that is a complex voltage, or a current's kW and kvar, or a line's three "
+        "currents with the voltages at its near end."
+    ) * case.by_phase
     threshold = case.sharing.threshold
     splits = _splits(case, audit.limits)
     metered = any(limit.kind is LimitKind.METER for limit in audit.limits)
@@ -128,12 +145,14 @@ def _learns(audit: Audit) -> dict[str, str]:
         "keeper": (
             f"also the flow or voltage of each limit that it keeps. Limits kept: {kept.total()}, "
             f"by {len(kept)} of the {len(case.agents)} agents, at most {max(kept.values())} each."
+            + by_phase
             if kept
             else "nothing, since no line or voltage limit needs one."
         ),
         "coordinator": "who is online, the final flow at the feeder head, feeder-wide progress "
-        "figures, and which limits bind or fail and when."
-        + (" Of a household's connection limit, only in how many slots." if metered else ""),
+        "figures, and which limits bind or fail and when. Of a limit on one agent, when it fails "
+        "and only whether it binds."
+        + (" Of a household's connection limit, only whether it does either." if metered else ""),
         "cloud": f"which limits are active; and the step sizes, {_CONGESTED}. To read a report, "
         f"{threshold} of the {case.sharing.clouds} clouds must collude; they then read every one.",
     }
@@ -144,6 +163,12 @@ def _remarks(audit: Audit) -> Iterator[str]:
         yield (
             "The rounds of `pgm` can let one agent compute a neighbour's report, whatever the "
             "converged values show. Use `solver.method: admm` for real households."
+        )
+    if audit.case.precautions.no_kvar:
+        yield (
+            "The loads' reactive power would let a keeper of a voltage tell a home's devices from "
+            "its load. So plans leave it out, and raise the foot of the band to allow for a power "
+            f"factor of {LEAST_POWER_FACTOR}. That takes a coordinator and clouds of this release."
         )
     if audit.spare_shares == 0:
         yield (

@@ -6,15 +6,36 @@ about that much, even one that repeats another but for the rounding of its weigh
 independent of the others tells up to MATRIX_BITS more. A whole report's worth must be left over.
 """
 
+import math
+from typing import NamedTuple
+
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.mpc.fixed_point import Encoding
+
 VALUE_BITS = 16
 MATRIX_BITS = 24
+_SHORT_MATRIX_BITS = 16  # a flow of 100 kW is then off by about a watt
 
 
-def unknowns_needed(rows: int, independent: int) -> int:
-    """For an observer who receives `rows` rows, of which `independent` are so before rounding."""
-    told_bits = rows * VALUE_BITS + independent * MATRIX_BITS
-    return -(-told_bits // VALUE_BITS) + 1
+class Bits(NamedTuple):
+    value: float = VALUE_BITS
+    matrix: int = MATRIX_BITS
+
+    @classmethod
+    def of(cls, case: PublicCase) -> "Bits":
+        """As they really are. Keepers are always placed by the default ones."""
+        encoding = Encoding.of(case.sharing)
+        value = max(math.log2(encoding.steps_per_unit), 1)
+        return cls(value, min(matrix_bits(case), encoding.row_budget.bit_length()))
+
+    def unknowns_needed(self, rows: int, independent: int) -> int:
+        """For an observer of `rows` rows, of which `independent` are so before rounding."""
+        return rows + math.ceil(independent * self.matrix / self.value) + 1
 
 
-MINIMUM_ROSTER = unknowns_needed(rows=1, independent=1) + 1
+def matrix_bits(case: PublicCase) -> int:
+    return _SHORT_MATRIX_BITS if case.precautions.short_weights else MATRIX_BITS
+
+
+MINIMUM_ROSTER = Bits().unknowns_needed(rows=1, independent=1) + 1
 """The fewest reports, its own among them, with which an agent may be sent even one price."""

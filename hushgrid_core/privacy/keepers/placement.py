@@ -18,7 +18,7 @@ from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.limits import Limit, LimitKind
 from hushgrid_core.model.phases import Point
 from hushgrid_core.model.public import PublicCase
-from hushgrid_core.privacy.keepers.low_bits import unknowns_needed
+from hushgrid_core.privacy.keepers.low_bits import Bits
 from hushgrid_core.privacy.keepers.needed import needed_limits
 from hushgrid_core.privacy.keepers.sums import Sums, sums_of
 from hushgrid_core.privacy.keepers.view import View
@@ -223,7 +223,7 @@ class _Placement:
         if (owner, kept) not in self._harms:
             view = self._view(owner, kept)
             rows = max(len(self.sums.parts_of[owner]) + len(kept), view.rank)
-            needed = unknowns_needed(rows, max(view.rank, 1))
+            needed = Bits().unknowns_needed(rows, max(view.rank, 1))
             self._harms[owner, kept] = _Harm(
                 exposed=int(np.count_nonzero(view.exposed() | view.estimated())),
                 low_bits=int(view.unknown_parts.sum() < needed),
