@@ -278,7 +278,9 @@ class Agent:
                 Ready.Slots(
                     limit=index,
                     broken=np.flatnonzero(verdict.broken).tolist(),
-                    binding=np.flatnonzero(verdict.binding & ~verdict.broken).tolist(),
+                    binding=np.flatnonzero(
+                        verdict.binding & ~verdict.broken & keeper.votes
+                    ).tolist(),
                 )
                 for index, (keeper, verdict) in enumerate(verdicts)
                 if not keeper.is_meter

@@ -136,7 +136,7 @@ class Exchange:
             )
         powers = [rows.ravel() for rows in (standing, *subproblem.offer(orders))]
         verdicts = checked.verdicts if checked else ()
-        counts = [np.count_nonzero(flags) for v in verdicts for flags in (v.broken, v.binding)]
+        counts = [count for verdict in verdicts for count in verdict.counts]
         words = (
             figures,
             encode_votes(checked.votes, prime) if checked and verdicts else _NO_WORDS,

@@ -69,9 +69,9 @@ class Attempt:
         self._unable = frozenset(asked.without if asked and asked.spare else ())
         can_spare = doubted and negotiation.can_spare(case, roster, self._unable, doubted)
         self._spared = frozenset(doubted if can_spare else ())
-        self._coupling = coupling_of(
-            case, frozenset(roster.absent), roster.unheld, self._unable | self._spared
-        )
+        spared = self._unable | self._spared
+        case = negotiation.guarded(case, roster, spared)
+        self._coupling = coupling_of(case, frozenset(roster.absent), roster.unheld, spared)
         self.clouds = [Peer(Role.CLOUD, cloud) for cloud in roster.clouds]
         self.agents = {Peer(Role.AGENT, a) for a in case.agents if a not in roster.absent}
         self._random = case.sharing.points is Points.RANDOM
@@ -248,10 +248,12 @@ class Attempt:
             require(limit.limit < len(kept), "a limit that this agent does not keep")
             require(max((*limit.broken, *limit.binding), default=0) < slots, "a slot past the end")
         for limit in ready.limits:
-            name = self._coupling.bounds[kept[limit.limit]].name
-            for table, found in ((self.broken, limit.broken), (self.binding, limit.binding)):
+            bound = self._coupling.bounds[kept[limit.limit]]
+            # A released agent also tells when a limit on itself alone binds, which shows its power.
+            binding = limit.binding if self._coupling.is_shared(bound) else ()
+            for table, found in ((self.broken, limit.broken), (self.binding, binding)):
                 if found:
-                    table[name] = tuple(sorted(set(found)))
+                    table[bound.name] = tuple(sorted(set(found)))
         self.unready.remove(agent)
         if ready.stuck and self.status is Status.NOT_CONVERGED:
             self.stuck.add(agent)

@@ -7,7 +7,7 @@ from coordinator.planning.participants import Participants
 from hushgrid_core.methods.admm.tuning import TUNING
 from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import PublicCase
-from hushgrid_core.privacy.audit import exposures
+from hushgrid_core.privacy.audit import exposures, with_precautions
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Role
 from hushgrid_core.protocol.rules import PROTOCOL_2_TUNING
@@ -36,6 +36,12 @@ def case_for(case: PublicCase, roster: Participants) -> PublicCase:
         )
         return replace(case, connections=tuple(connections))
     return case
+
+
+def guarded(case: PublicCase, roster: Participants, spared: frozenset[str]) -> PublicCase:
+    if roster.lacking(Capability.PRECAUTIONS, Role.CLOUD):
+        return case
+    return with_precautions(case, frozenset(roster.absent), roster.unheld, spared)
 
 
 def linear_agents(case: PublicCase, roster: Participants) -> list[str]:
@@ -81,5 +87,8 @@ def can_spare(
 
 
 def _exposed(case: PublicCase, roster: Participants, spared: Collection[str]) -> set[str]:
-    found = exposures(case, frozenset(roster.absent), roster.unheld, frozenset(spared))
+    spared = frozenset(spared)
+    found = exposures(
+        guarded(case, roster, spared), frozenset(roster.absent), roster.unheld, spared
+    )
     return {each.name for each in found}

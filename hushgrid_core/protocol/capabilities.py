@@ -14,6 +14,7 @@ class Capability(StrEnum):
     SPARING = "sparing"  # a cloud moves limits away from the agents in `Open.spared`
     ENVELOPES = "envelopes"
     BACKGROUND = "background"  # a cloud counts the operator's estimates
+    PRECAUTIONS = "precautions"  # a cloud takes those that the case names
 
 
 CAPABILITIES = tuple(capability.value for capability in Capability)
