@@ -46,6 +46,7 @@ class Districts:
         sums = self._views.sums
         owner = sums.owner_of[agent]
         rows = self._views.rows(agent)
+        rows = rows if bits.repeats else list(dict.fromkeys(rows))
         own = [self._district.get(sums.column_of(part)) for part in sums.parts_of[owner]]
         spans = [sums.support(row) for row in rows]
         districts = [self._district[span.start] if span else None for span in spans]

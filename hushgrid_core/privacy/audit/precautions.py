@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.public import Precautions, PublicCase
 from hushgrid_core.privacy.audit.apart import read_apart
 from hushgrid_core.privacy.audit.exposure import SMALL_ROSTER, exposures
 from hushgrid_core.privacy.keepers import place_keepers
@@ -23,10 +23,13 @@ def with_precautions(
         limits = place_keepers(case, absent, stand_ins, spared)
         return any(read_apart(case, limits, absent, stand_ins))
 
-    short = replace(case, precautions=replace(case.precautions, short_weights=True))
-    if absent and is_small(case) and not is_small(short):
-        case = short
-    # The sweeps of a plan by phase cannot do without kvar.
-    if not case.by_phase and shows_kvar(case) and not is_small(case):
-        case = replace(case, precautions=replace(case.precautions, no_kvar=True))
+    no_kvar = not case.by_phase  # its sweeps cannot do without
+    if is_small(case):
+        remedies = [Precautions(short_weights=True), Precautions(True, no_kvar)] if absent else []
+        tried = (replace(case, precautions=remedy) for remedy in remedies)
+        if not (admitted := next((each for each in tried if not is_small(each)), None)):
+            return case
+        case = admitted
+    if no_kvar and shows_kvar(case):
+        return replace(case, precautions=replace(case.precautions, no_kvar=True))
     return case

@@ -20,13 +20,15 @@ _SHORT_MATRIX_BITS = 16  # a flow of 100 kW is then off by about a watt
 class Bits(NamedTuple):
     value: float = VALUE_BITS
     matrix: int = MATRIX_BITS
+    repeats: bool = True  # without kvar, a home's voltage is its loss price to the last bit
 
     @classmethod
     def of(cls, case: PublicCase) -> "Bits":
         """As they really are. Keepers are always placed by the default ones."""
         encoding = Encoding.of(case.sharing)
         value = max(math.log2(encoding.steps_per_unit), 1)
-        return cls(value, min(matrix_bits(case), encoding.row_budget.bit_length()))
+        matrix = min(matrix_bits(case), encoding.row_budget.bit_length())
+        return cls(value, matrix, repeats=not case.precautions.no_kvar)
 
     def unknowns_needed(self, rows: int, independent: int) -> int:
         """For an observer of `rows` rows, of which `independent` are so before rounding."""
