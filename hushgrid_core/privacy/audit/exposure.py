@@ -13,7 +13,7 @@ from hushgrid_core.privacy.audit.party_views import PartyViews
 from hushgrid_core.privacy.audit.readings import read_parts
 from hushgrid_core.privacy.keepers import place_keepers
 from hushgrid_core.privacy.keepers.low_bits import Bits
-from hushgrid_core.privacy.keepers.sums import Part, Sums, sums_of
+from hushgrid_core.privacy.keepers.sums import Part, PhaseSums, Sums, sums_of
 from hushgrid_core.privacy.keepers.view import View
 from hushgrid_core.prose import listed
 
@@ -111,6 +111,12 @@ def _remedy(sums: Sums, owner: str, part: Part) -> str:
         return (
             "A limit that it keeps shows this, and no better keeper was found. Give the households "
             f"a `connection_kw` that cannot reach the limit, drop the limit, or {merge}."
+        )
+    if isinstance(sums, PhaseSums):
+        return (
+            "Its own loss prices and complex voltages can show this, whoever keeps the limits: at "
+            "least while the others' reactive power is nil or known. Bring more households of that "
+            f"branch into the plan, or {merge}."
         )
     if all(part not in read_parts(View.of(sums, [owner], [row]), [owner]) for row in prices):
         return (
