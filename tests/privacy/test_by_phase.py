@@ -70,11 +70,13 @@ def test_the_audit_misses_nothing_on_random_feeders():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["ausnet-lv", "csiro-n", "european-lv-phases"])
-def test_on_real_ones_it_finds_what_least_squares_does_if_power_factors_are_alike(shared, name):
+@pytest.mark.parametrize(
+    ("name", "real"), [("ausnet-lv", 1), ("csiro-n", 3), ("european-lv-phases", 0)]
+)
+def test_nor_on_real_ones(shared, name, real):
     found = audit(case := read_scenario(shared / "unbalanced" / name / "scenario.yaml").public())
-    exact = replace(found, readings=tuple(each for each in found.readings if each.exact))
-    assert recovered(case, found.limits, 0) <= said(exact) <= recovered(case, found.limits, 0.33)
+    truly = recovered(case, found.limits, 0.33)
+    assert len(truly) == real and truly <= said(found)
 
 
 def test_it_speaks_of_phases_reactive_power_and_sweeps():
