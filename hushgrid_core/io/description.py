@@ -109,7 +109,8 @@ class Number(Key):
 
     def rules(self) -> Schema:
         bounds = {"minimum": self.low, "exclusiveMinimum": self.above, "maximum": self.high}
-        return {"type": "number", **bounds}
+        stands_for_none = {"default": None} if self.default == self.above else {}
+        return {"type": "number", **bounds, **stands_for_none}
 
 
 @dataclass(frozen=True, kw_only=True)
