@@ -193,6 +193,10 @@ def _plan(gateway: Gateway, plan: SitePlan) -> Section:
     ):
         note = "Below 0, a battery discharges." if any(home.batteries for home in homes) else ""
         charts.append(Chart("Devices", "Planned power (kW)", x, lines, note))
+    if plan.kvar:
+        kvar = series("Planned", Pen.PLAN, np.sum(list(plan.kvar.values()), axis=0))
+        note = "Below 0, the inverters absorb it. That lowers the voltage, and makes room for sun."
+        charts.append(Chart("Reactive power", "Planned (kvar)", x, (kvar,), note))
     return Section("The plan", f"{words.span(plan.horizon)}.", charts=tuple(charts))
 
 
@@ -228,9 +232,10 @@ def _sent(gateway: Gateway) -> Section:
         f"{gateway.threshold} of the {len(gateway.clouds)} clouds together to read them.",
         "To the coordinator": "That this gateway is online, which clouds it reaches, why it sits a "
         "plan out, and when a feeder limit that it watches binds or fails.",
-        "Public": "Each household's name, bus and connection rating, whether it has devices, and "
-        "its fallback envelope, which follows from those. The version of this software. Where each "
-        "device has its own agent, their names too.",
+        "Public": "Each household's name, bus, phase and connection rating, whether it has devices "
+        "and whether any gives reactive power, and its fallback envelope, which follows from "
+        "those. The version of this software. Where each device has its own agent, their names "
+        "too.",
         "Never in the clear": "Any power, charge level or tariff, a plan's envelope, or when a car "
         "is at home.",
     }

@@ -72,11 +72,13 @@ def home(mode, meter_kw, min_kw=-3.0, max_kw=5.0, health=Health.OK):
     return HomeSnapshot("h", None, meter_kw, (roof,), mode, min_kw, max_kw)
 
 
-def page(*homes, envelopes=None, dry_run=False):
+def page(*homes, envelopes=None, dry_run=False, kvar=None):
     horizon = Horizon(datetime.fromisoformat("2026-06-16T11:00+01:00"), 30, 2)
     following = homes[0].mode in (Mode.TARIFF, Mode.SCHEDULE)
     net_kw = {"h": np.array([1.0, -2.0]), "other": np.ones(2)}
-    plan = SitePlan(horizon, {"h/roof": np.ones(2)}, net_kw, envelopes=envelopes or {})
+    plan = SitePlan(
+        horizon, {"h/roof": np.ones(2)}, net_kw, envelopes=envelopes or {}, kvar=kvar or {}
+    )
     site = SiteSnapshot(following, dry_run, homes, ())
     now, never = horizon.time_of(1 if following else 9), datetime.max.replace(tzinfo=UTC)
     return gateway_page(Gateway("b1", now, (), False, plan, site, 2, frozenset(), {}, never))
@@ -111,6 +113,13 @@ def test_a_dry_run_claims_to_hold_nothing():
         "on its own",
         "at least −3.0 kW",
     )
+
+
+def test_reactive_power_is_drawn_where_it_is_planned():
+    kvar = {"h/roof kvar": np.array([-1.0, 0.0]), "h/store kvar": np.array([-0.5, 0.25])}
+    (drawn,) = part(page(home(Mode.TARIFF, 0.0), kvar=kvar), "Reactive power").series
+    assert drawn.values == (-1.5, 0.25)
+    assert part(page(home(Mode.TARIFF, 0.0)), "Reactive power") is None
 
 
 def test_the_envelope_is_drawn_around_the_plan():
