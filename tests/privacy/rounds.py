@@ -21,6 +21,7 @@ import numpy as np
 from coordinator.planning.iteration_control import IterationControl
 from coordinator.planning.outcome import Status
 from edge_agent.exchange import decode_answer
+from edge_agent.subproblem import Subproblem
 from edge_agent.warm_start import SPREAD
 from hushgrid.cases import PAPER_CASE
 from hushgrid.local.memory import Fleet
@@ -35,7 +36,11 @@ LOAD_KW, LOAD_SPREAD_KW = 3.0, 0.5  # of each household, in every slot
 
 @dataclass(frozen=True)
 class Trial:
-    """With several `plans`, all but the first start warm, and half way every forecast changes."""
+    """With several `plans`, all but the first start warm, and half way every forecast changes.
+
+    Two remedies that the product does not use, each as a share of the devices' rating: a fresh
+    `offset` once a slot turns congested, and `noise` in every round, which is multiplied by `fade`.
+    """
 
     method: str = "admm"
     batteries: bool = False
@@ -44,6 +49,9 @@ class Trial:
     sun_kw: float = 1.0
     loss: float = 500.0
     runs: int = 20
+    offset: float = 0.0
+    noise: float = 0.0
+    fade: float = 0.8
 
 
 class Left(NamedTuple):
@@ -51,6 +59,7 @@ class Left(NamedTuple):
 
     converged: np.ndarray
     rounds: np.ndarray
+    rounds_taken: int  # by the first plan
 
     @property
     def gain(self):
@@ -62,7 +71,10 @@ def reconstruct(trial):
     # With one cloud a share is the value, and the agents receive just what they would interpolate.
     scenario = replace(read_scenario(PAPER_CASE, method=trial.method), sharing=Sharing(1, 1))
     scenario, script = replace(scenario, weights=replace(scenario.weights, loss=trial.loss)), {}
-    with mock.patch("coordinator.planning.attempt.IterationControl", _scripted(script)):
+    with (
+        mock.patch("coordinator.planning.attempt.IterationControl", _scripted(script)),
+        mock.patch.object(Subproblem, "offer", _disturbed(trial)),
+    ):
         runs = [_run(scenario, trial, seed, script) for seed in range(trial.runs)]
     loads_kw = np.concatenate([loads_kw for loads_kw, _, _ in runs], axis=2)
     lags = (-2, -1, 0, 1, 2) if trial.batteries else (0,)  # only a battery ties slots together
@@ -71,17 +83,32 @@ def reconstruct(trial):
     for number, observer in enumerate(buses):
         for kind in (0, 1):
             seen = [_lagged([*run[0][:, number], *run[1 + kind][observer]], lags) for run in runs]
-            left[kind, number] = _left(np.hstack(seen), loads_kw)
+            left[kind, number] = error_left(np.hstack(seen), loads_kw)
         left[:, number, number] = np.nan
-    return Left(*left)
+    return Left(*left, max(key[1] for key in script[0] if isinstance(key, tuple)) + 1)
+
+
+def _disturbed(trial):
+    offer, random, congested = Subproblem.offer, np.random.default_rng(0), set()
+
+    def disturbed(subproblem, orders):
+        share = trial.noise * trial.fade**orders.round
+        if trial.offset and orders.congested and subproblem not in congested:
+            congested.add(subproblem)
+            share += trial.offset
+        for own in subproblem._controlled if share and orders.round > 2 else ():
+            own.iterate._step += random.normal(0, share * own.home.rating_kw, len(own.home.load_kw))
+        return offer(subproblem, orders)
+
+    return disturbed
 
 
 def _scripted(script):
     """Steers the first run as the coordinator does, and gives later runs the same orders."""
 
     class Scripted(IterationControl):
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
             self._played = script.setdefault(script["plan"], {})
 
         def orders(self, round):
@@ -149,7 +176,7 @@ def _lagged(rows, lags):
     return np.vstack([np.roll(rows, lag, axis=1) for lag in lags])
 
 
-def _left(seen, loads_kw):
+def error_left(seen, loads_kw):
     """For each bus, under the forecast that is guessed best.
 
     Dividing by the degrees of freedom gives the error of an observer with unlimited runs.
@@ -172,6 +199,9 @@ TRIALS = {
     "No batteries, 24 plans": Trial(plans=24),
     "Batteries, 6 plans": Trial(batteries=True, plans=6),
     "No batteries, limits bind": Trial(sun_kw=LOAD_KW),
+    "The same, with a fresh offset": Trial(sun_kw=LOAD_KW, offset=1),
+    "The same, with fading noise": Trial(sun_kw=LOAD_KW, noise=1),
+    "The same, fading more slowly": Trial(sun_kw=LOAD_KW, noise=1, fade=0.9),
     "`pgm`, no batteries": Trial("pgm"),
     "`pgm`, no batteries, `loss: 400`": Trial("pgm", loss=400),
     "`pgm`, batteries": Trial("pgm", batteries=True),
@@ -179,11 +209,13 @@ TRIALS = {
 
 
 def main():
-    print("| Plans | From converged values | From every round | Largest gain |\n|---|---|---|---|")
+    print("| Plans | From converged values | From every round | Largest gain | Rounds |")
+    print("|---" * 5 + "|")
     for name, trial in TRIALS.items():
         left = reconstruct(trial)
         shares = np.nanmin(left.converged), np.nanmin(left.rounds), left.gain
-        print("|", name, *(f"| {100 * share:.0f} %" for share in shares), "|", flush=True)
+        cells = name, *(f"{100 * share:.0f} %" for share in shares), str(left.rounds_taken)
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
