@@ -24,6 +24,7 @@ _STEADY = 0.1  # of its minimum: a schedule that moves less between two checks c
 _LATEST_ROUND = 30  # and by then it is, steady or not
 _ROUNDS_TO_SETTLE = 6  # for prices to show the effect of a move
 _MOST_MOVES = 30
+_LAST_MOVE_ROUND = 600  # so that a plan whose limits cannot be met still converges
 _PATIENCE = (0.02, 0.3)  # of the cap on multipliers: the range of price gaps at which cars move
 _HALF_LIFE_ROUNDS = 25  # of that patience
 _HOPE = 1.25  # a slot that is not too dear may take this much more than it has
@@ -54,11 +55,9 @@ class _Choice:
         self.on = self._usable = car.plugged_in(horizon) & (
             least_kw + car.min_kw <= home.connection_kw
         )
-        # A need that no number of slots can give is rounded up. The gateway stops when it is met.
-        fewest = math.ceil(car.need_kwh / (car.charge_kw * horizon.step_hours) - 1e-9)
-        self._need_kwh = max(car.need_kwh, fewest * car.min_kw * horizon.step_hours)
-        self._need_kw = self._need_kwh / horizon.step_hours  # summed over slots
-        self._most = math.floor(self._need_kw / car.min_kw + 1e-9)
+        self._need_kw = car.need_kwh / horizon.step_hours  # summed over slots
+        self._least_kwh = car.min_kw * horizon.step_hours  # of one slot
+        self._most = math.ceil(car.need_kwh / self._least_kwh - 1e-9)
         self.fixed = False
         self._before_kw: Floats | None = None
         self._liking = np.zeros(horizon.slots)
@@ -67,7 +66,9 @@ class _Choice:
         self._patience = self._draw_patience()
 
     def slotted(self) -> Car:
-        keys = vars(replace(self.car, need_kwh=self._need_kwh))
+        """The need is rounded up to what its slots must give. A gateway stops when it is met."""
+        need_kwh = max(self.car.need_kwh, self._least_kwh * int(self.on.sum()) * self.fixed)
+        keys = vars(replace(self.car, need_kwh=need_kwh))
         return _Slotted(**keys, on=self.on, floor_kw=self.car.min_kw * self.fixed)
 
     def is_between(self, power_kw: Floats) -> bool:
@@ -85,7 +86,7 @@ class _Choice:
         enough = np.searchsorted(
             np.cumsum(self._most_kw(room_kw)[order]), self._need_kw - _SLACK_KW
         )
-        count = min(max(int(duty.sum() + 0.5), int(enough) + 1), self._most)
+        count = min(max(int(duty.sum() + _SLACK_KW), int(enough) + 1), self._most)
         self.on = self._usable & np.isin(np.arange(len(order)), order[:count])
         self.fixed, self._moved_round = True, round
         return True
@@ -94,7 +95,7 @@ class _Choice:
         self, round: int, power_kw: Floats, price: Floats, cap: float, room_kw: Floats
     ) -> Flags | None:
         """Better slots, if its dearest is far too dear: one fewer, another for it, or one more."""
-        if self._moves >= _MOST_MOVES or not (cap and self.on.any()):
+        if self._moves >= _MOST_MOVES or round > _LAST_MOVE_ROUND or not (cap and self.on.any()):
             return None
         # A limit that is broken by little has a price that climbs slowly, so patience runs out.
         gap = cap * self._patience * 0.5 ** ((round - self._moved_round) / _HALF_LIFE_ROUNDS)
@@ -108,7 +109,8 @@ class _Choice:
             return on
         if not free.any():
             return None
-        on[worst] = self.on.sum() < self._most and not (self.on & cheaper).any()
+        crowded = power_kw[worst] > self.car.min_kw + _SLACK_KW and not (on & cheaper).any()
+        on[worst] = crowded and self.on.sum() < self._most
         on[np.lexsort((price - gap * self._liking / 4, self._changes, ~free))[0]] = True
         return on if most_kw[on].sum() >= min(self._need_kw, most_kw[self.on].sum()) else None
 

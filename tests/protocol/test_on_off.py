@@ -75,6 +75,13 @@ def test_a_need_is_rounded_up_to_what_whole_slots_can_give(changes, planned_kwh)
     assert (status, power_kw.sum() / 2) == ("optimal", approx(planned_kwh, abs=0.002))
 
 
+@pytest.mark.parametrize("aggregation", [Aggregation.BUS, Aggregation.DER])
+def test_a_need_that_is_too_much_for_one_slots_room_takes_two(aggregation):
+    cars = [(replace(CAR, need_kwh=3.2),)]
+    power_kw, status = plan(street(cars, aggregation=aggregation, connection_kw=6))
+    assert (status, power_kw.sum()) == ("optimal", approx(2 * 4.14, abs=0.002))
+
+
 @pytest.mark.parametrize("keys", [{"connection_kw": 4}, {"max_kw": 4}])
 def test_a_limit_that_only_a_mean_power_could_meet_is_not_called_met(keys):
     assert plan(street([(CAR,)], **keys))[1] == "limits_unmet"
