@@ -4,6 +4,7 @@ import asyncio
 import base64
 import contextlib
 import hmac
+import logging
 import os
 import ssl
 from http import HTTPStatus
@@ -16,11 +17,15 @@ from websockets.typing import Subprotocol
 
 from edge_agent.devices.address import HostPort
 from edge_agent.devices.driver import Context, DeviceError
-from edge_agent.devices.ocpp.session import UNLOGGED, Session
+from edge_agent.devices.ocpp.session import Session
 from edge_agent.devices.ocpp.settings import Account, is_at_home
+from edge_agent.devices.ocpp.v16 import Session16
+from edge_agent.devices.ocpp.v201 import Session201
 from hushgrid_core.service.clock import Clock
 
 _LARGEST_MESSAGE_BYTES = 65536
+_SESSIONS: dict[str, type[Session]] = {"ocpp2.0.1": Session201, "ocpp1.6": Session16}
+_UNLOGGED = logging.Logger("unlogged", logging.CRITICAL + 1)  # headers hold the password
 
 
 class Listener:
@@ -78,7 +83,7 @@ class Listener:
                 self._address.host,
                 self._address.port,
                 ssl=self._tls,
-                subprotocols=[Subprotocol("ocpp2.0.1"), Subprotocol("ocpp1.6")],
+                subprotocols=[*map(Subprotocol, _SESSIONS)],
                 process_request=self._check,
                 origins=[None],  # no web page
                 compression=None,
@@ -86,7 +91,7 @@ class Listener:
                 ping_interval=None,  # each reading is a call that must be answered
                 close_timeout=1,
                 max_size=_LARGEST_MESSAGE_BYTES,
-                logger=UNLOGGED,
+                logger=_UNLOGGED,
             )
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno else "not an address of this gateway"
@@ -107,9 +112,9 @@ class Listener:
         return refusal
 
     async def _serve(self, socket: ServerConnection) -> None:
-        assert socket.request is not None
+        assert socket.request and socket.subprotocol
         name = _charger_id(socket.request)
-        session = _dialect(socket.subprotocol)(self._accounts[name], socket, self._clock)
+        session = _SESSIONS[socket.subprotocol](self._accounts[name], socket, self._clock)
         session.watch(number for charger, number in self._connectors if charger == name)
         if earlier := self._sessions.get(name):
             earlier.socket.transport.abort()  # a charger that lost power never closed it
@@ -125,14 +130,3 @@ class Listener:
 
 def _charger_id(request: Request) -> str:
     return unquote(request.path.rpartition("/")[2])
-
-
-def _dialect(subprotocol: str | None) -> type[Session]:
-    """Each takes megabytes, so only the one in use is loaded."""
-    if subprotocol == "ocpp1.6":
-        from edge_agent.devices.ocpp.v16 import Session16
-
-        return Session16
-    from edge_agent.devices.ocpp.v201 import Session201
-
-    return Session201

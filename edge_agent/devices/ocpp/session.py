@@ -1,21 +1,23 @@
-"""One connection with a charger: what the two versions of OCPP share."""
+"""One connection with a charger: what the two versions of OCPP share.
 
-# mypy: allow-subclassing-any, allow-untyped-decorators
+It uses the library's messages, with keys in snake case, and not its classes for each version: those
+take megabytes, and log every measurement. Nor is a charger held to the schemas, from which real
+ones stray in ways that do no harm.
+"""
 
 import asyncio
 import contextlib
-import logging
+import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from typing import Any
 
-from ocpp.charge_point import ChargePoint
-from ocpp.exceptions import OCPPError, UnknownCallErrorCodeError
-from ocpp.routing import on
+from ocpp import exceptions
+from ocpp.charge_point import camel_to_snake_case, remove_nones, snake_to_camel_case
+from ocpp.messages import Call, CallResult, unpack
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
@@ -24,14 +26,16 @@ from edge_agent.devices.ocpp.outlet import Outlet, Sample
 from edge_agent.devices.ocpp.settings import Account
 from hushgrid_core.service.clock import Clock
 
-# The libraries log whole messages and headers, which hold measurements and the password.
-UNLOGGED = logging.Logger("unlogged", logging.CRITICAL + 1)
-
 _HEARTBEAT_S = 300  # each answer sets the charger's clock, by which a profile expires
 _CLOCK_DOUBT = timedelta(minutes=1)
+_NOTICES = (
+    "FirmwareStatusNotification",
+    "NotifyEvent",
+    "SecurityEventNotification",
+    "StopTransaction",
+)
 
-# Real chargers stray from the schemas in ways that do no harm, such as too long a name.
-answers: Callable[[str], Any] = partial(on, skip_schema_validation=True)
+Payload = dict[str, Any]
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +50,7 @@ class Profile:
     since: datetime
     until: datetime
 
-    def fields(self) -> dict[str, Any]:
+    def fields(self) -> Payload:
         return {
             "stack_level": self.stack_level,
             "charging_profile_purpose": "TxDefaultProfile",
@@ -54,7 +58,7 @@ class Profile:
             "valid_to": _stamp(self.until),
         }
 
-    def schedule(self) -> dict[str, Any]:
+    def schedule(self) -> Payload:
         """It starts in the past, or a charger whose clock is slow would wait."""
         start = self.since - _CLOCK_DOUBT
         # Amperes need no phases, and a charger that is told them may switch its relays.
@@ -69,30 +73,38 @@ class Profile:
         }
 
 
-class Session(ChargePoint, ABC):
+class Session(ABC):
     """`profiles` has the last one accepted for each connector, until the charger restarts."""
 
     version: str
 
     def __init__(self, account: Account, socket: ServerConnection, clock: Clock) -> None:
-        super().__init__(account.charger_id, socket, account.timeout_s, UNLOGGED)
-        self.socket, self.model = socket, ""
+        self.id, self.socket, self.model = account.charger_id, socket, ""
         self.outlets: dict[int, Outlet] = {}
         self.profiles: dict[int, Profile] = {}
         self._account, self._clock = account, clock
         self._sampled: defaultdict[int, asyncio.Event] = defaultdict(asyncio.Event)
         self._mute: set[int] = set()
-        self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._turn, self._numbers = asyncio.Lock(), itertools.count(1)
+        self._awaited: dict[str, asyncio.Future[Any]] = {}
+        self._handlers: dict[str, Callable[..., Payload]] = {
+            "Heartbeat": lambda **_: {"current_time": _stamp(clock.now())},
+            "DataTransfer": lambda **_: {"status": "UnknownVendorId"},
+            **dict.fromkeys(_NOTICES, lambda **_: {}),
+        }
 
     async def listen(self) -> None:
         """Until the connection ends, which also ends every wait for the charger."""
         try:
             with contextlib.suppress(ConnectionClosed):
-                await self.start()
+                async for text in self.socket:
+                    with contextlib.suppress(exceptions.OCPPError, RecursionError, ValueError):
+                        await self._hear(unpack(text))
         finally:
-            self._ended.set_result(None)
             for sampled in self._sampled.values():
                 sampled.set()
+            while self._awaited:
+                self._awaited.popitem()[1].set_result(None)
 
     def watch(self, connectors: Iterable[int]) -> None:
         """What is said of any other connector is dropped."""
@@ -128,46 +140,44 @@ class Session(ChargePoint, ABC):
     async def clear_profile(self, profile_id: int) -> bool:
         """Whether it is gone."""
 
-    @answers("Heartbeat")
-    def on_heartbeat(self, **_: Any) -> Any:
-        return self._call_result.Heartbeat(_stamp(self._clock.now()))
+    async def _hear(self, message: Any) -> None:
+        if not isinstance(message, Call):
+            if answer := self._awaited.pop(str(message.unique_id), None):
+                answer.set_result(message)
+            return
+        if handler := self._handlers.get(str(message.action)):
+            try:
+                said = handler(**camel_to_snake_case(message.payload))
+                reply = message.create_call_result(snake_to_camel_case(said))
+            except (LookupError, TypeError, AttributeError):
+                reply = message.create_call_error(exceptions.ProtocolError())
+        else:
+            reply = message.create_call_error(exceptions.NotImplementedError())
+        await self.socket.send(reply.to_json())
 
-    @answers("DataTransfer")
-    def on_data_transfer(self, **_: Any) -> Any:
-        return self._call_result.DataTransfer("UnknownVendorId")
-
-    @answers("FirmwareStatusNotification")
-    def on_firmware_status(self, **_: Any) -> Any:
-        return self._call_result.FirmwareStatusNotification()
-
-    @answers("SecurityEventNotification")
-    def on_security_event(self, **_: Any) -> Any:
-        return self._call_result.SecurityEventNotification()
-
-    async def _ask(self, request: Any) -> Any:
-        """None if the charger answers with an error, or with what is no answer."""
-        asking = asyncio.create_task(self.call(request, skip_schema_validation=True))
-        try:
-            await asyncio.wait([asking, self._ended], return_when=asyncio.FIRST_COMPLETED)
-            if asking.done():
-                return asking.result()
-        except (OCPPError, UnknownCallErrorCodeError, TypeError):
-            return None
-        except (TimeoutError, ConnectionClosed):
+    async def _ask(self, action: str, **fields: Any) -> Payload:
+        """Empty if the charger answers with an error. OCPP allows one call at a time."""
+        async with self._turn:
+            call = Call(str(next(self._numbers)), action, snake_to_camel_case(remove_nones(fields)))
+            answer = self._awaited[call.unique_id] = asyncio.get_running_loop().create_future()
+            with contextlib.suppress(TimeoutError, ConnectionClosed):
+                async with asyncio.timeout(self._account.timeout_s):
+                    await self.socket.send(call.to_json())
+                    await asyncio.shield(answer)
+        if not (answer.done() and (reply := answer.result())):
             self.socket.transport.abort()
-        finally:
-            asking.cancel()
-        raise DeviceError(f"the charger {self.id} does not answer")
+            raise DeviceError(f"the charger {self.id} does not answer")
+        whole = isinstance(reply, CallResult) and isinstance(reply.payload, dict)
+        return camel_to_snake_case(reply.payload) if whole else {}
 
-    async def _status_of(self, request: Any) -> str:
-        answer = await self._ask(request)
-        return str(answer.status) if answer else ""
+    async def _accepts(self, action: str, **fields: Any) -> bool:
+        return (await self._ask(action, **fields)).get("status") == "Accepted"
 
-    def _booted(self, vendor: object, model: object) -> Any:
+    def _booted(self, vendor: object, model: object) -> Payload:
         self.model = "".join(filter(str.isprintable, f"{vendor} {model}"))[:60].strip()
         self.profiles.clear()
         now = _stamp(self._clock.now())
-        return self._call_result.BootNotification(now, _HEARTBEAT_S, "Accepted")
+        return {"current_time": now, "interval": _HEARTBEAT_S, "status": "Accepted"}
 
     def _verdict_on(self, id_tag: str) -> dict[str, str]:
         known = self._account.id_tags

@@ -1,85 +1,78 @@
 """OCPP 2.0.1. What 1.6 calls a connector is an EVSE here."""
 
-# mypy: allow-subclassing-any, allow-untyped-decorators
-
 from collections.abc import Mapping
 from typing import Any
 
-from ocpp.v201 import ChargePoint, call, call_result
-
-from edge_agent.devices.ocpp.session import Profile, Session, answers
+from edge_agent.devices.ocpp.session import Payload, Profile, Session
 
 _PLUGGED_IN = {"Available": False, "Occupied": True}
 _ABILITIES = "ProfileStackLevel", "RateUnit"
 
 
-class Session201(Session, ChargePoint):
+class Session201(Session):
     version = "2.0.1"
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._transactions: dict[int, str] = {}
+        self._handlers |= {
+            "BootNotification": self._on_boot,
+            "StatusNotification": self._on_status,
+            "MeterValues": self._on_meter_values,
+            "Authorize": self._on_authorize,
+            "TransactionEvent": self._on_transaction,
+        }
 
     async def trigger(self, message: str, connector: int) -> bool:
         evse = {"id": connector, "connector_id": 1 if message == "StatusNotification" else None}
-        return await self._status_of(call.TriggerMessage(message, evse)) == "Accepted"
+        return await self._accepts("TriggerMessage", requested_message=message, evse=evse)
 
     async def abilities(self) -> tuple[str, str]:
         component = {"name": "SmartChargingCtrlr"}
         wanted = [{"component": component, "variable": {"name": name}} for name in _ABILITIES]
-        answer = await self._ask(call.GetVariables(wanted))
+        answer = await self._ask("GetVariables", get_variable_data=wanted)
         values = {
             entry.get("variable", {}).get("name"): str(entry.get("attribute_value", ""))
-            for entry in (answer.get_variable_result if answer else ())
+            for entry in answer.get("get_variable_result") or ()
         }
         return values.get(_ABILITIES[0], ""), values.get(_ABILITIES[1], "")
 
     async def composite(self, connector: int, seconds: int, unit: str) -> Mapping[str, Any] | None:
-        answer = await self._ask(call.GetCompositeSchedule(seconds, connector, unit))
-        return answer.schedule if answer else None
+        asked = {"evse_id": connector, "duration": seconds, "charging_rate_unit": unit}
+        return (await self._ask("GetCompositeSchedule", **asked)).get("schedule")
 
     async def set_profile(self, connector: int, profile: Profile) -> bool:
         own = {"id": profile.id, "charging_schedule": [{"id": profile.id, **profile.schedule()}]}
-        request = call.SetChargingProfile(connector, profile.fields() | own)
-        return await self._status_of(request) == "Accepted"
+        asked = {"evse_id": connector, "charging_profile": profile.fields() | own}
+        return await self._accepts("SetChargingProfile", **asked)
 
     async def clear_profile(self, profile_id: int) -> bool:
-        return bool(await self._status_of(call.ClearChargingProfile(profile_id)))
+        return "status" in await self._ask("ClearChargingProfile", charging_profile_id=profile_id)
 
-    @answers("BootNotification")
-    def on_boot(self, charging_station: Mapping[str, Any], **_: Any) -> Any:
+    def _on_boot(self, charging_station: Mapping[str, Any], **_: Any) -> Payload:
         return self._booted(*(charging_station.get(key, "") for key in ("vendor_name", "model")))
 
-    @answers("StatusNotification")
-    def on_status(self, evse_id: int, connector_status: str, **_: Any) -> Any:
+    def _on_status(self, evse_id: int, connector_status: str, **_: Any) -> Payload:
         outlet = self._outlet(evse_id)
         outlet.plug(_PLUGGED_IN.get(connector_status))
         if not outlet.plugged_in:
             outlet.charge(False, self._now_s())
-        return call_result.StatusNotification()
+        return {}
 
-    @answers("MeterValues")
-    def on_meter_values(self, evse_id: int, meter_value: Any, **_: Any) -> Any:
+    def _on_meter_values(self, evse_id: int, meter_value: Any, **_: Any) -> Payload:
         self._take(evse_id, meter_value)
-        return call_result.MeterValues()
+        return {}
 
-    @answers("Authorize")
-    def on_authorize(self, id_token: Mapping[str, Any], **_: Any) -> Any:
-        return call_result.Authorize(self._verdict_on(id_token["id_token"]))
+    def _on_authorize(self, id_token: Mapping[str, Any], **_: Any) -> Payload:
+        return {"id_token_info": self._verdict_on(id_token["id_token"])}
 
-    @answers("TransactionEvent")
-    def on_transaction(self, event_type: str, transaction_info: Any, **event: Any) -> Any:
+    def _on_transaction(self, event_type: str, transaction_info: Any, **event: Any) -> Payload:
         evse = self._evse_of(transaction_info["transaction_id"], event.get("evse"))
         self._take(evse, event.get("meter_value", ()))
         if state := "Idle" if event_type == "Ended" else transaction_info.get("charging_state"):
             self._outlet(evse).charge(state == "Charging", self._now_s())
         token = event.get("id_token")
-        verdict = self._verdict_on(token["id_token"]) if token else None
-        return call_result.TransactionEvent(id_token_info=verdict)
-
-    @answers("NotifyEvent")
-    def on_event(self, **_: Any) -> Any:
-        return call_result.NotifyEvent()
+        return self._on_authorize(token) if token else {}
 
     def _evse_of(self, transaction: str, named: Mapping[str, int] | None) -> int:
         """Only a transaction's first event names it, and that may have been before a restart."""

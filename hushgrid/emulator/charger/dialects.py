@@ -32,6 +32,10 @@ class Dialect(ChargePoint, ABC):
         self._top_level = 0 if ChargerQuirk.LEVEL_0_ONLY in charger.quirks else 8
         self._takes_amps = ChargerQuirk.WATTS_ONLY not in charger.quirks
 
+    async def call(self, request: Any) -> Any:
+        """An error in answer ends the connection, so that no test can miss it."""
+        return await super().call(request, suppress=False)
+
     @abstractmethod
     async def boot(self) -> None: ...
 
@@ -118,7 +122,7 @@ class Dialect16(Dialect, v16.ChargePoint):
             await self.call(v16.call.StopTransaction(meter_wh, self._now, self._transaction))
         if charge.visit and before.visit != charge.visit:
             answer = await self.call(v16.call.StartTransaction(1, _CARD, meter_wh, self._now))
-            self._transaction = answer.transaction_id if answer else 0
+            self._transaction = answer.transaction_id
         await self.call(v16.call.StatusNotification(1, "NoError", status_of(charge)))
 
     async def tell_samples(self, charge: Charge) -> None:

@@ -7,6 +7,7 @@ import ssl
 from typing import Self
 from urllib.parse import quote
 
+from ocpp.exceptions import OCPPError
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidHandshake
 from websockets.typing import Subprotocol
@@ -130,7 +131,7 @@ class Station:
                     await self._tell(dialect, message)
                 finally:
                     dialect.triggered.task_done()
-        except (ConnectionClosed, TimeoutError):
+        except (ConnectionClosed, TimeoutError, OCPPError):
             pass
         finally:
             dialect.socket.transport.abort()
