@@ -1,5 +1,6 @@
 """Cars keep to their schedule, give way at the envelope's edge, and make up for it. No I/O."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -27,8 +28,7 @@ class Stay:
         horizon = active_plan.plan.horizon
         self._charger, self._plan, self._seen = charger, active_plan, now
         self._end = horizon.time_of(horizon.slots)
-        beyond_kwh = max(0.0, self._planned_kwh(horizon.start) - car.need_kwh)
-        self._owed_kwh = self._planned_kwh(now) - (beyond_kwh if car.min_kw else 0.0)
+        self._owed_kwh = min(self._planned_kwh(now), car.need_kwh if car.min_kw else math.inf)
 
     def draw(self, slot: int, now: datetime, rigid: bool) -> Draw:
         """The rest of the schedule is scaled to what is owed, unless the envelope is `rigid`."""
@@ -38,7 +38,7 @@ class Stay:
             charger.least_kw,
             charger.range_kw()[1],
         )
-        self._owed_kwh -= power_kw * (now - self._seen).total_seconds() / 3600
+        self._owed_kwh -= charger.drawn_kw * (now - self._seen).total_seconds() / 3600
         self._seen = now
         if charger.resting or (self._owed_kwh < _FULL_KWH and (least_kw or not rigid)):
             return Draw(0.0, power_kw, 0.0, 0.0)

@@ -18,7 +18,7 @@ class Charger(Guard):
     device: Car
 
     _plugged_s = -math.inf  # for a car that was there before the agent
-    _empty = False
+    _empty = _just_in = False
     _stopped_s = -math.inf
 
     @property
@@ -29,10 +29,16 @@ class Charger(Guard):
     def resting(self) -> bool:
         return self.command_kw == 0 and 0 <= self._since(self._stopped_s) < DWELL_S
 
+    @property
+    def drawn_kw(self) -> float:
+        """To book for the period that has just ended, in which a new car may have had nothing."""
+        return 0.0 if self._just_in else self.power_kw or 0.0
+
     async def poll(self) -> None:
         await super().poll()
+        self._just_in = self._empty and bool(self.plugged_in)
         if self.plugged_in is not None:
-            if self._empty and self.plugged_in:
+            if self._just_in:
                 self._plugged_s = self._now_s()
             self._empty = not self.plugged_in
 

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from edge_agent.control.active_plan import ActivePlan
 from edge_agent.control.aims import Aim, Course, Fallback
-from edge_agent.control.charger import guard_for
+from edge_agent.control.charger import Charger, guard_for
 from edge_agent.control.config import SiteConfig
 from edge_agent.control.handover import Handover
 from edge_agent.control.history import History
@@ -149,6 +149,8 @@ class Home:
                 if isinstance(device, Pv):
                     kw = self._sun_kw(name, device, kw)
                     self._nowcast.see(name, now, max(kw, 0.0))
+                elif isinstance(guard, Charger):
+                    kw = guard.drawn_kw
                 self._history.record(name, now_s, max(kw, 0.0), seconds)
         if load_kw is not None:
             self._history.record(self.id, now_s, load_kw, seconds)

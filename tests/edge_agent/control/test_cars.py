@@ -102,7 +102,11 @@ def starts(drawn_kw):
 
 @pytest.mark.parametrize(
     ("kind", "quirks", "most_kw"),
-    [(Bridged, [ChargerQuirk.RAISES_LOW_LIMITS], None), (Bridged, [], 12), (Drive, [], None)],
+    [
+        (Bridged, [ChargerQuirk.RAISES_LOW_LIMITS], None),
+        pytest.param(Bridged, [], 12, marks=pytest.mark.slow),
+        pytest.param(Drive, [], None, marks=pytest.mark.slow),
+    ],
 )
 @in_loop
 async def test_a_plan_below_six_amperes_is_met_by_switching(tmp_path, kind, quirks, most_kw):
@@ -116,6 +120,7 @@ async def test_a_plan_below_six_amperes_is_met_by_switching(tmp_path, kind, quir
     assert drive.expected().min_kw == approx(4.83)
 
 
+@pytest.mark.slow
 @in_loop
 async def test_at_a_restless_edge_a_car_stops_at_once_rests_and_makes_up(tmp_path):
     drive = Drive(tmp_path)
@@ -134,10 +139,10 @@ async def test_at_a_restless_edge_a_car_stops_at_once_rests_and_makes_up(tmp_pat
 @in_loop
 async def test_a_need_that_the_plan_rounded_up_is_not_exceeded(tmp_path):
     drive = Drive(tmp_path)
-    await drive.start(need_kwh=0.5)
+    await drive.start(need_kwh=0.06)
     drive.follow([4.83, 0])
     drawn_kw = await drive.wait(15)
-    assert drawn_kw.mean() / 4 == approx(0.5, abs=0.06) and drive.expected().need_kwh == 0
+    assert drawn_kw.mean() / 4 == approx(0.08, abs=0.02) and drive.expected().need_kwh == 0
 
 
 def test_two_cars_with_room_for_one_do_not_both_stop():
@@ -153,7 +158,7 @@ async def test_the_next_plan_takes_an_early_car_and_drops_one_that_has_left(tmp_
     assert (drive.expected().arrive, drive.expected().need_kwh) == (minutes(15), 10)
     await drive.wait(11)
     assert minutes(5) <= drive.expected().arrive <= minutes(6)
-    assert drive.expected().need_kwh == approx(10 - 11.04 * 6 / 60, abs=0.15)
+    assert drive.expected().need_kwh == approx(10 - 11.04 * 6 / 60)
     await drive.wait(10)
     assert drive.expected().need_kwh == 0
 
