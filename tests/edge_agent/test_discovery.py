@@ -28,6 +28,7 @@ def show(loop, **keys):
     loop.configure(AGENT, households=[home | {"home_assistant": keys}, neighbour])
 
 
+@pytest.mark.slow
 @in_loop
 async def test_a_late_broker_gets_one_households_entities_and_retains_no_value(loop, caplog):
     broker, heard = Broker(loop.folder), []

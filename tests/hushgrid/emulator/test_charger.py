@@ -14,6 +14,7 @@ from tests.support.commands import hushgrid
 from tests.support.site_bench import Bench, in_loop
 
 
+@pytest.mark.slow
 @in_loop
 async def test_it_dials_obeys_and_says_what_it_draws(tmp_path):
     garage = Garage(tmp_path)
