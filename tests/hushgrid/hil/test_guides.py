@@ -1,6 +1,8 @@
 """The commands and code in docs/guides/hil.md and docs/reference/emulator.md."""
 
+import json
 import re
+import shutil
 import subprocess
 import sys
 
@@ -10,7 +12,7 @@ from hushgrid.cli import build_parser
 from hushgrid.emulator.quirks import Quirk
 from tests.support.commands import succeed
 from tests.support.emulating import emulate
-from tests.support.project import blocks, commands, page
+from tests.support.project import PROJECT, blocks, commands, page
 
 
 @pytest.mark.parametrize(
@@ -36,9 +38,14 @@ def test_the_emulator_is_probed_as_shown():
 @pytest.mark.slow
 def test_the_commands_of_the_loop_test_pass(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(PROJECT / "examples", "examples")
     for command in commands(page("hil")):
         assert succeed(*command).startswith("passed")
     assert (tmp_path / "out" / "report.html").exists()
+    gain = json.loads((tmp_path / "sunny" / "summary.json").read_text())["comparison"]
+    assert gain["measured"]["curtailed"] < 0.5 * gain["fixed_cap"]["curtailed"]
+    assert gain["measured"]["cost"] < gain["fixed_cap"]["cost"]
+    assert gain["measured"]["beyond_kwh"] < 0.02 * gain["no_control"]["beyond_kwh"]
 
 
 @pytest.mark.slow
