@@ -32,14 +32,14 @@ Row = tuple[int, list[str]]  # with the number of its line in the file
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Every row has one stripped cell a heading. `preamble` is the cells above the headings."""
+    """Every row has one stripped cell a heading. `above` is the rows above the headings."""
 
     file: str
     separator: str
     headings: list[Heading]
     rows: list[list[str]]
     lines: list[int]
-    preamble: list[str]
+    above: list[list[str]]
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -96,7 +96,7 @@ def read_table(text: str, file: str, findings: Findings) -> Table:
     """Raises `InputError` if there is no table; notes faulty rows in `findings`, and skips them."""
     if text.count("\n") > MAX_ROWS:
         raise _refusal(file, f"has more than the limit of {MAX_ROWS:,} rows; cut it shorter")
-    separator, first, dated = _locate(text, file)
+    separator, first, dated = locate(text, file)
     rows = split_rows(text, separator, file)
     above = [cells for _, cells in islice(rows, first)]
     names = above.pop()
@@ -111,7 +111,7 @@ def read_table(text: str, file: str, findings: Findings) -> Table:
     names += [""] * (dated + 1 - len(names))
     names[0] = names[0].lstrip("# ")
     headings = [Heading.of(_unguarded(name)) for name in names]
-    table = Table(file, separator, headings, [], [], list(chain.from_iterable(above)))
+    table = Table(file, separator, headings, [], [], above)
     body = [(line, cells) for line, cells in rows if cells != names and cells[0][:1] != "#"]
     while body and not re.search(r"\d[-/.:,]?\d", "".join(body[-1][1][dated : dated + 1])):
         findings.warn(Problem(file, f"line {body.pop()[0]}", "has no time, and is left out"))
@@ -135,7 +135,7 @@ def split_rows(text: str, separator: str, file: str) -> Iterator[Row]:
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = [_unwrapped(cell.strip()) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if reader.line_num - line > 5:
@@ -148,7 +148,7 @@ def split_rows(text: str, separator: str, file: str) -> Iterator[Row]:
         raise InputError(Problem(file, f"line {line}", message)) from None
 
 
-def _locate(text: str, file: str) -> tuple[str, int, int]:
+def locate(text: str, file: str) -> tuple[str, int, int]:
     """The separator, how many rows come before the first row of values, and a column of times."""
     if not text.strip():
         raise _refusal(file, "is empty")
@@ -160,7 +160,7 @@ def _locate(text: str, file: str) -> tuple[str, int, int]:
             heads[separator] = [cells for _, cells in rows] if separator in text else []
         except InputError as error:
             broken = broken or error
-    dates = {separator: list(map(_date_column, head)) for separator, head in heads.items()}
+    dates = {separator: list(map(date_column, head)) for separator, head in heads.items()}
     votes = Counter((s, column) for s in dates for column in dates[s] if column is not None)
     if votes:
         separator, column = votes.most_common(1)[0][0]
@@ -184,7 +184,7 @@ def _locate(text: str, file: str) -> tuple[str, int, int]:
     raise broken or _refusal(file, f"has no column of dates and times; {fix}")
 
 
-def _date_column(cells: list[str]) -> int | None:
+def date_column(cells: list[str]) -> int | None:
     """Where a row of values has its date. A title has a date but no number beside it."""
     ends = chain(range(min(len(cells), 12)), range(max(12, len(cells) - 2), len(cells)))
     column = next((column for column in ends if start_of(cells[column])), None)
@@ -217,6 +217,11 @@ def _with_unit(name: str, unit: str) -> str:
 
 def _is_doubtful(cell: str) -> bool:
     return bool(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell))
+
+
+def _unwrapped(cell: str) -> str:
+    """Portals write ="…" to keep a spreadsheet from reformatting a cell."""
+    return cell[2:-1].strip() if cell[:2] == '="' and cell[2:].endswith('"') else cell
 
 
 def _unguarded(name: str) -> str:

@@ -13,10 +13,11 @@ from hushgrid_core.io.findings import shown
 from hushgrid_core.io.headings import name_key
 from hushgrid_core.io.table import TIME_NAMES, Table
 from hushgrid_core.io.times import DateOrder, Stamp, clock_of, not_a_time, stamp_of, start_of
+from hushgrid_core.io.zones import with_own_zones, zone_in_heading
 from hushgrid_core.units import DAY_S
 
 _END_WORDS = {"end", "ending", "ends", "to", "until", "enddate", "endtime"}
-_END_WORDS |= {"ende", "bis", "tot", "fin"}  # German, Dutch and French
+_END_WORDS |= {"ende", "bis", "tot", "fin", "hasta", "fim", "fine", "til", "till", "slut", "do"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +73,21 @@ def read_timeline(
     order_fix: str = "write the year first",
 ) -> Timeline:
     """Local times take `zone`. `order` or `near` settle dates that the file itself does not."""
-    starts, ends = _time_columns(table)
+    starts, ends = time_columns(table)
     columns = starts or ends
     moments = _moments(table, columns, order, near, order_fix)
-    at_s, skipped = _real_times(moments, zone)
+    stated = zone_in_heading(table, columns)
+    zoned = with_own_zones(table, moments)
+    at_s, skipped = _real_times(zoned, stated or zone)
     length_s = _written_lengths(table, moments, ends[-1]) if starts and ends else None
     rows = np.lexsort((skipped, at_s))
     at_s = at_s[rows]
     # A skipped time that clashes with no other row is just the hour after, by another name.
     skipped = skipped[rows] & np.append(False, np.diff(at_s) == 0)
     length_s = None if length_s is None else length_s[rows]
-    return Timeline(rows, at_s, skipped, length_s, not starts, moments[rows[0]].tzinfo, columns[0])
+    return Timeline(
+        rows, at_s, skipped, length_s, not starts, zoned[rows[0]].tzinfo or stated, columns[0]
+    )
 
 
 def drop_repeats(table: Table, timeline: Timeline, fix: str) -> Timeline:
@@ -102,7 +107,7 @@ def drop_repeats(table: Table, timeline: Timeline, fix: str) -> Timeline:
     return timeline.without(repeated)
 
 
-def _time_columns(table: Table) -> tuple[list[int], list[int]]:
+def time_columns(table: Table) -> tuple[list[int], list[int]]:
     """The columns that give a row's start, and its end: a date and time, or one column for each."""
     sample = table.rows[:: max(1, len(table.rows) // 3)]
     dates: dict[bool, list[int]] = {False: [], True: []}
@@ -174,11 +179,11 @@ def _row_stamp(cells: list[str]) -> Stamp | None:
 
 def _real_times(moments: list[datetime], zone: tzinfo) -> tuple[Floats, Flags]:
     def unix_s(fold: int) -> Floats:
-        aware = (m if m.tzinfo else m.replace(tzinfo=zone, fold=fold) for m in moments)
+        aware = (m.replace(tzinfo=m.tzinfo or zone, fold=fold) for m in moments)
         return np.array([moment.timestamp() for moment in aware])
 
     early = unix_s(0)
-    late = early if zone is UTC else unix_s(1)
+    late = early if (moments[0].tzinfo or zone) is UTC else unix_s(1)
     twice = (early < late).nonzero()[0].tolist()
     if np.sign(np.diff(early)).sum() < 0:
         twice.reverse()

@@ -6,32 +6,69 @@ import unicodedata
 from hushgrid.importers.meter.readings import Channel
 
 _NEITHER = re.compile(
-    r"batter|akku|\bself|eigenverbr|direktverbr|directly|\bgas\b|water|reactive|kvar|cost|price"
-    r"|\brate\b|amount|charge|volt|temp|forecast|quality|estimat|status|\b(max|min)(imum)?\b"
+    r"batter|bater|akku|accu\b|powerwall|speicher|\bself|autocons|eigenverbr|direktverbr|\bdirect(ly)?\b"
+    r"|\bga[sz]\b|water|wasser|rea[ck]?tt?iv|blind|kvar|cost|price|preis|prix|precio|\bpris\b|kosten"
+    r"|\brate\b|amount|charge|\bvolt|temp|forecast|quality|estimat|status|\b(max|min)(imum)?\b"
 )
-# The first that fits wins, so that `grid consumption` is import and `solar export` is export.
+# Names are without accents. The first that fits wins, so that `grid consumption` is import and
+# `solar export` is export.
 _WORDS = (
     # Toon thermostats call what the grid delivers `feed in`. Everyone else means export.
     (Channel.IMPORT, r"electricity meter feed in tariff"),
-    (Channel.EXPORT, r"export|feed ?(in|out)|fed in|to (the )?grid|return|received|sold|surplus"),
-    (Channel.EXPORT, r"einspeis|eingespeist|teruglever|inject|\b2 8 \d\b"),
-    (Channel.IMPORT, r"import|from (the )?grid|grid consum|delivered|purchas|bought"),
-    (Channel.IMPORT, r"bezug|bezogen|afname|\blevering|soutir|\b1 8 \d\b|controlled load|^cl$"),
-    (Channel.NET, r"\bnet\b|\bgrid\b"),
-    (Channel.PV, r"\bpv|solar|produc|produk|generat|yield|erzeug|ertrag|opwek|^gg$"),
+    (
+        Channel.EXPORT,
+        r"e[xsk]+port|feed ?(in|out)|fed in|to (the )?grid|return|received|sold|surplus",
+    ),
+    (
+        Channel.EXPORT,
+        r"einspeis|eingespeist|ins netz|teruglever|teruggelever|inje[ckt]|inyec|\b2 8 \d\b",
+    ),
+    (Channel.EXPORT, r"vertid|excedent|immess|immission|cedut|vend[iu]|\bsalg|\bsolgt|\bsald\b"),
+    (Channel.EXPORT, r"inmat|innmat|utmat|til (net|nett)\b|myynti|oddan|dodavka|\bgrid\b.*\bout\b"),
+    (
+        Channel.IMPORT,
+        r"import|from (the )?grid|grid (consum|suppl|draw)|delivered|purchas|bought|off ?take",
+    ),
+    (
+        Channel.IMPORT,
+        r"bezug|bezogen|vom netz|afname|\blevering|soutir|\b1 8 \d\b|controlled load|^cl$",
+    ),
+    (
+        Channel.IMPORT,
+        r"external \w* ?suppl|prele[vw]|prelievo|achet|achat|compra|acquist|\bk[oø]+[bp]t?\b",
+    ),
+    (Channel.IMPORT, r"uttag|uttak|fra (net|nett)\b|\bosto\b|pobran|pobor|odber|\bgrid\b.*\bin\b"),
+    (Channel.NET, r"\bnet(to?)?\b|\bgrid\b"),
+    (
+        Channel.PV,
+        r"\bpv|solar|solai|produ[ckzt]|prodott|genera[tcz]|gerac|yield|erzeug|ertrag|opwek|^gg$",
+    ),
+    (
+        Channel.PV,
+        r"fotovolt|tuotanto|vyroba|\binv(erter)?\b.*\b([ep]ac|energy|power)\b|^metering tot out",
+    ),
     (Channel.LOAD, r"\bload|consum|consomm|verbrauch|verbruik|usage|\bused?\b|demand|^gc$"),
-    (Channel.LOAD, r"^(home|house)$"),
+    (Channel.LOAD, r"forbru[gk]|kulutus|zuzycie|spotreba|^(home|house)$"),
 )
 _ALL_USE = re.compile(r"load|home|house|haus")
 _PARTS = re.compile(
-    r"\b(tariff?|t|l|phase|off|on|peak|shoulder|day|night|high|low|normal|ht|nt|dag|nacht|dal"
-    r"|\d+)\b"
+    r"\b(tari(ff?|ef|fa|ffa)|[tlfpabc]|phase|fase|off|on|peak|shoulder|day|night|high|low|normal|ht|nt"
+    r"|dag|nacht|tag|dal|piek|laag|hoog|normaal|hp|hc|heures|pleines|creuses|jour|nuit"
+    r"|punta|llano|valle|ponta|cheias?|vazio|\d+)\b"
 )
+_UNIT = re.compile(r"(?<![a-z])(in )?[km]?wh?(?![a-z])")
 
 
 def words(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+    """In lower case, without accents or a unit."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub("[kK]Wh", "kwh", plain))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", _UNIT.sub(" ", spaced.casefold())))
+
+
+def without_parts(name: str) -> str:
+    """Its words, but for those that tell one tariff or phase from another."""
+    return " ".join(_PARTS.sub("", words(name)).split())
 
 
 def is_other(name: str) -> bool:
@@ -39,15 +76,15 @@ def is_other(name: str) -> bool:
     return bool(_NEITHER.search(words(name)))
 
 
-def channels_of(names: list[str]) -> list[Channel | None]:
-    """Some names mean one thing or another by the company they keep."""
+def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel | None]:
+    """Some names mean one thing or another by the company they keep, or in a utility's own export."""
     plain = [words(name) for name in names]
     found = [
         None if is_other(name) else next((c for c, word in _WORDS if re.search(word, name)), None)
         for name in plain
     ]
-    at_the_meter = not {Channel.IMPORT, Channel.EXPORT} & set(found) and Channel.NET in found
-    if at_the_meter and "net" in plain:
+    only_own = not {Channel.IMPORT, Channel.EXPORT} & set(found)
+    if only_own and (of_utility or "net" in plain):
         # Consumption, Generation, Net: a utility's meter, which sees only what crosses it.
         return [
             {Channel.LOAD: Channel.IMPORT, Channel.PV: Channel.EXPORT}.get(c, c) if c else c
@@ -65,7 +102,7 @@ def channels_of(names: list[str]) -> list[Channel | None]:
 def are_parts(names: list[str]) -> bool:
     """Whether these are tariffs or phases of one flow, which add up, rather than rival figures."""
     plain = [words(name) for name in names]
-    rests = {" ".join(_PARTS.sub("", name).split()) for name in plain}
+    rests = set(map(without_parts, plain))
     distinct = len(set(plain)) == len(plain)
     totals = any(re.search(r"\b[12] 8 0\b", name) or name in rests for name in plain)
     return distinct and len(rests) == 1 and not totals

@@ -5,39 +5,68 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from hushgrid.importers.meter.layouts import Source, is_plain_value, one_interval_a_row, sources_in
-from hushgrid.importers.meter.names import are_parts, channels_of, is_other
+from hushgrid.importers.meter.blocks import Block, blocks_of
+from hushgrid.importers.meter.flows import recognised
+from hushgrid.importers.meter.layouts import (
+    Source,
+    is_plain_value,
+    one_interval_a_row,
+    sources_in,
+    with_numbered_hours,
+    with_upper_headings,
+)
 from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings
 from hushgrid.importers.meter.values import Values
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.io.findings import Findings, quoted, shown, suggestion
+from hushgrid_core.io.findings import Findings, shown, suggestion
 from hushgrid_core.io.headings import Heading, name_key
 from hushgrid_core.io.numbers import looks_numeric
 from hushgrid_core.io.table import Table, read_table
 from hushgrid_core.io.timeline import Timeline, drop_repeats, read_timeline
 
-_CHOOSE = "--column NAME=load, pv, import, export or net"
+_ORDER_FIX = "add --date-order dmy or --date-order mdy"
 
 
-def read_portal(text: str, file: str, hints: Hints, findings: Findings) -> Export:
-    table, marks_end = read_table(text, file, findings), hints.marks_end
-    if by_interval := one_interval_a_row(table):
-        table, marks_end = by_interval[0], by_interval[1] if marks_end is None else marks_end
-    sources = sources_in(table, hints)
+def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings) -> Export:
+    blocks = [block for sheet in sheets for block in blocks_of(sheet)]
+    sources, marks_end = list[Source](), dict[Table, bool | None]()
+    for block in blocks:
+        table, own = read_table(block.text, block.file, findings), hints.marks_end
+        if by_interval := one_interval_a_row(table):
+            table, own = by_interval[0], by_interval[1] if own is None else own
+        table = with_upper_headings(with_numbered_hours(table, hints, _ORDER_FIX))
+        for source in sources_in(table, hints):
+            titled = block.title and (len(blocks) > 1 or is_plain_value(source))
+            sources.append(
+                replace(source, name=f"{block.title} {source.name}") if titled else source
+            )
+            marks_end[source.table] = own
+        for column, heading in enumerate(table.headings):
+            if heading.unit and not any(looks_numeric(row[column]) for row in table.rows):
+                findings.warn(
+                    Problem(file, shown(heading.text), "holds no numbers, and is left out")
+                )
     if not sources:
         message = "has no numbers of electricity in W, kW, Wh or kWh; check what was exported"
         raise InputError(Problem(file, "", message))
-    for column, heading in enumerate(table.headings):
-        if heading.unit and not any(looks_numeric(row[column]) for row in table.rows):
-            findings.warn(Problem(file, shown(heading.text), "holds no numbers, and is left out"))
-    chosen = _named(sources, hints, file) if hints.columns else _recognised(sources, file, findings)
+    chosen = (
+        _named(sources, hints, file)
+        if hints.columns
+        else recognised(sources, hints, file, findings)
+    )
+
     timelines: dict[Table, Timeline] = {}
     readings = []
     for source, channel in chosen:
         if source.table not in timelines:
-            timelines[source.table] = _timeline(source, hints, marks_end, findings)
+            timelines[source.table] = _timeline(source, hints, marks_end[source.table], findings)
         values = Values(source, timelines[source.table], hints, findings)
-        readings.append(Readings.of(channel, source.name, values.spans()))
+        each = Readings.of(channel, source.name, values.spans())
+        if (
+            channel is Channel.EXPORT and each.energy_kwh.max(initial=0) <= 0
+        ):  # written with a minus
+            each = replace(each, energy_kwh=np.abs(each.energy_kwh))
+        readings.append(each)
     zone = next(iter(timelines.values())).offset or hints.zone
     return Export("Home Assistant history" if sources[0].is_sensor else "table", readings, zone)
 
@@ -55,43 +84,9 @@ def _named(sources: list[Source], hints: Hints, file: str) -> list[tuple[Source,
     return chosen
 
 
-def _recognised(
-    sources: list[Source], file: str, findings: Findings
-) -> list[tuple[Source, Channel]]:
-    channels = channels_of([Heading.of(source.name).stem for source in sources])
-    chosen = [(source, kind) for source, kind in zip(sources, channels, strict=True) if kind]
-    if not chosen:
-        plain = [source for source in sources if is_plain_value(source)]
-        plain = [source for source in plain if source.unit] or plain
-        if len(plain) != 1:
-            names = f"it has {quoted([source.name for source in sources])}"
-            message = f"no column is named as load, PV, import or export ({names}); add {_CHOOSE}"
-            raise InputError(Problem(file, "", message))
-        message = f"{shown(plain[0].name)} is taken to be import; if it is not, add {_CHOOSE}"
-        findings.warn(Problem(file, "", message))
-        return [(plain[0], Channel.IMPORT)]
-    for channel in Channel:
-        rivals = [source for source, kind in chosen if kind is channel]
-        # A portal often gives energy and the mean power that follows from it.
-        energy = [source for source in rivals if source.unit and source.unit.is_energy]
-        if energy and all(source.unit for source in rivals):
-            chosen = [(s, kind) for s, kind in chosen if kind is not channel or s in energy]
-            rivals = energy
-        if len(rivals) > 1 and not are_parts([Heading.of(source.name).stem for source in rivals]):
-            found = f"{quoted([source.name for source in rivals])} could each be the {channel}"
-            raise InputError(Problem(file, "", f"{found}; name those to read, each with {_CHOOSE}"))
-    used = [source for source, _ in chosen]
-    unread = [s.name for s in sources if s not in used and (s.unit or s.is_sensor)]
-    if unread := [name for name in unread if not is_other(name)]:
-        message = f"{quoted(unread)} left out; to choose what is read, use {_CHOOSE}"
-        findings.warn(Problem(file, "", message))
-    return chosen
-
-
 def _timeline(source: Source, hints: Hints, marks_end: bool | None, findings: Findings) -> Timeline:
     table, zone = source.table, hints.zone or UTC
-    order_fix = "add --date-order dmy or --date-order mdy"
-    timeline = read_timeline(table, zone, order=hints.date_order, order_fix=order_fix)
+    timeline = read_timeline(table, zone, order=hints.date_order, order_fix=_ORDER_FIX)
     if source.is_sensor:
         # Of two states in one instant, the later stands.
         return timeline.without(np.append(np.diff(timeline.at_s) == 0, False))
