@@ -85,7 +85,7 @@ def run(
     summary = done.summary()
     lines = list(summary_lines(summary))
     if verify_ac:
-        check = ac_check.verify_ac(read, done.planned.net_kw)
+        check = ac_check.verify_ac(read, done.planned.net_kw, done.planned.power_kw)
         summary["ac"] = check.as_json()
         lines += check.lines()
     if out is not None:

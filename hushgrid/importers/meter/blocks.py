@@ -56,7 +56,7 @@ def sheets_of(data: bytes, path: Path) -> list[Block]:
 
 
 def blocks_of(sheet: Block) -> list[Block]:
-    """Blocks under the same headings and title are one table. Each keeps the file's line numbers."""
+    """Blocks under the same headings and title are one table. Lines keep their numbers."""
     separator, first, dated = locate(sheet.text, sheet.file)
     lines, rows = sheet.text.split("\n"), list(split_rows(sheet.text, separator, sheet.file))
     tables: dict[tuple[str, ...], list[int]] = {}

@@ -101,7 +101,8 @@ def with_upper_headings(table: Table) -> Table:
         if (len(set(own)) == len(own) and any(channels_of(own))) or any(map(start_of, row)):
             break
         # A merged cell is written once, above the first of its columns.
-        upper = list(accumulate([*row, *[""] * len(names)], lambda left, cell: cell or left))
+        padded: list[str] = [*row, *[""] * len(names)]
+        upper = list(accumulate(padded, lambda left, cell: cell or left))
         if len(row) > min(numeric, default=0) and any(channels_of([upper[n] for n in numeric])):
             names = [f"{upper[n]} {name}" if n in numeric else name for n, name in enumerate(names)]
     return replace(table, headings=list(map(Heading.of, names)))

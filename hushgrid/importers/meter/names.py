@@ -77,7 +77,7 @@ def is_other(name: str) -> bool:
 
 
 def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel | None]:
-    """Some names mean one thing or another by the company they keep, or in a utility's own export."""
+    """Some names depend on the company that they keep, or on whose export it is."""
     plain = [words(name) for name in names]
     found = [
         None if is_other(name) else next((c for c, word in _WORDS if re.search(word, name)), None)
