@@ -31,6 +31,9 @@ class ActivePlan:
     def power_kw(self, name: str, slot: int) -> float:
         return float(self.plan.power_kw[name][slot]) if name in self.plan.power_kw else 0.0
 
+    def kvar(self, column: str, slot: int) -> float | None:
+        return float(self.plan.kvar[column][slot]) if column in self.plan.kvar else None
+
     def gain_kwh(self, name: str, start: datetime, end: datetime) -> float:
         """What the plan puts into a battery or a car. Negative if `end` comes first."""
         horizon, device = self.plan.horizon, self.device(name)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from edge_agent.control.guard import Guard
+from edge_agent.control.inverter import InverterGuard
 from edge_agent.devices.supply import LEAST_A
 from hushgrid_core.model.household import Car, Device
 
@@ -67,4 +68,4 @@ class Charger(Guard):
 
 
 def guard_for(device: Device) -> type[Guard]:
-    return Charger if isinstance(device, Car) else Guard
+    return Charger if isinstance(device, Car) else InverterGuard

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from edge_agent.control.setpoint_monitor import SetpointMonitor, Verdict
 
-_STRIKES = 3
-_SIDELINED_S = 900.0
+STRIKES = 3
+SIDELINED_S = 900.0
 _CURES_TO_LEARN = 2
 
 
@@ -31,7 +31,7 @@ class Conduct:
 
     @property
     def worth_repeating(self) -> bool:
-        return 0 < self.misreads <= _STRIKES
+        return 0 < self.misreads <= STRIKES
 
     def sidelined(self, now_s: float) -> bool:
         return now_s < self._sidelined_until_s
@@ -43,7 +43,7 @@ class Conduct:
     def read_back(self, command_kw: float, back_kw: float | None) -> None:
         kept = back_kw is not None and abs(back_kw - command_kw) <= self._tolerance_kw
         self.misreads = 0 if kept else self.misreads + 1
-        if back_kw is None and self.misreads > _STRIKES:
+        if back_kw is None and self.misreads > STRIKES:
             self._warn("read-back", "does not show the commands that it is sent")
 
     def judge(self, command_kw: float, power_kw: float, at_s: float) -> None:
@@ -55,8 +55,8 @@ class Conduct:
             self.monitor.forget()
             self.afresh = True
             self._strikes += verdict is not Verdict.STUCK
-            if self._strikes >= _STRIKES:
-                self._give_up(verdict, command_kw, power_kw, at_s + _SIDELINED_S)
+            if self._strikes >= STRIKES:
+                self._give_up(verdict, command_kw, power_kw, at_s + SIDELINED_S)
 
     def _give_up(
         self, verdict: Verdict, command_kw: float, power_kw: float, until_s: float

@@ -10,11 +10,13 @@ from edge_agent.control.charger import Charger, guard_for
 from edge_agent.control.config import SiteConfig
 from edge_agent.control.handover import Handover
 from edge_agent.control.history import History
+from edge_agent.control.inverter import InverterGuard
 from edge_agent.control.law import Law, Orders
 from edge_agent.control.meter_tracking import Band, Panel
 from edge_agent.control.nowcast import Nowcast
 from edge_agent.control.sensor import Sensor
 from edge_agent.control.snapshot import HomeSnapshot, Mode
+from edge_agent.control.voltage import VoltageWatch
 from edge_agent.devices.driver import Context, Kind
 from hushgrid_core.model.household import Device, Household, Pv
 
@@ -46,6 +48,7 @@ class Home:
             else None
         )
         self.sensors: list[Sensor] = [*self.guards.values(), *filter(None, [self._meter])]
+        self.voltage = VoltageWatch(self.id, household.rating_kw, config.settings)
         self._fallback: Fallback | None = None
         self._law: Law | None = None
         self._step: tuple[ActivePlan, int] | None = None
@@ -79,6 +82,10 @@ class Home:
                 await guard.self_consume(orders.export_limits[guard.name])
             else:
                 await guard.steer(orders.powers.get(guard.name), exactly=exactly)
+            if isinstance(guard, InverterGuard):
+                column = self._household.kvar_column(guard.device)
+                kvar = step[0].kvar(column, step[1]) if step else None
+                await guard.steer_kvar(kvar, exactly=new_step)
 
     def snapshot(self, active_plan: ActivePlan | None, now: datetime) -> HomeSnapshot:
         meter_kw, devices = self._meter_kw, tuple(sensor.snapshot() for sensor in self.sensors)
@@ -108,20 +115,23 @@ class Home:
     def _decide(self, aim: Aim | None, now: datetime, new_step: bool) -> Orders:
         if aim is None:
             self._law = None
+            self.voltage.rest()
             return Orders()
         if self._law is None or self._law.aim is not aim:
-            self._law = Law(aim, self._settings, self._own_agents)
+            self._law = Law(aim, self._settings, self._own_agents, self.voltage)
         meter_kw = self._meter_kw if self._bounds_the_meter(aim) else None
         # At a new slot other agents' devices are about to move, which the meter does not show yet.
         current = self._readings_are_current() and not (new_step and self._own_agents)
+        readings = filter(None, (guard.reading for guard in self.guards.values()))
+        self.voltage.measured_v = [volts for reading in readings for volts in reading.voltages_v]
         return self._law.orders(now, meter_kw, current, self._handover.hides_sun(meter_kw))
 
     def _must_hurry(self, aim: Aim, now_s: float) -> bool:
-        """Once in a settling time, a way back into the envelope need not wait for the budget."""
+        """Once in a settling time, a way back into envelope or band waits for no budget."""
         meter_kw, settings = self._meter_kw, self._settings
-        if meter_kw is None or aim.rigid or not self._bounds_the_meter(aim):
-            return False
-        outside = abs(meter_kw - aim.envelope.within(meter_kw)) > settings.deadband_kw
+        outside = self.voltage.pressing
+        if meter_kw is not None and not aim.rigid and self._bounds_the_meter(aim):
+            outside |= abs(meter_kw - aim.envelope.within(meter_kw)) > settings.deadband_kw
         if not outside or 0 <= now_s - self._hurried_s < settings.settle_s:
             return False
         self._hurried_s = now_s

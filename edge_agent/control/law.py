@@ -12,6 +12,7 @@ from edge_agent.control.meter_tracking import Band, Store, moved, supply
 from edge_agent.control.settings import Settings
 from edge_agent.control.snapshot import Mode
 from edge_agent.control.solo import Solo
+from edge_agent.control.voltage import VoltageWatch
 
 
 class SelfConsumption(NamedTuple):
@@ -42,8 +43,11 @@ class Law:
     With `own_agents`, each of the home's other devices has an agent of its own.
     """
 
-    def __init__(self, aim: Aim, settings: Settings, own_agents: bool) -> None:
+    def __init__(
+        self, aim: Aim, settings: Settings, own_agents: bool, voltage: VoltageWatch
+    ) -> None:
         self.aim, self._settings, self._own_agents = aim, settings, own_agents
+        self._voltage, self._band = voltage, aim.band
         self._solo = Solo(settings)
         self._rest_kw: float | None = None  # the meter, less the devices that are steered
         self._steered: list[str] = []
@@ -54,6 +58,8 @@ class Law:
         Panels are `capped` while their inverter curtails them of its own accord.
         """
         devices = self.aim.devices(now, metered=meter_kw is not None)
+        net_kw = self.aim.unmetered_kw(devices) + devices.net_kw if meter_kw is None else meter_kw
+        self._band = self._voltage.narrowed(self.aim.band, net_kw, now.timestamp())
         if capped:
             devices.panels = {n: replace(panel, held=True) for n, panel in devices.panels.items()}
         if meter_kw is None:
@@ -71,7 +77,7 @@ class Law:
         return replace(orders, powers={n: kw for n, kw in powers.items() if n not in free})
 
     def _together(self, devices: Devices, rest_kw: float, now: datetime) -> Orders:
-        band, stores = self.aim.band.less(rest_kw), list(devices.stores.values())
+        band, stores = self._band.less(rest_kw), list(devices.stores.values())
         if self.aim.mode is Mode.TARIFF:  # the battery knows what its room is for
             devices.panels = {
                 name: replace(panel, planned_kw=panel.forecast_kw)
@@ -90,7 +96,7 @@ class Law:
         powers = _dispatch(devices, stores, band, cars_kw)
         if not stores:
             return Orders(powers)
-        surplus_kw, (low_kw, high_kw) = sun_kw - rest_kw - cars_kw, self.aim.band
+        surplus_kw, (low_kw, high_kw) = sun_kw - rest_kw - cars_kw, self._band
         more_kw = _as_one(devices.stores.values()).within(surplus_kw)
         more_kw -= sum(powers[name] for name in devices.stores)
         harmless = self.aim.mode is not Mode.SCHEDULE and low_kw <= 0 <= high_kw
@@ -98,7 +104,7 @@ class Law:
 
     def _unmetered(self, devices: Devices) -> dict[str, float]:
         """The load is taken to be as forecast, and batteries keep to their schedule."""
-        band, centre_kw = self.aim.band, self.aim.planned_kw or 0.0
+        band, centre_kw = self._band, self._band.within(self.aim.planned_kw or 0.0)
         if self._own_agents:  # the other devices' agents count on the same room
             share = self._settings.meter_share
             band = Band(*(centre_kw + share * kw for kw in band.less(centre_kw)))
@@ -107,8 +113,8 @@ class Law:
 
     def _alone(self, devices: Devices, meter_kw: float, current: bool, now: datetime) -> Orders:
         solo, now_s = self._solo, now.timestamp()
-        room = self.aim.band.less(meter_kw) if current else None
-        spare_kw = None if self.aim.rigid else (self.aim.planned_kw or 0.0) - self.aim.band.low_kw
+        room = self._band.less(meter_kw) if current else None
+        spare_kw = None if self.aim.rigid else (self.aim.planned_kw or 0.0) - self._band.low_kw
         powers = {n: solo.pv(panel, spare_kw, room, now_s) for n, panel in devices.panels.items()}
         for name, car in devices.cars.items():
             powers[name] = min(car.wanted_kw, solo.car(car, room, now_s))

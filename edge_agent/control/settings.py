@@ -9,7 +9,10 @@ from hushgrid_core.io.keys import Section
 
 @dataclass(frozen=True)
 class Settings:
-    """`meter_share` is the part of the meter's error that a device's own agent corrects at once."""
+    """`meter_share` is the part of the meter's error that a device's own agent corrects at once.
+
+    `voltage_v` is the band, from phase to neutral, beyond which a home backs off.
+    """
 
     dry_run: bool = False
     period_s: float = 5.0
@@ -20,6 +23,7 @@ class Settings:
     writes_per_hour: int = 240
     meter_share: float = 0.5
     stored_writes_per_day: int = 96
+    voltage_v: tuple[float, float] | None = None
 
     @property
     def lasting_hours(self) -> float:
@@ -59,6 +63,7 @@ def read_settings(section: Section) -> Settings:
             "stored_writes_per_day", usual.stored_writes_per_day, low=1
         ),
         meter_share=section.number("meter_share", usual.meter_share, above=0, high=1),
+        voltage_v=_read_band(section) if section.has("voltage_v") else None,
     )
     if section.ok("revert_seconds") and settings.revert_s < 3 * settings.period_s:
         fix = "or a command would run out before it is renewed"
@@ -66,6 +71,16 @@ def read_settings(section: Section) -> Settings:
     if settings.stale_s <= period_s:
         section.error("stale_seconds", "must be above period_seconds, or no reading would last")
     return settings
+
+
+def _read_band(section: Section) -> tuple[float, float] | None:
+    volts = section.numbers("voltage_v")
+    if len(volts) == 2 and 50 <= volts[0] < volts[1] <= 600:
+        return volts[0], volts[1]
+    if section.ok("voltage_v"):
+        fix = "from phase to neutral, such as [216.2, 253]"
+        section.error("voltage_v", f"must be the lowest and the highest voltage in volts, {fix}")
+    return None
 
 
 def read_hookup(section: Section, kind: Kind) -> Hookup | None:

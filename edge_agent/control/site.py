@@ -87,7 +87,10 @@ class SiteControl:
             following=active_plan is not None,
             dry_run=self._config.settings.dry_run,
             homes=tuple(home.snapshot(active_plan, now) for home in self._homes),
-            warnings=tuple(map(str, self._config.forecasts.problems)),
+            warnings=(
+                *map(str, self._config.forecasts.problems),
+                *(warning for home in self._homes for warning in home.voltage.warnings),
+            ),
         )
 
     async def __aenter__(self) -> Self:

@@ -11,6 +11,7 @@ from edge_agent.control.charger import Charger
 from edge_agent.control.forecasts import Outlook
 from edge_agent.control.guard import Guard
 from edge_agent.control.history import History
+from edge_agent.control.inverter import InverterGuard
 from edge_agent.control.snapshot import Health
 from hushgrid_core.arrays import Floats
 from hushgrid_core.model.evaluation import failsafe_kw
@@ -77,6 +78,10 @@ class Start:
     def _is_dead(self, name: str) -> bool:
         return name in self.guards and self.guards[name].health is not Health.OK
 
+    def _kva(self, name: str, device: Pv | Battery) -> float:
+        guard = self.guards.get(name)
+        return guard.kva if isinstance(guard, InverterGuard) else device.kva
+
     def _is_lost(self, name: str, pv: Pv) -> bool:
         return self._is_dead(name) and bool(pv.forecast_kw[0] > _DAYLIGHT * pv.rated_kw)
 
@@ -86,6 +91,7 @@ class Start:
         )
 
     def _pv(self, name: str, pv: Pv) -> tuple[Pv, Floats | float]:
+        pv = replace(pv, kva=self._kva(name, pv))
         if self._is_lost(name, pv):
             return replace(pv, forecast_kw=np.zeros(self.horizon.slots)), -pv.forecast_kw
         if name in self.guards:  # an installer may have set a ceiling
@@ -109,6 +115,7 @@ class Start:
             inner = with_margins(measured, hours)
             return replace(
                 inner,
+                kva=self._kva(name, battery),
                 initial_kwh=stored_kwh,
                 capacity_kwh=max(inner.capacity_kwh, stored_kwh),
                 min_kwh=min(inner.min_kwh, max(stored_kwh, measured.min_kwh)),

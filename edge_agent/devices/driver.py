@@ -42,6 +42,7 @@ class Nameplate:
     that a charger gives, short of nothing. A battery that `self_consumes` covers its home's load
     when released; if it also `limits_export`, its driver is `SelfConsuming`. `warnings` are logged.
     One that `holds_meter` takes up changes of load and sun, and its read-back moves with them.
+    A `Reactive` driver gives or takes up to `most_kvar`, or says in `no_kvar` why it cannot.
     """
 
     description: str
@@ -58,6 +59,8 @@ class Nameplate:
     repeats: bool = False
     holds_meter: bool = False
     warnings: tuple[str, ...] = ()
+    most_kvar: float = 0.0
+    no_kvar: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +71,7 @@ class Reading:
     car is `plugged_in`, and the `least_kw` for that car, which may use fewer phases. For PV,
     `least_kw` is as low as a limit can take it now.
     `ceiling_kw` and `warnings` are as on the nameplate, for those that come and go.
+    An inverter may measure its `kvar`, positive when injecting, and its `voltages_v` to neutral.
     """
 
     power_kw: float | None
@@ -79,6 +83,8 @@ class Reading:
     least_kw: float | None = None
     ceiling_kw: float | None = None
     warnings: tuple[str, ...] = ()
+    kvar: float | None = None
+    voltages_v: tuple[float, ...] = ()
 
 
 class Driver(Protocol):
@@ -110,6 +116,17 @@ class SelfConsuming(Protocol):
 
         It lasts until `command` or `release`. Write only what differs from the last reading.
         """
+
+
+@runtime_checkable
+class Reactive(Protocol):
+    """An inverter whose reactive power can be set. `command` and `release` leave that alone."""
+
+    async def command_kvar(self, kvar: float, revert_s: int, *, afresh: bool) -> None:
+        """Inject this much, or absorb it if negative, until the device's own timer ends it."""
+
+    async def release_kvar(self) -> None:
+        """Put back what was there before the first `command_kvar`, of any run."""
 
 
 @dataclass

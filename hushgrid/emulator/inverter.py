@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from hushgrid.emulator.physics import NO_ORDER, Inverter, Order
+from hushgrid.emulator.physics import KVAR_OF_KVA, NO_ORDER, Inverter, Order
 from hushgrid.emulator.quirks import Quirk
 from hushgrid.emulator.registers import ILLEGAL_VALUE, RefusedError, scale_for
 from hushgrid.emulator.units import LiveUnit
@@ -38,6 +38,12 @@ _DISPATCH = {
     ),
     Family.DER: _Function(704, "WSetEna", "WSetRvrtTms", ("WSet", "WSetPct", "WSetMod")),
 }
+_REACTIVE = {
+    Family.CLASSIC: _Function(
+        123, "VArPct_Ena", "VArPct_RvrtTms", ("VArWMaxPct", "VArMaxPct", "VArPct_Mod")
+    ),
+    Family.DER: _Function(704, "VarSetEna", "VarSetRvrtTms", ("VarSet", "VarSetPct", "VarSetMod")),
+}
 
 
 class InverterUnit(LiveUnit):
@@ -59,9 +65,9 @@ class InverterUnit(LiveUnit):
         kind = "hybrid" if self._hybrid else "battery" if storage else "PV"
         super().__init__(f"Emulated {kind} inverter", models, quirks, base)
         self.inverter = inverter
-        self._limit = _LIMIT[family]
+        self._limit, self._reactive = _LIMIT[family], _REACTIVE[family]
         # When each function's registers go back to their defaults.
-        self._reverts_s = {self._limit: math.inf}
+        self._reverts_s = {self._limit: math.inf, self._reactive: math.inf}
         if storage:
             self._reverts_s[_DISPATCH[family]] = math.inf
         self._ignored_one = False
@@ -119,6 +125,9 @@ class InverterUnit(LiveUnit):
         rated_kw, from_grid = self.inverter.rated_kw, True
         if function is self._limit:
             return Order(high_kw=rated_kw * value("WMaxLimPct") / 100, until_s=until_s)
+        if function is self._reactive:
+            kvar = self._asked_kvar() * (-1 if Quirk.SWAPPED_SIGN in self.quirks else 1)
+            return Order(kvar, kvar, until_s)
         if self._classic:
             mode, percent_kw = int(value("StorCtl_Mod")), value("WChaMax") / 1000 / 100
             high_kw = percent_kw * value("InWRte") if mode & 1 else math.inf
@@ -132,9 +141,23 @@ class InverterUnit(LiveUnit):
             low_kw, high_kw, from_grid = -high_kw, -low_kw, True
         return Order(low_kw, high_kw, until_s, from_grid)
 
+    def _asked_kvar(self) -> float:
+        """Nothing in a mode that it does not have."""
+        registers, rated_kw = self.registers, self.inverter.rated_kw
+        most_kvar = KVAR_OF_KVA * self.inverter.kva
+        if self._classic:
+            modes = {1: ("VArWMaxPct", rated_kw), 2: ("VArMaxPct", most_kvar)}
+        else:
+            modes = {0: ("VarSetPct", rated_kw), 1: ("VarSetPct", most_kvar), 4: ("VarSet", 0.1)}
+        model, names = self._reactive.model, self._reactive.settings
+        name, per_100_kvar = modes.get(int(registers[model, names[2]]), (names[0], 0.0))
+        return registers[model, name] * per_100_kvar / 100
+
     def _give(self, function: _Function, order: Order) -> None:
         if function is self._limit:
             self.inverter.limit = order
+        elif function is self._reactive:
+            self.inverter.reactive = order
         else:
             self.inverter.dispatch = order
 
@@ -159,9 +182,12 @@ class InverterUnit(LiveUnit):
         self._show_power(103 if self._classic else 701, None if blank else truth.output_kw)
         asleep = truth.sun_kw == 0 and not self.inverter.storage
         state = 2 if asleep else 5 if truth.pv_kw < truth.sun_kw else 4
+        volts, var = self.inverter.voltages_v, None if blank else 1000 * truth.kvar
+        a, b, c = (*volts, None, None)[:3]
         if self._classic:
-            fill(103, St=None if blank else state)
+            fill(103, St=None if blank else state, VAr=var, PhVphA=a, PhVphB=b, PhVphC=c)
         else:
+            fill(701, Var=var, LNV=sum(volts) / len(volts), VL1=a, VL2=b, VL3=c)
             fill(701, St=1, InvSt=None if blank else state - 1)
         if storage := self.inverter.storage:
             percent = 100 * truth.stored_kwh / storage.capacity_kwh
@@ -178,16 +204,17 @@ class InverterUnit(LiveUnit):
         watts = 1000 * self.inverter.rated_kw
         scale = scale_for(watts)
         if self._classic:
-            fill(103, V_SF=0, PhVphA=230, PhVphB=230, PhVphC=230, Hz_SF=0, Hz=50, Evt1=0, Evt2=0)
+            fill(103, V_SF=-2, Hz_SF=0, Hz=50, Evt1=0, Evt2=0)
             fill(120, DERTyp=82 if storage else 4, WRtg_SF=scale, WRtg=watts)
             fill(121, WMax_SF=scale, WMax=watts)
             fill(123, WMaxLimPct_SF=-2, WMaxLimPct=100, WMaxLim_Ena=0)
             fill(123, Conn=int(Quirk.PHANTOM_STORAGE not in self.quirks))
         else:
-            fill(701, ACType=2, ConnSt=1, V_SF=0, LNV=230, Hz_SF=0, Hz=50)
+            fill(701, ACType=2, ConnSt=1, V_SF=-2, Hz_SF=0, Hz=50)
             fill(702, W_SF=scale, WMaxRtg=watts, WMax=watts)
             fill(704, WMaxLimPct_SF=-2, WMaxLimPct=100, WMaxLimPctRvrt=100)
             fill(704, WMaxLimPctEna=0, WMaxLimPctEnaRvrt=0)
+        self._describe_reactive()
         if storage and self._classic:
             most_w = 1000 * max(storage.charge_kw, storage.discharge_kw)
             fill(124, WChaMax_SF=scale, WChaMax=most_w, ChaState_SF=-2, StorCtl_Mod=0)
@@ -206,3 +233,16 @@ class InverterUnit(LiveUnit):
         if Quirk.NO_TIMER not in self.quirks:
             for function in self._reverts_s:
                 fill(function.model, **{function.timer: 0})
+
+    def _describe_reactive(self) -> None:
+        fill, most = self.registers.fill, 1000 * KVAR_OF_KVA * self.inverter.kva
+        scale = scale_for(most)
+        if self._classic:
+            fill(103, VAr_SF=scale)
+            fill(121, VArMax_SF=scale, VArMaxQ1=most, VArMaxQ4=-most)
+            fill(123, VArPct_SF=-2, VArWMaxPct=0, VArMaxPct=0, VArPct_Mod=0, VArPct_Ena=0)
+        else:
+            fill(701, Var_SF=scale)
+            fill(702, Var_SF=scale, VarMaxInjRtg=most, VarMaxAbsRtg=most)
+            fill(704, VarSet_SF=0, VarSet=0, VarSetRvrt=0, VarSetMod=0, VarSetEna=0)
+            fill(704, VarSetPct_SF=-2, VarSetPct=0, VarSetPctRvrt=0, VarSetEnaRvrt=0)

@@ -13,6 +13,7 @@ from hushgrid_core.service.clock import Clock
 
 Curve: TypeAlias = Callable[[datetime], float]
 
+KVAR_OF_KVA = 0.6  # a power factor of 0.8
 _LONGEST_STEP_S = 30.0
 
 
@@ -50,8 +51,9 @@ NO_ORDER = Order()
 
 @dataclass(frozen=True)
 class Measurement:
-    """The truth. `battery_kw` is positive when charging; the extremes are since the start.
+    """The truth. `battery_kw` is positive when charging, and `kvar` when injecting.
 
+    The extremes are since the start.
     `refused_kwh` is what the battery was ordered to take when full, or to give when empty.
     """
 
@@ -63,6 +65,7 @@ class Measurement:
     highest_kwh: float
     refused_kwh: float
     commanded: bool
+    kvar: float = 0.0
 
     @property
     def output_kw(self) -> float:
@@ -87,7 +90,8 @@ class Inverter:
     left alone, its battery takes the surplus and covers the load.
 
     `limit` bounds the AC output, `dispatch` the battery's power, and `export_limit_kw` what the
-    home exports. Call `advance` before replacing any.
+    home exports. `reactive` holds the kvar at its `high_kw`, as far as the output leaves room in
+    `kva`. Call `advance` before replacing any. It reports the `voltages_v` that its owner sets.
     """
 
     def __init__(
@@ -98,13 +102,16 @@ class Inverter:
         ramp_seconds: float = 5.0,
         load_kw: Curve | None = None,
         rated_kw: float | None = None,
+        kva: float | None = None,
     ) -> None:
         self.clock, self.panels, self.storage, self.load_kw = clock, panels, storage, load_kw
         self.rated_kw = rated_kw or max(
             panels.rated_kw if panels else 0.0,
             max(storage.charge_kw, storage.discharge_kw) if storage else 0.0,
         )
-        self.limit = self.dispatch = NO_ORDER
+        self.kva = kva or self.rated_kw
+        self.voltages_v: tuple[float, ...] = (230.0, 230.0, 230.0)
+        self.limit = self.dispatch = self.reactive = NO_ORDER
         self.export_limit_kw = math.inf
         self.self_consumes = load_kw is not None
         self.connected = True
@@ -128,6 +135,8 @@ class Inverter:
 
     def measure(self) -> Measurement:
         now_s = self.advance()
+        kvar = self.reactive.high_kw if self.connected and now_s < self.reactive.until_s else 0.0
+        room_kvar = math.sqrt(max(self.kva**2 - (self._pv_kw - self._battery_kw) ** 2, 0.0))
         return Measurement(
             self._pv_kw,
             self._sun_kw,
@@ -136,7 +145,8 @@ class Inverter:
             self._lowest_kwh,
             self._highest_kwh,
             self._refused_kwh,
-            commanded=now_s < max(self.limit.until_s, self.dispatch.until_s),
+            commanded=now_s < max(self.limit.until_s, self.dispatch.until_s, self.reactive.until_s),
+            kvar=math.copysign(min(abs(kvar), room_kvar, KVAR_OF_KVA * self.kva), kvar),
         )
 
     def advance(self) -> float:

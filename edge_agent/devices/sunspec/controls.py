@@ -24,6 +24,7 @@ class Control(ABC):
 
     on: ClassVar[int] = 1
     free_level: ClassVar[float] = 100.0
+    timed_note: ClassVar[str] = "timed"
 
     switch: Point
     timer: Point

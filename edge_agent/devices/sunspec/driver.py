@@ -7,7 +7,7 @@ from enum import StrEnum
 from edge_agent.devices.address import HostPort, SerialPort, read_modbus
 from edge_agent.devices.driver import Context, DeviceError, Kind, Nameplate, Opener, Reading
 from edge_agent.devices.modbus import Link
-from edge_agent.devices.sunspec import points
+from edge_agent.devices.sunspec import points, reactive
 from edge_agent.devices.sunspec.controls import Window
 from edge_agent.devices.sunspec.points import Point
 from edge_agent.devices.sunspec.steering import Steering
@@ -62,6 +62,7 @@ class SunSpecDriver:
         self._unit, self._kind, self._kinds = unit, kind, kinds
         self._notes, self._ceiling_kw = context.notes, ceiling_kw
         self._steering: Steering | None = None
+        self._vars: Steering | None = None
         self._flows = Flows(())
         self._polled: tuple[Point, ...] = ()
         self._refused: dict[Point, str] = {}
@@ -85,6 +86,7 @@ class SunSpecDriver:
             )
             self._steering.see(found.values, found.inverter.output_kw(found.values))
             self._has_timer = self._steering.has_timer
+        most_kvar, no_kvar = self._find_vars(found)
         names = (found.values.text(point) for point in (points.MANUFACTURER, points.MODEL))
         charge_kw, discharge_kw = self._battery_rates_kw(found)
         return Nameplate(
@@ -95,6 +97,8 @@ class SunSpecDriver:
             reserve_percent=found.values.first(points.RESERVE_PERCENT),
             controllable=control is not None or self._kind is Kind.METER,
             warnings=tuple(self._shortcomings(found)),
+            most_kvar=most_kvar,
+            no_kvar=no_kvar,
         )
 
     async def read(self) -> Reading:
@@ -106,7 +110,14 @@ class SunSpecDriver:
             power_kw = flows.battery_kw(values)
         elif self._kind is Kind.BATTERY and power_kw is not None:
             power_kw = -power_kw
-        reading = Reading(power_kw, values.first(points.SOC_PERCENT))
+        reading = Reading(
+            power_kw,
+            values.first(points.SOC_PERCENT),
+            kvar=reactive.measured_kvar(values),
+            voltages_v=reactive.voltages_v(values),
+        )
+        if self._vars:
+            self._vars.see(values)
         if steering is None:
             return reading
         steering.see(values, flows.output_kw(values))
@@ -131,8 +142,7 @@ class SunSpecDriver:
         if self._steering is None:
             raise DeviceError("it takes no commands")
         self._asked_kw = power_kw
-        if self._serial:
-            self._notes.keep({"serial": self._serial})
+        self._note_serial()
         timer_s = revert_s if self._has_timer else None
         await self._steering.command(power_kw - self._charging_kw, timer_s, afresh=afresh)
 
@@ -140,8 +150,39 @@ class SunSpecDriver:
         if self._steering:
             await self._steering.release()
 
+    async def command_kvar(self, kvar: float, revert_s: int, *, afresh: bool) -> None:
+        if self._vars is None:
+            raise DeviceError("it takes no command for reactive power")
+        self._note_serial()
+        await self._vars.command(kvar, revert_s, afresh=afresh)
+
+    async def release_kvar(self) -> None:
+        if self._vars and self._vars.held:
+            await self._vars.release()
+
     async def close(self) -> None:
         self._unit.link.close()
+
+    def _note_serial(self) -> None:
+        if self._serial:
+            self._notes.keep({"serial": self._serial})
+
+    def _find_vars(self, found: Survey) -> tuple[float, str]:
+        """The most kvar that it can be asked for, or why none."""
+        self._vars, values = None, found.values
+        models = {point.model for point in found.inverter.output if self._kind is not Kind.METER}
+        self._polled += tuple(p for p in reactive.MEASURED if p.model in models and values.raw(p))
+        if self._kind is not Kind.PV and (self._kind is Kind.METER or Kind.PV in self._kinds):
+            return 0.0, "it shares an inverter with panels, so give `kva` to those alone"
+        max_kw = found.kilowatts(*points.MAX_WATTS) or found.kilowatts(*points.RATED_WATTS)
+        if (control := reactive.var_control(values, max_kw or 0.0)) is None:
+            return 0.0, "neither model 123 nor 704 has a setpoint for that, with a timer"
+        self._polled += control.polled
+        self._vars = Steering(self._unit, control, self._notes, None, self._refused)
+        self._vars.see(values)
+        if reactive.has_rival(values) or self._vars.rest.get(control.switch):
+            return 0.0, "a power factor, curve or setpoint that this agent did not set is kept"
+        return control.most_kvar(values), ""
 
     def _choose_points(self, found: Survey) -> None:
         flows = found.meter if self._kind is Kind.METER else found.inverter

@@ -9,7 +9,6 @@ from edge_agent.devices.sunspec.controls import Control, Limit, State
 from edge_agent.devices.sunspec.points import Point
 from edge_agent.devices.sunspec.unit import Unit, Values
 
-_TIMED = "timed"
 _PRODUCING = 0.02  # of the rating
 _ROUNDING_PERCENT = 1.0  # by which a device may alter a level that it is sent
 
@@ -35,6 +34,10 @@ class Steering:
         self._sent: dict[Point, float] = {}
         self._level: float | None = None
         self._only_zero, self._zero_is_blank = True, False
+
+    @property
+    def held(self) -> bool:
+        return bool(self._noted())
 
     @property
     def rest(self) -> State:
@@ -86,7 +89,7 @@ class Steering:
             return
         revert_s = revert_s if self.has_timer else None
         before = {_key(point): value for point, value in self.rest.items()}
-        self._notes.keep(before | {_TIMED: revert_s is not None})
+        self._notes.keep(before | {control.timed_note: revert_s is not None})
         state = control.settings(power_kw, self.values)
         restart = await self._arm(revert_s) or afresh or revert_s is not None
         if (afresh and ceiling_kw is None) or self._would_tear(state):
@@ -130,7 +133,7 @@ class Steering:
             raise refusals[0]
         if not control.usable(self.values):
             raise RefusedError("it no longer shows its controls")
-        self._notes.forget(_TIMED, *map(_key, control.points))
+        self._notes.forget(control.timed_note, *map(_key, control.points))
 
     def _found(self) -> State:
         shown = {p: value for p in self.control.points if (value := self.values[p]) is not None}
@@ -168,7 +171,7 @@ class Steering:
         if not noted or level is None or control.ceiling_kw(self._found()) is None:
             return
         if sent is None:  # since a restart. The earlier run's own limit would have its timer
-            theirs = self._notes.get(_TIMED) and self.values[control.timer] == 0
+            theirs = self._notes.get(control.timed_note) and self.values[control.timer] == 0
         else:
             theirs = before is not None and all(
                 abs(level - ours) > _ROUNDING_PERCENT for ours in (before, sent)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from edge_agent.devices.driver import DeviceError
-from edge_agent.devices.sunspec import points
+from edge_agent.devices.sunspec import points, reactive
 from edge_agent.devices.sunspec.controls import BATTERY_CONTROLS, Control, pv_controls
 from edge_agent.devices.sunspec.points import Point
 from edge_agent.devices.sunspec.unit import Unit, Values
@@ -24,6 +24,7 @@ _POINTS = (
     *points.STORAGE_WATT_HOURS,
     *points.CHARGE_WATTS,
     *points.DISCHARGE_WATTS,
+    *reactive.POINTS,
     *(point for control in (*pv_controls(1.0), *BATTERY_CONTROLS) for point in control.points),
 )
 _SMALLEST_WATTS = 1e-6  # a float below it is half of another one
