@@ -31,6 +31,7 @@ def register(commands: Commands) -> None:
     add("--actual", metavar="CSV", help="what really happened, with the columns of `profiles`")
     add("--forecast-error", type=_share, metavar="SHARE", help="of sun and load: 0.2 or 20%%")
     add("--passing-clouds", type=_share, metavar="SHARE", help="of the time under a cloud")
+    add("--wrong-phases", type=_share, metavar="SHARE", help="of homes not on their listed phase")
     add("--seed", type=whole(0, 2**63), metavar="N", help="fixes the weather (default: 0)")
     add(
         "--fault",

@@ -19,6 +19,7 @@ from coordinator.service.daemon import CoordinatorService
 from edge_agent.config import load_agent_config
 from edge_agent.service import AgentService
 from hushgrid.deployment import write_deployment
+from hushgrid.hil.phases import volts_per_pu
 from hushgrid.hil.relay import Relay
 from hushgrid.hil.trial import Part, Script
 from hushgrid.hil.world import World
@@ -182,6 +183,9 @@ class EmulatedFleet:
     def _hook_up(self, config: dict[str, Any], folder: Path) -> None:
         script, world = self._script, self._world
         config["control"] = {"period_seconds": script.period_s, "revert_seconds": script.revert_s}
+        feeder = script.scenario.feeder
+        if script.by_phase and feeder.voltage_pu and feeder.base_kv <= 1 and not script.real:
+            config["control"]["voltage_v"] = [pu * volts_per_pu(feeder) for pu in feeder.voltage_pu]
         for entry in config["households"]:
             if script.makers.get(entry["id"]) == "sma":
                 config["control"]["writes_per_hour"] = _SMA_WRITES_PER_HOUR

@@ -7,9 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from hushgrid.ac import AcPowerFlow, FeederState
+from hushgrid.hil.phases import Wiring
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Script
-from hushgrid_core.arrays import Floats
+from hushgrid_core.arrays import Floats, Phasors
 from hushgrid_core.model.feeder import Background, kvar_per_kw
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
@@ -24,6 +25,9 @@ class Network:
         scenario, truth = script.scenario, script.truth
         self.feeder, self._homes, self._trace = truth.feeder, scenario.households, trace
         self._flow = AcPowerFlow(scenario.feeder)
+        self._by_phase = script.by_phase
+        self._recorded = Wiring(scenario.feeder, scenario.households)
+        self._wiring = Wiring(truth.feeder, truth.households)
         lines, background = truth.feeder.lines, truth.feeder.background
         self.low_kw = self.sampled([line.min_kw for line in lines], truth.horizon)
         self.high_kw = self.sampled([line.max_kw for line in lines], truth.horizon)
@@ -42,29 +46,43 @@ class Network:
         rows = [np.broadcast_to(values, horizon.slots)[slots] for values in series]
         return np.array(rows, dtype=float).reshape(len(series), len(slots))
 
-    def solve(self, net_kw: ByHome, *, background_as_estimated: bool = False) -> FeederState:
-        """The AC power flow."""
-        background_kw = self._estimated_kw if background_as_estimated else self._background_kw
-        return self._flow.solve(*self._by_bus(net_kw, background_kw))
+    def solve(
+        self, net_kw: ByHome, kvar: ByHome | None = None, *, as_planned: bool = False
+    ) -> FeederState:
+        """The AC power flow, with devices' kvar. Plans go by estimates and recorded phases."""
+        background_kw = self._estimated_kw if as_planned else self._background_kw
+        if not self._by_phase:
+            return self._flow.solve(*self._by_bus(net_kw, background_kw))
+        kva = self._kva(net_kw, background_kw)
+        for row, home in enumerate(self._homes):
+            for name in filter((kvar or {}).__contains__, map(home.column, home.devices)):
+                kva[row] -= 1j * np.asarray((kvar or {})[name])
+        return (self._recorded if as_planned else self._wiring).solve(kva)
 
     def linearised(self, net_kw: ByHome) -> tuple[Floats, Floats]:
         """Flows before losses, and voltages, as a plan works them out."""
         count = len(self._trace.times)
         kw, kvar = (self.feeder.flows(x, count) for x in self._by_bus(net_kw, self._background_kw))
+        if self._by_phase:
+            return kw, self.solve(net_kw).voltages_pu
         return kw, self.feeder.voltages_pu(kw, kvar)
 
     def excess_kw(self, flows_kw: Floats) -> Floats:
         """How far each flow is beyond its limits."""
         return np.nan_to_num(np.abs(flows_kw - np.clip(flows_kw, self.low_kw, self.high_kw)))
 
-    def _by_bus(self, net_kw: ByHome, background_kw: Floats) -> list[dict[str, Floats]]:
-        """kW, then kvar."""
+    def _kva(self, net_kw: ByHome, background_kw: Floats) -> Phasors:
         kw, load_kw = (
             np.array([*(series[home.id] for home in self._homes), *background_kw])
             for series in (net_kw, self._trace.load_kw)
         )
+        return np.asarray(kw + 1j * (self._kvar_per_kw * load_kw))
+
+    def _by_bus(self, net_kw: ByHome, background_kw: Floats) -> list[dict[str, Floats]]:
+        """kW, then kvar."""
+        kva = self._kva(net_kw, background_kw)
         sums: list[dict[str, Floats]] = [{}, {}]
-        for by_bus, rows in zip(sums, (kw, self._kvar_per_kw * load_kw), strict=True):
+        for by_bus, rows in zip(sums, (kva.real, kva.imag), strict=True):
             for bus, row in zip(self._buses, rows, strict=True):
                 by_bus[bus] = by_bus.get(bus, 0.0) + row
         return sums

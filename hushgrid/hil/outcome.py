@@ -10,6 +10,7 @@ import numpy as np
 from hushgrid.ac import FeederState
 from hushgrid.hil.comparison import Comparison, comparison_rows, net_kw
 from hushgrid.hil.network import Network
+from hushgrid.hil.phases import PhaseState, volts_per_pu
 from hushgrid.hil.trace import Trace
 from hushgrid.hil.trial import Part, Script
 from hushgrid.results import NOTICE
@@ -89,8 +90,9 @@ class Outcome:
 
 def judge(script: Script, trace: Trace, seconds: float) -> Outcome:
     scenario, network = script.scenario, Network(script, trace)
-    planned = network.solve(trace.planned_kw, background_as_estimated=True)
-    measured, uncontrolled = network.solve(trace.measured_kw), network.solve(trace.uncontrolled_kw)
+    planned = network.solve(trace.planned_kw, trace.planned_kvar, as_planned=True)
+    measured = network.solve(trace.measured_kw, trace.measured_kvar)
+    uncontrolled = network.solve(trace.uncontrolled_kw)
     excess_kw, free_excess_kw = (network.excess_kw(s.flows_kw) for s in (measured, uncontrolled))
     hours = script.period_s / 3600
     sound = ~np.array(trace.faulted, dtype=bool)
@@ -170,7 +172,14 @@ def _limit_checks(
     yield check("flow", excess_kw, trial.tolerance_kw, _TOLERANCE_KW, "kW")
     if band := script.scenario.feeder.voltage_pu:
         excess_pu = np.nan_to_num(np.abs(state.voltages_pu - np.clip(state.voltages_pu, *band)))
+        excess_pu = excess_pu[state.banded] if isinstance(state, PhaseState) else excess_pu
         yield check("voltage", excess_pu, trial.tolerance_pu, _TOLERANCE_PU, "pu")
+    max_a = np.array([[line.max_a] for line in script.scenario.feeder.lines])
+    if isinstance(state, PhaseState) and np.isfinite(max_a).any():
+        excess_a = np.nan_to_num(np.maximum(state.amps - max_a, 0.0))
+        per_kw = 1000 / volts_per_pu(script.scenario.feeder)
+        asked_a = None if trial.tolerance_kw is None else per_kw * trial.tolerance_kw
+        yield check("current", excess_a, asked_a, per_kw * _TOLERANCE_KW, "A")
 
 
 def _envelope_checks(script: Script, trace: Trace, judged: Flags) -> Iterator[Check]:
@@ -234,6 +243,9 @@ def outcome_tables(outcome: Outcome) -> dict[str, str]:
         sites |= {f"{name} planned_kw": trace.planned_kw[name], f"{name} measured_kw": measured_kw}
         if name in trace.min_kw:
             sites |= {f"{name} min_kw": trace.min_kw[name], f"{name} max_kw": trace.max_kw[name]}
+        if name in trace.measured_kvar:
+            sites[f"{name} planned_kvar"] = trace.planned_kvar[name]
+            sites[f"{name} measured_kvar"] = trace.measured_kvar[name]
         if name in trace.stored_kwh:
             sites[f"{name} stored_kwh"] = trace.stored_kwh[name]
     lines: dict[str, Sequence[float] | Floats] = {}

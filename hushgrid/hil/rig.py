@@ -112,6 +112,7 @@ class _Rig:
             if self._clock.now() < due + period / 2:
                 await self._clock.sleep((due - self._clock.now()).total_seconds())
                 self._measure(due)
+                self._world.feed_back()
             self._fleet.check()
             news |= await self._faults.update(self._clock.now())
             self._faulted |= self._faults.beyond_control
@@ -146,7 +147,8 @@ class _Rig:
             self._faulted = self._faults.beyond_control
         for agent, plan in self._fleet.plans().items():
             first = round(self._horizon.position_of(plan.horizon.start))
-            for name, power_kw in {**plan.net_kw, **plan.power_kw}.items():
+            no_kvar = {f"{name} kvar": np.zeros(horizon.slots) for name in plan.power_kw}
+            for name, power_kw in {**plan.net_kw, **plan.power_kw, **no_kvar, **plan.kvar}.items():
                 parts = self._planned_kw.setdefault(name, {})
                 planned_kw = parts.setdefault(agent, np.full(horizon.slots, np.nan))
                 planned_kw[first:] = power_kw[: horizon.slots - first]
@@ -175,6 +177,13 @@ class _Rig:
                 parts = [float(kw[slot]) for kw in self._planned_kw.get(name, {}).values()]
                 trace.planned_kw[name].append(sum(parts) if parts else math.nan)
                 trace.measured_kw[name].append(power_kw)
+            for device in filter(lambda device: device.kva, home.devices):
+                name, plans = (
+                    home.column(device),
+                    self._planned_kw.get(home.kvar_column(device), {}),
+                )
+                trace.planned_kvar[name].append(sum(float(kvar[slot]) for kvar in plans.values()))
+                trace.measured_kvar[name].append(world.kvar(name))
             for battery in home.batteries:
                 name = home.column(battery)
                 trace.stored_kwh[name].append(world.stored_kwh(name, battery))

@@ -45,6 +45,7 @@ class Trace:
     `min_kw` and `max_kw` are the envelope that a home with a device holds, and NaN if it has none.
     `sun_kw` is what a household's panels would give with no limit.
     `background_kw` has a row for each time, with the feeder's background in its order.
+    Reactive powers are by `HOUSEHOLD/DEVICE`, for those with `kva`, and positive when injected.
 
     A sample is `settled` once the setpoints have had their time. It is `faulted` from a fault
     that takes a device out of the plan's control until the first plan after that fault's end.
@@ -55,6 +56,8 @@ class Trace:
     faulted: list[bool] = field(default_factory=list)
     planned_kw: Series = field(default_factory=_series)
     measured_kw: Series = field(default_factory=_series)
+    planned_kvar: Series = field(default_factory=_series)
+    measured_kvar: Series = field(default_factory=_series)
     uncontrolled_kw: Series = field(default_factory=_series)
     load_kw: Series = field(default_factory=_series)
     sun_kw: Series = field(default_factory=_series)

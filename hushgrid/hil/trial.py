@@ -13,10 +13,12 @@ from edge_agent.devices.address import HostPort, parse_address
 from edge_agent.devices.makers import MAKERS
 from edge_agent.devices.makers.map_file import built_in
 from hushgrid.hil.actual import read_actual
+from hushgrid.hil.phases import miswired
 from hushgrid.local.parties import cloud_names
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import shown, suggestion
 from hushgrid_core.io.times import parse_clock
+from hushgrid_core.model.feeder import phases_of
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Car, Household
 from hushgrid_core.model.scenario import Scenario
@@ -52,6 +54,7 @@ class Trial:
     actual: str | Path | None = None
     chargers: str | None = None
     makers: str | None = None
+    wrong_phases: float = 0.0
 
 
 class Part(StrEnum):
@@ -114,12 +117,17 @@ class Script:
         self.faults = tuple(self._faults())
         self.real = dict(self._real([*inverters, *meters]))
         self.makers = self._makers([home for home in homes if home.pv or home.batteries])
+        self.by_phase = case.by_phase
+        if trial.wrong_phases and all(len(phases_of(home.phase)) > 1 for home in homes):
+            self._refuse("--wrong-phases", "no household is on one phase; give some a `phase`")
         if self._problems:
             raise InputError(*self._problems)
         self.scenario = replace(scenario, households=tuple(map(self._as_built, homes)))
         self.truth = replace(scenario, warnings=())
         if trial.actual is not None:
             self.truth = read_actual(Path(trial.actual), scenario, self.start, self.end)
+        wired = miswired(self.truth.households, trial.wrong_phases, trial.seed)
+        self.truth = replace(self.truth, households=wired)
 
     @property
     def steady(self) -> bool:

@@ -23,12 +23,14 @@ from hushgrid.emulator.quirks import Quirk
 from hushgrid.emulator.server import Server
 from hushgrid.emulator.units import MeterUnit
 from hushgrid.hil.hybrid import Hybrid, on_hybrid
+from hushgrid.hil.phases import Wiring
 from hushgrid.hil.relay import Relay
 from hushgrid.hil.trial import Script
 from hushgrid.hil.weather import Weather
 from hushgrid_core.arrays import Floats
 from hushgrid_core.errors import ServiceError
 from hushgrid_core.model.evaluation import failsafe_kw
+from hushgrid_core.model.feeder import kvar_per_kw
 from hushgrid_core.model.household import Battery, Car, Household, Pv
 from hushgrid_core.service.clock import Clock
 
@@ -66,6 +68,7 @@ class World:
         self._loads: dict[str, Curve] = {}
         self._suns: dict[str, Curve] = {}
         truth = script.truth
+        self._wiring = Wiring(truth.feeder, truth.households) if script.by_phase else None
         weather = Weather(truth.horizon, script.trial)
         for number, home in enumerate(truth.households):
             self._loads[home.id] = weather.load(home.load_kw)
@@ -121,6 +124,30 @@ class World:
             return 0.0
         truth = self.inverters[name].measure()
         return truth.pv_kw if name in self._panels else truth.battery_kw
+
+    def kvar(self, name: str) -> float:
+        """Injected."""
+        if name in self.inverters:
+            return 0.0 if name in self.hybrids else self.inverters[name].measure().kvar
+        reading = self._real[name].reading if name in self._real else None
+        return (reading.kvar if reading else None) or 0.0
+
+    def feed_back(self) -> None:
+        """By phase, each inverter is given the voltage that the powers of this moment make."""
+        if self._wiring is None:
+            return
+        truth = self._script.truth
+        kva = [
+            complex(self.net_kw(home), self.load_kw(home) * kvar_per_kw(home.power_factor))
+            - 1j * sum(self.kvar(home.column(device)) for device in home.devices)
+            for home in truth.households
+        ]
+        others = zip(truth.feeder.background, self.background_kw(), strict=True)
+        kva += [complex(kw, kw * kvar_per_kw(home.power_factor)) for home, kw in others]
+        voltages = self._wiring.voltages_v(np.array(kva)[:, None])
+        for home, voltages_v in zip(truth.households, voltages, strict=False):
+            for name in filter(self.inverters.__contains__, map(home.column, home.devices)):
+                self.inverters[name].voltages_v = voltages_v
 
     def stored_kwh(self, name: str, battery: Battery) -> float:
         if name in self.inverters:
@@ -219,8 +246,8 @@ class World:
     def _emulate(self, home: Household, device: Pv | Battery) -> Inverter:
         if isinstance(device, Pv):
             panels = Panels(device.rated_kw, self._suns[home.column(device)])
-            return Inverter(self._clock, panels, None, self._ramp_s)
-        return Inverter(self._clock, None, _storage(device), self._ramp_s)
+            return Inverter(self._clock, panels, None, self._ramp_s, kva=device.kva)
+        return Inverter(self._clock, None, _storage(device), self._ramp_s, kva=device.kva)
 
     def _add_real(self, name: str, kind: Kind) -> None:
         real = self._script.real[name]
