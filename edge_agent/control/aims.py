@@ -54,7 +54,7 @@ class Fallback:
         self.envelope = self.band = envelope
         self._guards = guards
 
-    def devices(self, now: datetime, metered: bool) -> Devices:
+    def devices(self, now: datetime, metered: bool, backing_off: bool) -> Devices:
         devices = Devices()
         for name, guard in self._guards.items():
             if guard.health is not Health.OK:
@@ -112,7 +112,7 @@ class Course:
     def band(self) -> Band:
         return self._slot(self.slot, 0.0, 0.0).band
 
-    def devices(self, now: datetime, metered: bool) -> Devices:
+    def devices(self, now: datetime, metered: bool, backing_off: bool) -> Devices:
         devices, plan, slot = Devices(), self.active_plan, self.slot
         for name, guard in self._guards.items():
             if guard.health is not Health.OK:
@@ -123,7 +123,7 @@ class Course:
                 devices.stores[name] = Store(planned_kw, power_kw, *guard.range_kw())
             elif isinstance(device, Car):
                 assert isinstance(guard, Charger)
-                self._add_car(devices, guard, device, now)
+                self._add_car(devices, guard, device, now, self.rigid and not backing_off)
             elif name not in plan.outlook.free or not plan.outlook.free[name][slot]:
                 forecast_kw = float(device.forecast_kw[slot])
                 panel = Panel(planned_kw, power_kw, forecast_kw, device.rated_kw, guard.held)
@@ -149,15 +149,17 @@ class Course:
         slot = self._slot(self.slot, load_kw, sun_kw)
         return self._value.steer(store, stored_kwh, self.slot, slot, hours)
 
-    def _add_car(self, devices: Devices, guard: Charger, car: Car, now: datetime) -> None:
+    def _add_car(
+        self, devices: Devices, guard: Charger, car: Car, now: datetime, rigid: bool
+    ) -> None:
         name = guard.name
         if not car.arrive <= now < car.depart:
-            if not self.rigid:
+            if not rigid:
                 devices.add_visitor(guard)
             return
         if name not in self._stays:
             self._stays[name] = Stay(car, guard, self.active_plan, now)
-        devices.cars[name] = self._stays[name].draw(self.slot, now, self.rigid)
+        devices.cars[name] = self._stays[name].draw(self.slot, now, rigid)
 
     def _batteries(self) -> Iterator[tuple[Guard, Battery]]:
         """As measured. One that takes no commands counts as the planner saw it."""

@@ -57,7 +57,7 @@ class Law:
 
         Panels are `capped` while their inverter curtails them of its own accord.
         """
-        devices = self.aim.devices(now, metered=meter_kw is not None)
+        devices = self.aim.devices(now, meter_kw is not None, self._voltage.holds)
         net_kw = self.aim.unmetered_kw(devices) + devices.net_kw if meter_kw is None else meter_kw
         self._band = self._voltage.narrowed(self.aim.band, net_kw, now.timestamp())
         if capped:

@@ -38,6 +38,10 @@ class VoltageWatch:
         self._seen_s = -math.inf
         self._logged_s: dict[str, float] = {}
 
+    @property
+    def holds(self) -> bool:
+        return min(self._export_kw, self._import_kw) < math.inf
+
     def rest(self) -> None:
         self._export_kw = self._import_kw = math.inf
         self.warnings, self.pressing = (), False

@@ -59,12 +59,16 @@ class Network:
                 kva[row] -= 1j * np.asarray((kvar or {})[name])
         return (self._recorded if as_planned else self._wiring).solve(kva)
 
-    def linearised(self, net_kw: ByHome) -> tuple[Floats, Floats]:
-        """Flows before losses, and voltages, as a plan works them out."""
+    def linearised(self, net_kw: ByHome, given: ByHome | None = None) -> tuple[Floats, Floats]:
+        """Flows and voltages as a plan works them out: before losses, or by phase in full.
+
+        `given` is the devices' kvar.
+        """
+        if self._by_phase:
+            state = self.solve(net_kw, given)
+            return state.flows_kw, state.voltages_pu
         count = len(self._trace.times)
         kw, kvar = (self.feeder.flows(x, count) for x in self._by_bus(net_kw, self._background_kw))
-        if self._by_phase:
-            return kw, self.solve(net_kw).voltages_pu
         return kw, self.feeder.voltages_pu(kw, kvar)
 
     def excess_kw(self, flows_kw: Floats) -> Floats:

@@ -7,6 +7,8 @@ from edge_agent.control.meter_tracking import Band
 from edge_agent.control.settings import Settings
 from edge_agent.control.voltage import VoltageWatch
 from hushgrid_core.errors import InputError
+from hushgrid_core.model.schedule import SitePlan
+from tests.support.charging import Garage
 from tests.support.site_bench import Bench, in_loop, load_site
 
 BAND_V = [216.2, 253.0]
@@ -49,6 +51,24 @@ async def test_with_a_full_battery_the_panels_give_way_but_still_serve_the_home(
     bench = await started(Bench(tmp_path, stored_kwh=10), voltage_v=BAND_V)
     await live(bench, 260, 6)
     assert bench.pv_kw == pytest.approx(bench.load_kw, abs=0.03)
+
+
+@in_loop
+async def test_with_an_empty_battery_a_car_gives_way_to_a_low_voltage(tmp_path, monkeypatch):
+    garage = Garage(tmp_path)
+    monkeypatch.setattr("tests.support.site_bench.SteppedClock", lambda _: garage.clock)
+    bench = Bench(tmp_path, stored_kwh=1)
+    monkeypatch.setattr(Bench, "net_kw", property(lambda _: garage.power_kw - 2))
+    await garage.switch_on()
+    car = {"id": "car", "charge_kw": 11, "need_kwh": 16, "arrive": "12:00", "depart": "14:00"}
+    home = await bench.household() | {"evs": [car | {"control": garage.keys}]}
+    await bench.start(home, period_seconds=30, voltage_v=BAND_V)
+    powers = {**bench.plan().power_kw, "h/car": np.full(8, 8.0)}
+    bench.control.apply(SitePlan(bench.horizon(), powers, {"h": np.full(8, 6.0)}))
+    await bench.wait(70)
+    assert garage.power_kw == pytest.approx(8, abs=0.1)
+    assert await live(bench, 231, 12) == pytest.approx(216.2, abs=0.4)
+    assert "bottom of its band" in bench.control.snapshot().warnings[0]
 
 
 @pytest.mark.parametrize(("band", "warnings"), [({}, 0), ({"voltage_v": [110, 126]}, 1)])

@@ -48,7 +48,6 @@ def test_with_true_records_the_band_holds_and_nobody_backs_off(hil, tmp_path):
 def test_with_wrong_phases_homes_back_off_until_the_band_holds(hil, tmp_path):
     outcome = hil(save(tmp_path, four_wires()), minutes=20, wrong_phases=0.1, settle_seconds=600)
     highest_pu = outcome.measured.voltages_pu.max(axis=0)
-    print(outcome, highest_pu.round(4))
     assert outcome.passed, str(outcome)
     assert highest_pu[0] > 1.11
     assert highest_pu[10:].min() > 1.098
