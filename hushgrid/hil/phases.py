@@ -49,7 +49,7 @@ class Wiring:
     def solve(self, kva: Phasors) -> PhaseState:
         drawn = ((home.bus, home.phase, own) for home, own in zip(self._places, kva, strict=True))
         flow = power_flow(self._feeder, drawn, kva.shape[1])
-        volts, banded = flow.voltages_pu, self._used.any(axis=1)
+        volts, banded = flow.voltages_pu, np.asarray(self._used.any(axis=1))
         off = np.abs(volts - np.mean(self._feeder.voltage_pu or 1.0))
         worst = np.where(self._used[..., None], off, -1).argmax(axis=1, keepdims=True)
         shown = np.where(banded[:, None], np.take_along_axis(volts, worst, 1)[:, 0], volts.mean(1))
