@@ -57,9 +57,11 @@ class Law:
 
         Panels are `capped` while their inverter curtails them of its own accord.
         """
-        devices = self.aim.devices(now, meter_kw is not None, self._voltage.holds)
+        devices = self.aim.devices(now, meter_kw is not None, backing_off=False)
         net_kw = self.aim.unmetered_kw(devices) + devices.net_kw if meter_kw is None else meter_kw
         self._band = self._voltage.narrowed(self.aim.band, net_kw, now.timestamp())
+        if self._voltage.holds:
+            devices = self.aim.devices(now, meter_kw is not None, backing_off=True)
         if capped:
             devices.panels = {n: replace(panel, held=True) for n, panel in devices.panels.items()}
         if meter_kw is None:

@@ -64,7 +64,10 @@ class VoltageWatch:
         self.pressing = self._export_kw < before[0] or self._import_kw < before[1]
         holds = self._export_kw < math.inf, self._import_kw < math.inf, volts != measured
         self._tell((t for t, on in zip((_HIGH, _LOW, _FOREIGN), holds, strict=True) if on), now_s)
-        return Band(*map(Band(-self._export_kw, self._import_kw).within, band))
+        # Nothing is done for the sake of more flow in a direction that is held back.
+        low_kw = min(band.low_kw, 0.0) if holds[1] else band.low_kw
+        high_kw = max(band.high_kw, 0.0) if holds[0] else band.high_kw
+        return Band(*map(Band(-self._export_kw, self._import_kw).within, (low_kw, high_kw)))
 
     def _bound(
         self, bound_kw: float, flow_kw: float, allowed_kw: float, excess: float, seconds: float

@@ -99,7 +99,8 @@ def test_neighbours_settle_without_hunting(sign, source_v, delay):
         for watch, own_v in zip(watches, volts, strict=True):
             watch.measured_v = [own_v]
         each = zip(watches, powers[-delay], strict=True)
-        powers.append(np.array([watch.narrowed(planned, kw, 5 * period)[0] for watch, kw in each]))
+        bands = [watch.narrowed(planned, kw, 5 * period) for watch, kw in each]
+        powers.append(np.array([band.within(5 * sign) for band in bands]))
     edge_v = BAND_V[sign < 0]
     assert abs(volts[-1] - edge_v) < 0.002 * 230
     totals_kw = np.sum(powers, axis=1)
