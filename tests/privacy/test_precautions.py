@@ -1,6 +1,7 @@
 """Small streets keep planning, and a voltage band shows no home's devices."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from hushgrid_core.model.feeder import Line
 from hushgrid_core.model.public import Precautions
 from hushgrid_core.model.settings import LINE_TOLERANCE_KW, Aggregation, Sharing
-from hushgrid_core.privacy.audit import audit, with_precautions
+from hushgrid_core.privacy.audit import audit, exposures, with_precautions
 from hushgrid_core.privacy.audit.apart import read_apart
 from hushgrid_core.privacy.audit.wording import as_data, as_text
 from hushgrid_core.privacy.keepers import place_keepers
@@ -39,6 +40,14 @@ def test_six_homes_plan_with_two_gateways_off(off):
     assert (outcome.status, outcome.absent) == ("optimal", off), outcome.reason
     assert min(outcome.head_flow_kw) == pytest.approx(-15, abs=LINE_TOLERANCE_KW)
     assert [sent.message.open.case.short_weights for sent in fleet.sent("open")[::4]] == [0, 1]
+
+
+def test_with_a_voltage_band_too():
+    scenario = street(6, voltage_pu=(0.99, 1.01))
+    case = scenario.public()
+    for off in map(frozenset, combinations(case.agents, 2)):
+        assert exposures(with_precautions(case, off), off) == (), off
+    assert without(RecordedFleet(scenario), ["b4", "b6"]).status == "optimal"
 
 
 def test_their_price_then_has_weights_of_16_bits():

@@ -43,26 +43,21 @@ def exposures(
 ) -> tuple[Exposure, ...]:
     """Those that are refused, with keepers as `place_keepers` has them. No two share a name."""
     limits = place_keepers(case, absent, stand_ins, spared)
-    found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins, _bits(case))
+    found = _of_results(sums_of(case, stand_ins), limits, absent | stand_ins, Bits.admitting(case))
     return (*found, *_of_sharing(case))
 
 
 def exposures_under(case: PublicCase, limits: tuple[Limit, ...]) -> tuple[Exposure, ...]:
     """With every agent present, and these keepers."""
     sums = sums_of(case)
-    found = _of_results(sums, limits, frozenset(), _bits(case))
-    if Bits.of(case) != _bits(case) and all(each.name != SMALL_ROSTER for each in found):
+    found = _of_results(sums, limits, frozenset(), Bits.admitting(case))
+    if Bits.of(case) != Bits.admitting(case) and all(each.name != SMALL_ROSTER for each in found):
         found += tuple(
             Exposure("coarse resolution", each.sentence, "Raise `sharing.resolution`.", False)
             for each in _of_results(sums, limits, frozenset(), Bits.of(case))
             if each.name == SMALL_ROSTER
         )
     return (*found, *_of_sharing(case), *_of_figures(case))
-
-
-def _bits(case: PublicCase) -> Bits:
-    """Every release admits a roster by the default bits, and what one admits stays admitted."""
-    return Bits.of(case) if case.precautions.short_weights else Bits()
 
 
 @lru_cache(maxsize=8)

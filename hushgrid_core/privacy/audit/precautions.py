@@ -16,20 +16,19 @@ def with_precautions(
 ) -> PublicCase:
     """Each costs something, so it is added only where it closes what the audit finds."""
 
-    def is_small(case: PublicCase) -> bool:
-        return any(e.name == SMALL_ROSTER for e in exposures(case, absent, stand_ins, spared))
+    def exposed(case: PublicCase) -> set[str]:
+        return {each.name for each in exposures(case, absent, stand_ins, spared)}
 
     def shows_kvar(case: PublicCase) -> bool:
         limits = place_keepers(case, absent, stand_ins, spared)
         return any(read_apart(case, limits, absent, stand_ins))
 
-    no_kvar = not case.by_phase  # its sweeps cannot do without
-    if is_small(case):
-        remedies = [Precautions(short_weights=True), Precautions(True, no_kvar)] if absent else []
-        tried = (replace(case, precautions=remedy) for remedy in remedies)
-        if not (admitted := next((each for each in tried if not is_small(each)), None)):
-            return case
-        case = admitted
-    if no_kvar and shows_kvar(case):
-        return replace(case, precautions=replace(case.precautions, no_kvar=True))
-    return case
+    remedies = [Precautions()]
+    if SMALL_ROSTER in (before := exposed(case)):  # its low bits show more than kvar would
+        remedies = [Precautions(short_weights=True)] if absent else []
+    if not case.by_phase:  # the sweeps cannot do without kvar
+        remedies += [replace(remedy, no_kvar=True) for remedy in remedies]
+    # Keepers may move, and that must bring on nothing which a config has not accepted already.
+    tried = (replace(case, precautions=remedy) for remedy in remedies)
+    admitted = [each for each in tried if exposed(each) <= before - {SMALL_ROSTER}] or [case]
+    return admitted[-1] if len(admitted) > 1 and shows_kvar(admitted[0]) else admitted[0]

@@ -24,11 +24,16 @@ class Bits(NamedTuple):
 
     @classmethod
     def of(cls, case: PublicCase) -> "Bits":
-        """As they really are. Keepers are always placed by the default ones."""
+        """As they really are."""
         encoding = Encoding.of(case.sharing)
         value = max(math.log2(encoding.steps_per_unit), 1)
         matrix = min(matrix_bits(case), encoding.row_budget.bit_length())
         return cls(value, matrix, repeats=not case.precautions.no_kvar)
+
+    @classmethod
+    def admitting(cls, case: PublicCase) -> "Bits":
+        """Every release places keepers and admits rosters by the default, which must not change."""
+        return cls.of(case) if case.precautions.short_weights else cls()
 
     def unknowns_needed(self, rows: int, independent: int) -> int:
         """For an observer of `rows` rows, of which `independent` are so before rounding."""

@@ -44,10 +44,11 @@ def place_keepers(
     """
     sums = sums_of(case)
     needed = needed_limits(case, sums)
-    usual = _place(sums, needed, frozenset(), frozenset(), ())
+    usual = _place(sums, needed, frozenset(), frozenset(), (), Bits())
     if not absent and not stand_ins and not spared:
         return usual
-    return _place(sums_of(case, stand_ins), needed, absent | stand_ins, spared, usual)
+    bits = Bits.admitting(case)
+    return _place(sums_of(case, stand_ins), needed, absent | stand_ins, spared, usual, bits)
 
 
 @lru_cache(maxsize=8)
@@ -57,6 +58,7 @@ def _place(
     absent: frozenset[str],
     spared: frozenset[str],
     usual: tuple[Limit, ...],
+    bits: Bits,
 ) -> tuple[Limit, ...]:
     """A limit leaves its `usual` keeper only if it must, since what keepers have seen adds up."""
     agents_of: dict[str, list[str]] = {}
@@ -67,7 +69,7 @@ def _place(
         return ()
 
     before = {replace(limit, keeper=""): limit.keeper for limit in usual}
-    placement = _Placement(sums, agents_of, spared)
+    placement = _Placement(sums, agents_of, spared, bits)
     unkept = []
     for limit in needed:
         if placement.settle(limit):
@@ -109,8 +111,10 @@ class _Harm(NamedTuple):
 class _Placement:
     """Works by owner, since in `der` mode the agents of one household can pool what they see."""
 
-    def __init__(self, sums: Sums, agents_of: dict[str, list[str]], spared: frozenset[str]) -> None:
-        self.sums = sums
+    def __init__(
+        self, sums: Sums, agents_of: dict[str, list[str]], spared: frozenset[str], bits: Bits
+    ) -> None:
+        self.sums, self._bits = sums, bits
         willing = [owner for owner, agents in agents_of.items() if not spared.issuperset(agents)]
         self.owners = willing or list(agents_of)
         self.quiet = {o: sums.with_devices.isdisjoint(agents) for o, agents in agents_of.items()}
@@ -223,7 +227,9 @@ class _Placement:
         if (owner, kept) not in self._harms:
             view = self._view(owner, kept)
             rows = max(len(self.sums.parts_of[owner]) + len(kept), view.rank)
-            needed = Bits().unknowns_needed(rows, max(view.rank, 1))
+            if not self._bits.repeats:
+                rows = len({*self.sums.prices(owner), *(self.sums.rows(each)[0] for each in kept)})
+            needed = self._bits.unknowns_needed(rows, max(view.rank, 1))
             self._harms[owner, kept] = _Harm(
                 exposed=int(np.count_nonzero(view.exposed() | view.estimated())),
                 low_bits=int(view.unknown_parts.sum() < needed),
