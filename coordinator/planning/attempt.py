@@ -124,7 +124,7 @@ class Attempt:
     def is_safe(self) -> bool:
         """Whether it may be applied: it has converged, or its last check broke no limit."""
         return self.status is not Status.NOT_CONVERGED or not (
-            self.control.broken or self._unreported()
+            self.control.broken or self.broken or self._unreported()
         )
 
     @property

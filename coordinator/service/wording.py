@@ -95,6 +95,8 @@ def _caveats(plan: Mapping[str, Any]) -> Iterator[str]:
         yield "it is applied, as it is safe though not shown to be best"
     if plan["stand_ins"]:
         yield f"it rests on a guess for {counted(len(plan['stand_ins']), 'agent')}"
+    if background := plan.get("background"):
+        yield f"it takes the load of {counted(background, 'other home')} as estimated"
     if plan["unwatched"]:
         yield f"it leaves {counted(len(plan['unwatched']), 'limit')} unwatched"
 

@@ -11,6 +11,8 @@ from coordinator.planning.suspects import NEVER_SETTLED
 from coordinator.service.wording import describe_plan
 from edge_agent.plausibility import CostCheck
 from hushgrid_core.model.settings import Points, Solver
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.field import unpack
 from hushgrid_core.privacy.keepers import place_keepers
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Peer, Role
@@ -73,7 +75,7 @@ def test_a_load_in_watts_never_leaves_the_gateway(start, connection_kw):
 
 
 @pytest.mark.parametrize("clouds", [4, 5])
-@pytest.mark.parametrize("cloud", [0, -1])
+@pytest.mark.parametrize("cloud", [0, pytest.param(-1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("part", ["offers", "figures", "mask", "ladders"])
 def test_one_wrong_word_names_the_gateway(start, clouds, cloud, part):
     fleet = start(clouds=clouds)
@@ -165,6 +167,23 @@ def test_an_agent_that_sends_no_mask_gets_no_tag(start):
     fleet.network.taps.append(tap)
     assert fleet.again().absent == ()
     assert np.any(tags, axis=0).tolist() == [False, True, True, True, True]
+
+
+def test_no_mask_is_used_twice_and_no_agent_sees_the_seed(start):
+    def tap(sender, recipient, message):
+        if sender == fleet.other and (mask := message.shares.mask or message.ladders.mask):
+            masks.setdefault(message.shares.round, []).append(unpack(mask, faults.PRIME))
+        seeds.update({message.open.tag_seed} - {b""})
+        if recipient.role is Role.AGENT:
+            assert not any(seed in message.SerializeToString() for seed in seeds)
+
+    fleet, masks, seeds = start(), {}, set()
+    fleet.network.taps.append(tap)
+    fleet.again()
+    opened = {
+        shamir.interpolate(np.array(m), (1, 2, 3, 4), faults.PRIME)[0] for m in masks.values()
+    }
+    assert len(opened) == len(masks) > 10 and len(seeds) == 1
 
 
 def test_the_head_flow_shows_a_keeper_that_says_all_is_well(start):

@@ -91,7 +91,8 @@ def never_content(subproblem):
     for keeper in subproblem.keepers:
 
         def judge(*flows_kw, honest=keeper.judge):
-            return [v._replace(broken=v.broken | True, settled=False) for v in honest(*flows_kw)]
+            wrong = {"settled": False, "counts": (1, 1)}
+            return [v._replace(broken=v.broken | True, **wrong) for v in honest(*flows_kw)]
 
         keeper.judge = judge
 
