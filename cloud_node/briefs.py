@@ -49,6 +49,7 @@ def brief(
             report.background_price.extend(coupling.background_prices[row].tolist())
         if envelopes:
             report.room = cast(Brief.Room, envelopes.rooms[row])
+            report.bus = coupling.reports[row].bus
             homes = (coupling.connections[home] for home in report.households)
             report.connection_kw.extend(home.connection_kw for home in homes)
     if envelopes:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from cloud_node.changes import note_changes
 from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
+from cloud_node.witness import Witness
 from hushgrid_core.errors import ProtocolError, ServiceError, require
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.envelopes import Ladder
@@ -20,10 +20,7 @@ from hushgrid_core.wire.plan_pb2 import Complaint, Here, Open, PlanMessage, Roll
 
 
 class CloudNode:
-    """`on_refusal` hears why a plan was refused, as the coordinator does.
-
-    `on_change` hears how a plan's households or settings differ from those of the last.
-    """
+    """`on_refusal` hears why a plan was refused, as the coordinator does."""
 
     deadline = None
 
@@ -33,10 +30,11 @@ class CloudNode:
         policy: Policy,
         memory: Memory,
         on_refusal: Callable[[str], None] = lambda _: None,
-        on_change: Callable[[str], None] = lambda _: None,
+        witness: Witness | None = None,
     ) -> None:
         self.name, self.policy = name, policy
-        self._memory, self._on_refusal, self._on_change = memory, on_refusal, on_change
+        self._memory, self._on_refusal = memory, on_refusal
+        self._witness = witness or Witness(memory)
         self._holdings = Holdings(memory)
         self._opened = int(memory.load("attempt") or 0)
         self._called = 0
@@ -93,6 +91,7 @@ class CloudNode:
             stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
             spared = frozenset(opening.envelopes.without if opening.envelopes.spare else ())
             spared = spared.union(opening.spared)
+            self._witness.check(case, opening)
             self.policy.admit(case, absent, stand_ins, spared)
             coupling = coupling_of(case, absent, stand_ins, spared)
             require(opening.rules.cost_unit == coupling.cost_unit, "a cost unit of its own making")
@@ -102,13 +101,12 @@ class CloudNode:
                 attempt, opening, coupling, points[self.name], self._holdings, envelopes
             )
             self._memory.save({"attempt": str(attempt).encode()})
-            changes = note_changes(self._memory, case, stand_ins)
+            self._witness.note(case, opening)
         except (ProtocolError, ServiceError) as refusal:
             self._on_refusal(str(refusal))
+            self._witness.note_refusal(opening)
             complaint = Complaint(reason=str(refusal))
             return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
-        if changes:
-            self._on_change(changes)
         self._opened, self.rounds = attempt, rounds
         return list(rounds.briefs(case.agents))
 

@@ -27,10 +27,10 @@ class Policy:
         spared: frozenset[str],
     ) -> None:
         """Raises ProtocolError with the reason to refuse this plan."""
-        if difference := self._difference(case.feeder):
+        if difference := self.difference(case.feeder):
             raise ProtocolError(
                 f"the coordinator's feeder differs from this cloud's copy in {difference}; "
-                "if the feeder has changed, give the cloud's operator the new description"
+                "the cloud's operator can see and accept the change with `hushgrid review`"
             )
         if not stand_ins <= absent < set(case.agents):
             raise ProtocolError("a roster that does not follow from the connections")
@@ -43,7 +43,7 @@ class Policy:
                     f'"{exposure.name}" to `accept_exposures` in the cloud\'s config.'
                 )
 
-    def _difference(self, asked: Feeder) -> str | None:
+    def difference(self, asked: Feeder) -> str | None:
         # A coordinator free to choose limits could search for a household's power with them.
         own = {line.bus: line for line in self.feeder.lines}
         for line in asked.lines:

@@ -54,6 +54,7 @@ class Agent:
     A `study` shares any figures, where a gateway sits out with those that cannot be right.
     `tell_devices` lets a `der` household's devices learn the plan for its meter, to hold it.
     `on_trouble` hears why the agent gave up an attempt, in words that may be private.
+    `on_brief` hears the brief that the clouds agree on, as an attempt begins.
     `on_left_out` hears the Unix time from which the others' plan counts on this site's failsafe.
     """
 
@@ -69,6 +70,7 @@ class Agent:
         study: bool = False,
         tell_devices: bool = False,
         on_trouble: Callable[[str], None] = lambda _: None,
+        on_brief: Callable[[Brief], None] = lambda _: None,
         on_left_out: Callable[[float], None] = lambda _: None,
     ) -> None:
         self.name, self._site = name, site
@@ -76,6 +78,7 @@ class Agent:
         self._offsets = Offsets(secrets.randbits(256) if seed is None else seed, spread)
         self._tell_devices, self._on_trouble = tell_devices, on_trouble
         self._on_left_out, self._study = on_left_out, study
+        self._on_brief = on_brief
         self._linked: set[str] = set()
         self._attempt = self._in_force = 0  # the latest called, and the latest known committed
         self._briefs: dict[str, tuple[bytes, int]] | None = None  # until the attempt has begun
@@ -164,6 +167,7 @@ class Agent:
         points = check_rules(brief.rules, terms.sharing, self._threshold)
         require(points.keys() <= self._clouds, "a cloud that is not in this agent's config")
         assignment = assignment_from_wire(brief, terms)
+        self._on_brief(brief)
         envelopes = EnvelopeExchange(assignment, points, brief.rules)
         if terms.sharing.points is Points.RANDOM:
             points = {cloud: announced[cloud] for cloud in points}

@@ -1,14 +1,17 @@
-"""Which of the clouds in the coordinator's directory an agent will dial."""
+"""Holds what the coordinator lists, of clouds and of households, against the agent's config."""
 
 import logging
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 from edge_agent.config import Pin
+from hushgrid_core.model.household import Household
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.transport.address import Address
 from hushgrid_core.transport.links import Target
 from hushgrid_core.transport.pki import Certificate
 from hushgrid_core.wire.fleet_pb2 import ListedCloud
+from hushgrid_core.wire.plan_pb2 import Brief
 
 log = logging.getLogger(__name__)
 
@@ -34,3 +37,21 @@ def trusted_targets(pins: Sequence[Pin], listed: Iterable[ListedCloud]) -> list[
                 key,
             )
     return targets
+
+
+def discrepancies(homes: Iterable[Household], brief: Brief) -> Iterator[str]:
+    """A brief has bus and rating only where no cloud is outdated."""
+    own = {home.id: home for home in homes}
+    for report in brief.reports:
+        for name, kw in zip(report.households, report.connection_kw, strict=False):
+            if report.reactive or not (home := own.get(name)):
+                continue
+            if report.bus and report.bus != home.bus:
+                yield f"{name} is planned at bus {report.bus}, but the config has {home.bus}"
+            if not math.isclose(kw, home.connection_kw):
+                planned, given = _rating(kw), _rating(home.connection_kw)
+                yield f"{name} is planned with {planned}, but the config has {given}"
+
+
+def _rating(kw: float) -> str:
+    return f"a rating of {kw:g} kW" if math.isfinite(kw) else "no rating"

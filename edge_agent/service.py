@@ -11,17 +11,18 @@ from edge_agent.agent import Agent
 from edge_agent.config import AgentConfig
 from edge_agent.dashboard import Gateway, gateway_page
 from edge_agent.discovery.announcer import announcers
-from edge_agent.pinning import trusted_targets
+from edge_agent.pinning import discrepancies, trusted_targets
 from edge_agent.site import GatewaySite
 from hushgrid_core.model.schedule import FallbackEnvelope
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.lifecycle import Duty, Service, log_fault
-from hushgrid_core.transport.enrolment.membership import Membership
+from hushgrid_core.transport.enrolment.membership import Membership, restore_certificate
 from hushgrid_core.transport.links import Links, Target
 from hushgrid_core.web.dashboard.opening import open_dashboard
 from hushgrid_core.web.pages.content import Page
 from hushgrid_core.wire.fleet_pb2 import Directory
+from hushgrid_core.wire.plan_pb2 import Brief
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +32,10 @@ class AgentService(Service):
         super().__init__(config.service, clock)
         self.config = config
         self._clouds = [Peer(Role.CLOUD, pin.name) for pin in config.clouds]
+        self._discrepancies: list[str] = []
 
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
+        await restore_certificate(self.common.credentials, self.config.coordinator)
         config, identity = self.config, self.common.identity()
         dashboard = open_dashboard(config.dashboard, self._page, stack)
         self.site = GatewaySite(config, self.clock)
@@ -46,6 +49,7 @@ class AgentService(Service):
             self.site,
             tell_devices=config.tell_devices,
             on_trouble=_log_trouble,
+            on_brief=self._compare,
             on_left_out=self.site.stand_down,
         )
         self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
@@ -68,6 +72,7 @@ class AgentService(Service):
             "coordinator_online": COORDINATOR in online,
             "clouds_online": {cloud.name: cloud in online for cloud in self._clouds},
             "threshold": self.config.threshold,
+            "discrepancies": self._discrepancies,
             **self.site.snapshot(),
         }
 
@@ -88,6 +93,14 @@ class AgentService(Service):
             certificate_expires=links.identity.certificate.expires,
         )
         return gateway_page(gateway)
+
+    def _compare(self, brief: Brief) -> None:
+        """The plan goes on: either side may be the one that is wrong."""
+        found = list(discrepancies(self.config.site.households, brief))
+        for each in found:
+            if each not in self._discrepancies:
+                log.warning("%s; ask the network operator which is right", each)
+        self._discrepancies = found
 
     def _follow(self, directory: Directory) -> None:
         if directory.HasField("fallbacks"):

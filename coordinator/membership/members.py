@@ -6,18 +6,18 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import UTC, datetime
 
 import grpc
 
 from coordinator.config import CoordinatorConfig
 from coordinator.membership.enrolment_reply import welcome
+from coordinator.membership.issuer import Issuer
 from coordinator.membership.registry import Member, Registry, TokenError
 from hushgrid_core.errors import InputError
 from hushgrid_core.model.fallback import fallback_envelopes
 from hushgrid_core.model.public import PublicCase
-from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
+from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.transport.address import Address
 from hushgrid_core.transport.enrolment.joining import ENROL
 from hushgrid_core.transport.enrolment.membership import WATCH
@@ -29,7 +29,7 @@ from hushgrid_core.transport.links.calls import (
     handler,
     identify,
 )
-from hushgrid_core.transport.pki import Authority, Certificate, PublicKey
+from hushgrid_core.transport.pki import Certificate, PublicKey
 from hushgrid_core.wire.fleet_pb2 import (
     Directory,
     EnrolReply,
@@ -54,6 +54,7 @@ class Members:
         self,
         config: CoordinatorConfig,
         registry: Registry,
+        issuer: Issuer,
         links: Links,
         case_now: Callable[[], PublicCase],
     ) -> None:
@@ -62,7 +63,7 @@ class Members:
         self._registry = registry
         self._links, self._case_now = links, case_now
         self._fallbacks: dict[str, Fallbacks] = {}  # by agent
-        self._authority = Authority.load(config.service.credentials)
+        self._issuer = issuer
         self._clouds: list[ListedCloud] = []
         self._revoked: list[bytes] = []
         self._news, self._closing = asyncio.Event(), False
@@ -100,15 +101,10 @@ class Members:
             self._reload()
             with contextlib.suppress(InputError):  # the status says what is wrong with the feeder
                 self.publish_fallbacks(self._case_now())
-        identity = self._links.identity
-        if identity.certificate.renewal_due <= datetime.now(UTC):
-            life, host = self._config.certificate_life, self._config.address.host
-            renewed = self._authority.issue(COORDINATOR, identity.key.public, life=life, host=host)
-            self._links.renew(replace(identity, certificate=renewed))
-            try:
-                self._links.identity.save_certificate(self._config.service.credentials)
-            except OSError as error:
-                log.warning("cannot store the renewed certificate (%s)", error.strerror)
+        if self._issuer.reload():
+            self._announce()
+        if (identity := self._issuer.renewed(self._links.identity)) is not self._links.identity:
+            self._links.renew(identity)
 
     def publish_fallbacks(self, case: PublicCase) -> None:
         envelopes = fallback_envelopes(case) if case.envelopes.fallback else {}
@@ -140,7 +136,7 @@ class Members:
 
     def _certify(self, peer: Peer, key: PublicKey, address: str) -> Certificate:
         host = Address.parse(address).host if address else None
-        certificate = self._authority.issue(
+        certificate = self._issuer.authority.issue(
             peer, key, life=self._config.certificate_life, host=host
         )
         self._registry.admit(certificate, address)
@@ -148,7 +144,7 @@ class Members:
 
     def _fresh_certificate(self, peer: Peer) -> Certificate:
         member = self.members[peer]
-        if member.certificate.renewal_due <= datetime.now(UTC):
+        if self._issuer.is_due(member.certificate):
             with self._registry.transaction():
                 # A renewal must not undo a revocation that has yet to be noticed.
                 if self._registry.is_member(member.key):
@@ -166,6 +162,7 @@ class Members:
             self._registry.move(peer, _reachable(request.address))
             self._reload()
             log.info("%s has moved to %s", peer, request.address)
+        self._issuer.hear(self.members[peer].key, request.roots)
         self._watches[peer] += 1
         try:
             await self._keep_informed(peer, context)
@@ -176,7 +173,7 @@ class Members:
         sent = None
         while not self._closing:
             news, certificate = self._news, self._fresh_certificate(peer)
-            directory = Directory(certificate=certificate.pem)
+            directory = Directory(certificate=certificate.pem, roots=self._issuer.authority.roots)
             if peer.role is Role.AGENT:
                 directory.clouds.extend(self._clouds)
                 if peer.name in self._fallbacks:
@@ -214,7 +211,8 @@ class Members:
             address = _reachable(request.address) if peer.role is Role.CLOUD else ""
             reply = welcome(peer, self._config.case(self._registry.connections()), self._clouds)
             reply.certificate = self._certify(peer, key, address).pem
-        reply.root, reply.coordinator_address = self._authority.root, str(self._config.address)
+        reply.root = self._issuer.authority.roots
+        reply.coordinator_address = str(self._config.address)
         self._reload()
         log.info("%s has joined, with the key %s", peer, key.fingerprint)
         return reply
@@ -223,7 +221,8 @@ class Members:
         """A certificate is of use only to the holder of its key, so a replay gains nothing."""
         for peer, member in self.members.items():
             if member.key == key:
-                return EnrolReply(certificate=self._fresh_certificate(peer).pem)
+                certificate = self._fresh_certificate(peer)
+                return EnrolReply(certificate=certificate.pem, root=self._issuer.authority.roots)
         raise TokenError("this key is no member's; ask the network operator for a token")
 
     def _count_enrolment(self) -> None:

@@ -23,6 +23,7 @@ from hushgrid_core.transport.links.calls import (
     identify,
     open_channel,
 )
+from hushgrid_core.transport.pki import Certificate
 from hushgrid_core.wire.fleet_pb2 import ControlReply, PlanRequest, StatusRequest
 
 Summary: TypeAlias = dict[str, Any]
@@ -37,9 +38,13 @@ def add_control(
     server: grpc.aio.Server,
     plan: Callable[[], Awaitable[Summary]],
     status: Callable[[], Summary],
+    roots: Callable[[], bytes],
 ) -> None:
+    def objection(certificate: Certificate) -> str | None:
+        return None if certificate.issued_by(roots()) else "its authority's key is retired"
+
     async def answer_plan(_request: PlanRequest, context: Context) -> ControlReply:
-        identify(context, {Role.COORDINATOR}, lambda _: None)
+        identify(context, {Role.COORDINATOR}, objection)
         try:
             summary = await plan()
         except InputError as error:
@@ -51,7 +56,7 @@ def add_control(
         return ControlReply(json=json.dumps(summary))
 
     async def answer_status(_request: StatusRequest, context: Context) -> ControlReply:
-        identify(context, {Role.COORDINATOR}, lambda _: None)
+        identify(context, {Role.COORDINATOR}, objection)
         return ControlReply(json=json.dumps(status()))
 
     server.add_generic_rpc_handlers(

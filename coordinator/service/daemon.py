@@ -13,6 +13,7 @@ from prometheus_client import Gauge
 
 from coordinator.config import CoordinatorConfig, Planning
 from coordinator.feeder_file import FeederFile, read_feeder_file
+from coordinator.membership.issuer import Issuer
 from coordinator.membership.members import MEMBER_ROLES, Members
 from coordinator.membership.registry import Registry
 from coordinator.planning.planner import Planner
@@ -44,6 +45,7 @@ log = logging.getLogger(__name__)
 class CoordinatorService(Service):
     _feeder: FeederFile
     _registry: Registry
+    _issuer: Issuer
     _fleet: Members
     _plans: Plans
     _rolling: Rolling
@@ -101,6 +103,7 @@ class CoordinatorService(Service):
                     for role in MEMBER_ROLES
                 },
             },
+            "authority": self._issuer.status(members),
             "running": self._plans.progress(),
             "hindrance": hindrance,
             "next_plan": next_plan and next_plan.isoformat(timespec="seconds"),
@@ -113,7 +116,9 @@ class CoordinatorService(Service):
         }
 
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
-        config, identity = self.config, self.common.identity()
+        config = self.config
+        self._issuer = issuer = Issuer(config)
+        identity = issuer.first_identity()
         self._feeder = read_feeder_file(config.feeder)
         dashboard = open_dashboard(config.dashboard, self._page, stack)
         for warning in self._feeder.warnings:
@@ -122,7 +127,7 @@ class CoordinatorService(Service):
         record = Record(registry, self.metrics)
         planner = Planner(record.keep, config.timing, committed=record.committed)
         self.links = await stack.enter_async_context(Links(planner, identity, on_fault=log_fault))
-        self._fleet = fleet = Members(config, registry, self.links, self._case_now)
+        self._fleet = fleet = Members(config, registry, issuer, self.links, self._case_now)
         stack.callback(fleet.close)
         self._plans = Plans(config, registry, fleet, self.links, planner, record)
         self._rolling = Rolling(config, self.clock, self._plans.roll)
@@ -137,6 +142,7 @@ class CoordinatorService(Service):
             lambda: self.links.identity,
             mutual=False,
             most_bytes=_MOST_ENROLMENT_BYTES,
+            chain=lambda: issuer.authority.succession,
         )
         fleet.add_enrolment(door)
         add_health(door)
@@ -170,7 +176,9 @@ class CoordinatorService(Service):
 
     def _add_control(self, server: grpc.aio.Server) -> None:
         warm = self.config.planning is Planning.ROLLING
-        add_control(server, partial(self.plan, warm=warm), self.snapshot)
+        add_control(
+            server, partial(self.plan, warm=warm), self.snapshot, lambda: self.links.identity.root
+        )
 
     def _add_metrics(self) -> None:
         members = Gauge(

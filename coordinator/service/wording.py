@@ -74,6 +74,8 @@ def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
         for version in sorted(set(versions.get(role, {}).values())):
             names = [name for name, own in versions[role].items() if own == version]
             yield f"  version {version}: {_names(names)}"
+    if (authority := status.get("authority")) and authority["next_key"]:
+        yield from _overlap(authority)
     if status["hindrance"]:
         yield f"cannot plan: {status['hindrance']}"
     if running := status["running"]:
@@ -99,6 +101,16 @@ def _caveats(plan: Mapping[str, Any]) -> Iterator[str]:
         yield f"it takes the load of {counted(background, 'other home')} as estimated"
     if plan["unwatched"]:
         yield f"it leaves {counted(len(plan['unwatched']), 'limit')} unwatched"
+
+
+def _overlap(authority: Mapping[str, Any]) -> Iterator[str]:
+    outdated, unconfirmed = authority["outdated"], authority["unconfirmed"]
+    state = "is kept in use by" if outdated or unconfirmed else "can be retired"
+    yield f"the authority's old key {state}"
+    if outdated:
+        yield f"  those that need an upgrade to take another: {_names(outdated)}"
+    if unconfirmed:
+        yield f"  those that have not confirmed the next: {_names(unconfirmed)}"
 
 
 def _names(names: Sequence[str]) -> str:

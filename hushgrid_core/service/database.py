@@ -12,8 +12,12 @@ _BUSY_S = 10.0
 
 
 class Database:
-    def __init__(self, path: Path, version: int, schema: Sequence[str]) -> None:
-        self._path = path
+    """`cure` is what to do about a damaged file."""
+
+    def __init__(
+        self, path: Path, version: int, schema: Sequence[str], cure: str = "restore a backup"
+    ) -> None:
+        self._path, self._cure = path, cure
         with self._explained():
             if not path.exists():  # closing any descriptor of the file would drop SQLite's locks
                 path.touch(mode=0o600)
@@ -71,5 +75,5 @@ class Database:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
-            fix = "check the disk and the file's owner; if it is damaged, restore a backup"
+            fix = f"check the disk and the file's owner; if it is damaged, {self._cure}"
             raise ServiceError(f"cannot use {self._path} ({error}); {fix}") from None

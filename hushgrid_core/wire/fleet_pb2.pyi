@@ -16,7 +16,7 @@ class EnrolRequest(_message.Message):
     def __init__(self, signing_request: _Optional[bytes] = ..., secret: _Optional[bytes] = ..., address: _Optional[str] = ...) -> None: ...
 
 class EnrolReply(_message.Message):
-    __slots__ = ("certificate", "root", "coordinator_address", "threshold", "feeder_yaml", "clouds", "households", "timezone", "aggregation")
+    __slots__ = ("certificate", "root", "coordinator_address", "threshold", "feeder_yaml", "clouds", "households", "timezone", "aggregation", "voltage_v")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     ROOT_FIELD_NUMBER: _ClassVar[int]
     COORDINATOR_ADDRESS_FIELD_NUMBER: _ClassVar[int]
@@ -26,6 +26,7 @@ class EnrolReply(_message.Message):
     HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
     TIMEZONE_FIELD_NUMBER: _ClassVar[int]
     AGGREGATION_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_V_FIELD_NUMBER: _ClassVar[int]
     certificate: bytes
     root: bytes
     coordinator_address: str
@@ -35,7 +36,8 @@ class EnrolReply(_message.Message):
     households: _containers.RepeatedCompositeFieldContainer[ListedHousehold]
     timezone: str
     aggregation: str
-    def __init__(self, certificate: _Optional[bytes] = ..., root: _Optional[bytes] = ..., coordinator_address: _Optional[str] = ..., threshold: _Optional[int] = ..., feeder_yaml: _Optional[str] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., households: _Optional[_Iterable[_Union[ListedHousehold, _Mapping]]] = ..., timezone: _Optional[str] = ..., aggregation: _Optional[str] = ...) -> None: ...
+    voltage_v: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, certificate: _Optional[bytes] = ..., root: _Optional[bytes] = ..., coordinator_address: _Optional[str] = ..., threshold: _Optional[int] = ..., feeder_yaml: _Optional[str] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., households: _Optional[_Iterable[_Union[ListedHousehold, _Mapping]]] = ..., timezone: _Optional[str] = ..., aggregation: _Optional[str] = ..., voltage_v: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class ListedCloud(_message.Message):
     __slots__ = ("address", "certificates")
@@ -60,22 +62,26 @@ class ListedHousehold(_message.Message):
     def __init__(self, id: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ..., phase: _Optional[str] = ...) -> None: ...
 
 class WatchRequest(_message.Message):
-    __slots__ = ("address",)
+    __slots__ = ("address", "roots")
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    ROOTS_FIELD_NUMBER: _ClassVar[int]
     address: str
-    def __init__(self, address: _Optional[str] = ...) -> None: ...
+    roots: bytes
+    def __init__(self, address: _Optional[str] = ..., roots: _Optional[bytes] = ...) -> None: ...
 
 class Directory(_message.Message):
-    __slots__ = ("certificate", "clouds", "revoked_keys", "fallbacks")
+    __slots__ = ("certificate", "clouds", "revoked_keys", "fallbacks", "roots")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     CLOUDS_FIELD_NUMBER: _ClassVar[int]
     REVOKED_KEYS_FIELD_NUMBER: _ClassVar[int]
     FALLBACKS_FIELD_NUMBER: _ClassVar[int]
+    ROOTS_FIELD_NUMBER: _ClassVar[int]
     certificate: bytes
     clouds: _containers.RepeatedCompositeFieldContainer[ListedCloud]
     revoked_keys: _containers.RepeatedScalarFieldContainer[bytes]
     fallbacks: Fallbacks
-    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ..., fallbacks: _Optional[_Union[Fallbacks, _Mapping]] = ...) -> None: ...
+    roots: bytes
+    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ..., fallbacks: _Optional[_Union[Fallbacks, _Mapping]] = ..., roots: _Optional[bytes] = ...) -> None: ...
 
 class Fallbacks(_message.Message):
     __slots__ = ("households",)

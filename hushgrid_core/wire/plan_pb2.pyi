@@ -184,7 +184,7 @@ class Brief(_message.Message):
         public: bool
         def __init__(self, ladder: _Optional[int] = ..., margins_kw: _Optional[float] = ..., reserve_kw: _Optional[float] = ..., public: bool = ...) -> None: ...
     class Report(_message.Message):
-        __slots__ = ("households", "controllable", "connection_kw", "room", "background_price", "phase", "reactive")
+        __slots__ = ("households", "controllable", "connection_kw", "room", "background_price", "phase", "reactive", "bus")
         HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]
         CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
         CONNECTION_KW_FIELD_NUMBER: _ClassVar[int]
@@ -192,6 +192,7 @@ class Brief(_message.Message):
         BACKGROUND_PRICE_FIELD_NUMBER: _ClassVar[int]
         PHASE_FIELD_NUMBER: _ClassVar[int]
         REACTIVE_FIELD_NUMBER: _ClassVar[int]
+        BUS_FIELD_NUMBER: _ClassVar[int]
         households: _containers.RepeatedScalarFieldContainer[str]
         controllable: _containers.RepeatedScalarFieldContainer[bool]
         connection_kw: _containers.RepeatedScalarFieldContainer[float]
@@ -199,7 +200,8 @@ class Brief(_message.Message):
         background_price: _containers.RepeatedScalarFieldContainer[float]
         phase: str
         reactive: bool
-        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ..., connection_kw: _Optional[_Iterable[float]] = ..., room: _Optional[_Union[Brief.Room, str]] = ..., background_price: _Optional[_Iterable[float]] = ..., phase: _Optional[str] = ..., reactive: bool = ...) -> None: ...
+        bus: str
+        def __init__(self, households: _Optional[_Iterable[str]] = ..., controllable: _Optional[_Iterable[bool]] = ..., connection_kw: _Optional[_Iterable[float]] = ..., room: _Optional[_Union[Brief.Room, str]] = ..., background_price: _Optional[_Iterable[float]] = ..., phase: _Optional[str] = ..., reactive: bool = ..., bus: _Optional[str] = ...) -> None: ...
     class Kept(_message.Message):
         __slots__ = ("name", "meter", "low_kw", "high_kw", "tolerance_kw", "reach", "votes", "split", "sweep_rows", "kw_per_drop", "ampacity_kva")
         NAME_FIELD_NUMBER: _ClassVar[int]

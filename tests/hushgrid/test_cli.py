@@ -43,7 +43,9 @@ def test_a_bad_number_is_met_with_its_range(port, capsys):
     assert "--port: must be a whole number from 0 to 65535" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("typed", "offered"), [("au", "audit "), ("run --transport m", "memory ")])
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("aud", "audit "), ("run --transport m", "memory ")]
+)
 def test_the_shell_completes(typed, offered, tmp_path):
     line = f"hushgrid {typed}"
     asking = {"_ARGCOMPLETE": "1", "COMP_LINE": line, "COMP_POINT": str(len(line))}

@@ -9,6 +9,7 @@ import numpy as np
 
 from cloud_node.node import CloudNode
 from cloud_node.policy import Policy
+from cloud_node.witness import Witness
 from coordinator.planning.planner import Planner
 from edge_agent.agent import Agent
 from hushgrid.cases import PAPER_CASE
@@ -98,7 +99,9 @@ class RecordedFleet:
         def make(peer):
             if peer.role is Role.CLOUD:
                 memory = self.memories[peer]
-                return CloudNode(peer.name, policy, memory, on_change=self.changes.append)
+                return CloudNode(
+                    peer.name, policy, memory, witness=Witness(memory, self.changes.append)
+                )
             if peer.role is Role.AGENT:
                 return Agent(peer.name, self._clouds, threshold, self.sites[peer.name], seed=0)
             return Planner(study=study)

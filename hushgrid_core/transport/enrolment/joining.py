@@ -1,4 +1,4 @@
-"""The one call that is made without a certificate: to join, or to come back after expiry."""
+"""The one call that is made without a certificate: to join, or to come back after long."""
 
 import grpc
 
@@ -8,7 +8,7 @@ from hushgrid_core.transport.address import Address
 from hushgrid_core.transport.enrolment.token import Token
 from hushgrid_core.transport.links import Target
 from hushgrid_core.transport.links.calls import Backoff, ask, explain, open_anonymous_channel
-from hushgrid_core.transport.pki import Authority, Identity, Key
+from hushgrid_core.transport.pki import Authority, Identity, Key, split
 from hushgrid_core.wire.fleet_pb2 import EnrolReply, EnrolRequest
 
 ENROL = "Enrolment/Enrol"
@@ -37,17 +37,21 @@ async def join(token: Token, address: Address | None = None) -> tuple[Identity, 
         raise ServiceError(f"cannot join at {target.address}: {why}") from None
     try:
         identity = Identity.checked(key, reply.certificate, reply.root)
-        if identity.peer != token.peer or Authority.key_of(reply.root) != token.root_key:
+        if identity.peer != token.peer:
             raise ValueError("it is not what the token promised")
     except ValueError as error:
         raise ServiceError(f"the coordinator's certificate cannot be used: {error}") from None
     return identity, reply
 
 
-async def come_back(identity: Identity, target: Target) -> bytes:
-    """A new certificate for a key whose last one has expired. Raises grpc.aio.AioRpcError."""
-    request = EnrolRequest(signing_request=identity.key.request())
-    return (await _enrol(target, identity.root, request)).certificate
+async def come_back(key: Key, roots: bytes, target: Target) -> tuple[bytes, bytes]:
+    """A certificate and the roots, for a member whose own are of no more use.
+
+    The authority's key may have been replaced since `roots`. Raises grpc.aio.AioRpcError.
+    """
+    anchors = b"".join(Authority.anchor(Authority.key_of(root)) for root in split(roots))
+    reply = await _enrol(target, anchors, EnrolRequest(signing_request=key.request()))
+    return reply.certificate, reply.root or roots
 
 
 async def _enrol_patiently(target: Target, root: bytes, request: EnrolRequest) -> EnrolReply:

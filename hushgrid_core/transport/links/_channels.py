@@ -94,12 +94,16 @@ def bind_server(
     *,
     mutual: bool = True,
     most_bytes: int = MOST_FROM_DIALLER_BYTES,
+    chain: Callable[[], bytes] = bytes,
 ) -> tuple[grpc.aio.Server, int]:
-    """A server, not yet started, and its port. Each handshake uses the identity of the moment."""
+    """A server, not yet started, and its port. Each handshake uses the identity of the moment.
+
+    `chain` gives the certificates to show after its own.
+    """
     shown = identity()
 
     def configuration() -> grpc.ServerCertificateConfiguration:
-        pair = (shown.key.pem, shown.certificate.pem)
+        pair = (shown.key.pem, shown.certificate.pem + chain())
         return grpc.ssl_server_certificate_configuration([pair], shown.root if mutual else None)
 
     def if_renewed() -> Any:

@@ -67,7 +67,9 @@ class Links:
         is one. Each of `services` adds its own calls to the server.
         """
         server, port = bind_server(address, lambda: self.identity)
-        listener = self._listeners[server] = Listener(self._driver, roles, objection)
+        listener = self._listeners[server] = Listener(
+            self._driver, roles, objection, lambda: self.identity.root
+        )
         server.add_generic_rpc_handlers([listener.handler()])
         for add_to in services:
             add_to(server)
@@ -95,6 +97,7 @@ class Links:
         self.identity = identity
         for dialler in self._diallers.values():
             dialler.refresh()
+        self.review()
 
     def review(self) -> None:
         """Ask `objection` again about every open link, after a revocation."""

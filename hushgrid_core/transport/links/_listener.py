@@ -25,10 +25,12 @@ class Listener:
         driver: Driver,
         roles: Collection[Role],
         objection: Callable[[Certificate], str | None],
+        roots: Callable[[], bytes],
     ) -> None:
         self._driver = driver
         self._roles = roles
         self._objection = objection
+        self._roots, self._reviewed_roots = roots, roots()
         self._streams: Counter[Peer] = Counter()
         self._certificates: dict[Link, Certificate] = {}
 
@@ -38,13 +40,21 @@ class Listener:
         return grpc.method_handlers_generic_handler(SERVICE, {METHOD: exchange})
 
     def review(self) -> None:
+        before, self._reviewed_roots = self._reviewed_roots, self._roots()
+        objection = self._objection if before == self._reviewed_roots else self._any_objection
         for link, certificate in self._certificates.items():
-            if reason := self._objection(certificate):
+            if reason := objection(certificate):
                 link.cut(reason)
+
+    def _any_objection(self, certificate: Certificate) -> str | None:
+        """A connection outlives its handshake, and so may outlive the root that vouched for it."""
+        if not certificate.issued_by(self._roots()):
+            return "the authority's key that signed this certificate is retired"
+        return self._objection(certificate)
 
     async def _exchange(self, incoming: AsyncIterable[bytes], context: Context) -> None:
         try:
-            certificate = identify(context, self._roles, self._objection)
+            certificate = identify(context, self._roles, self._any_objection)
             peer = certificate.peer
             if self._streams[peer] >= _MOST_STREAMS_A_PEER:
                 reason = "too many streams are open under this name"

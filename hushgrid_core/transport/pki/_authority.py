@@ -11,7 +11,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.protocol.party import Peer, Role
-from hushgrid_core.transport.pki._certificate import Certificate, peer_uri, tls_name
+from hushgrid_core.transport.pki._certificate import Certificate, peer_uri, split, tls_name
 from hushgrid_core.transport.pki._identity import ROOT_FILE, Identity, read_credential, read_key
 from hushgrid_core.transport.pki._keys import Key, PublicKey
 
@@ -19,13 +19,22 @@ DEFAULT_LIFE = timedelta(days=30)
 _ROOT_LIFE = timedelta(days=30 * 365)
 _MOST_BACKDATING = timedelta(hours=1)
 _KEY_FILE = "root-key.pem"
+_NEXT_FILE = "next-root-key.pem"
+_CERTIFICATE = b"-----BEGIN CERTIFICATE-----"
 
 
 class Authority:
-    def __init__(self, key: Key, root: bytes) -> None:
+    """`succession` certifies its key with the one before it, and so on back to the first.
+
+    That is the "new with old" of RFC 4210, 4.4: whoever trusts an earlier key can check this one.
+    `successor` is trusted already, and signs nothing until this key is retired.
+    """
+
+    def __init__(self, key: Key, root: bytes, succession: bytes = b"") -> None:
         self._key = key
         self._signer = key.load()
-        self.root = root
+        self.root, self.succession = root, succession
+        self.successor: Authority | None = None
         self.public_key = key.public
         self._name = _root_name(self.public_key)
         if self.key_of(root) != self.public_key:
@@ -38,13 +47,51 @@ class Authority:
 
     @classmethod
     def load(cls, folder: Path) -> "Authority":
-        key = read_key(folder / _KEY_FILE)
-        return read_credential(folder / ROOT_FILE, lambda root: cls(key, root))
+        successor = cls._read(folder / _NEXT_FILE) if (folder / _NEXT_FILE).exists() else None
+        authority = cls._read(folder / _KEY_FILE)
+        authority.successor = successor
+        return authority
+
+    @classmethod
+    def _read(cls, path: Path) -> "Authority":
+        """A later key has its certificates in its own file, so that one rename brings it in."""
+        key = read_key(path)
+        if _CERTIFICATE not in key.pem:
+            return read_credential(path.with_name(ROOT_FILE), lambda pem: cls(key, split(pem)[0]))
+
+        def parse(pem: bytes) -> Authority:
+            root, *succession = split(pem)
+            return cls(Key(pem.partition(_CERTIFICATE)[0]), root, b"".join(succession))
+
+        return read_credential(path, parse)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(mode=0o700, exist_ok=True)
-        write_whole(folder / _KEY_FILE, self._key.pem, private=True)
-        write_whole(folder / ROOT_FILE, self.root)
+        self._write(folder / _KEY_FILE)
+        write_whole(folder / ROOT_FILE, self.roots)
+        if self.successor:
+            self.successor._write(folder / _NEXT_FILE)
+
+    def _write(self, path: Path) -> None:
+        certificates = self.root + self.succession if self.succession else b""
+        write_whole(path, self._key.pem + certificates, private=True)
+
+    def name_successor(self, folder: Path) -> "Authority":
+        key = Key.generate()
+        succession = _root(key.public, self._key, self._name, depth=None) + self.succession
+        self.successor = Authority(key, _root(key.public, signer=key), succession)
+        self.successor._write(folder / _NEXT_FILE)
+        return self.successor
+
+    @staticmethod
+    def retire(folder: Path) -> None:
+        """The successor takes over, and the old key is gone, in one step."""
+        (folder / _NEXT_FILE).replace(folder / _KEY_FILE)
+
+    @property
+    def roots(self) -> bytes:
+        """What every party is to trust."""
+        return self.root + (self.successor.root if self.successor else b"")
 
     @staticmethod
     def key_of(root: bytes) -> PublicKey:
@@ -52,18 +99,18 @@ class Authority:
 
     @staticmethod
     def anchor(key: PublicKey) -> bytes:
-        """Stands in for the root certificate where only the root's key is known.
+        """Trusts a root's key, and the keys that have succeeded it.
 
         A trust anchor is a name and a key (RFC 5280, 6.1.1), and nobody checks its signature.
         """
-        return _root(key, signer=Key.generate())
+        return _root(key, signer=Key.generate(), depth=None)
 
     def new_identity(
         self, peer: Peer, *, life: timedelta = DEFAULT_LIFE, host: str | None = None
     ) -> Identity:
         """For a party on this machine. In the field each party makes its own key."""
         key = Key.generate()
-        return Identity(key, self.issue(peer, key.public, life=life, host=host), self.root)
+        return Identity(key, self.issue(peer, key.public, life=life, host=host), self.roots)
 
     def issue(
         self, peer: Peer, key: PublicKey, *, life: timedelta = DEFAULT_LIFE, host: str | None = None
@@ -89,10 +136,12 @@ class Authority:
         return Certificate.parse(certificate.public_bytes(Encoding.PEM))
 
 
-def _root(key: PublicKey, signer: Key) -> bytes:
+def _root(
+    key: PublicKey, signer: Key, issuer: x509.Name | None = None, depth: int | None = 0
+) -> bytes:
     return (
-        _draft(_root_name(key), _root_name(key), key, _ROOT_LIFE)
-        .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
+        _draft(_root_name(key), issuer or _root_name(key), key, _ROOT_LIFE)
+        .add_extension(x509.BasicConstraints(ca=True, path_length=depth), critical=True)
         .add_extension(_usage(signs_certificates=True), critical=True)
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.load()), critical=False)
         .sign(signer.load(), hashes.SHA256())

@@ -28,6 +28,14 @@ def tls_name(peer: Peer) -> str:
     return f"{hashlib.sha256(peer_uri(peer).encode()).hexdigest()[:48]}.{peer.role}.invalid"
 
 
+def split(pem: bytes) -> list[bytes]:
+    """Each certificate of several. Raises ValueError if there is none."""
+    try:
+        return [each.public_bytes(Encoding.PEM) for each in x509.load_pem_x509_certificates(pem)]
+    except x509.InvalidVersion as error:
+        raise ValueError("not a certificate") from error
+
+
 @dataclass(frozen=True)
 class Certificate:
     """A party's certificate. Reading one says nothing about who signed it."""
@@ -65,10 +73,14 @@ class Certificate:
     def renewal_due(self) -> datetime:
         return self.starts + (self.expires - self.starts) * 2 / 3
 
-    def issued_by(self, root: bytes) -> bool:
+    def issued_by(self, roots: bytes) -> bool:
+        """By any of them."""
+        return any(map(self._signed_by, split(roots)))
+
+    def _signed_by(self, root: bytes) -> bool:
         try:
             issuer = x509.load_pem_x509_certificate(root)
             x509.load_pem_x509_certificate(self.pem).verify_directly_issued_by(issuer)
-        except (InvalidSignature, TypeError, ValueError):
+        except (InvalidSignature, TypeError, UnsupportedAlgorithm, ValueError):
             return False
         return True

@@ -10,7 +10,7 @@ from typing import TypeVar
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.protocol.party import Peer
-from hushgrid_core.transport.pki._certificate import Certificate
+from hushgrid_core.transport.pki._certificate import Certificate, split
 from hushgrid_core.transport.pki._keys import Key
 
 KEY_FILE = "key.pem"
@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Identity:
-    """`root` is the authority's certificate. An identity can be pickled."""
+    """`root` is the authority's certificate, then any successor's. An identity can be pickled."""
 
     key: Key
     certificate: Certificate
@@ -44,19 +44,39 @@ class Identity:
 
     @classmethod
     def load(cls, folder: Path) -> "Identity":
-        key = read_key(folder / KEY_FILE)
-        root = read_credential(folder / ROOT_FILE, bytes)
+        key, root = read_key_and_roots(folder)
         return read_credential(folder / CERTIFICATE_FILE, lambda pem: cls.checked(key, pem, root))
 
     def save(self, folder: Path) -> None:
+        """A crash leaves no certificate, rather than one for another key."""
         folder.mkdir(mode=0o700, exist_ok=True)
+        (folder / CERTIFICATE_FILE).unlink(missing_ok=True)
         write_whole(folder / KEY_FILE, self.key.pem, private=True)
         write_whole(folder / ROOT_FILE, self.root)
-        self.save_certificate(folder)
-
-    def save_certificate(self, folder: Path) -> None:
-        """A renewal keeps the key, so one file changes and no crash can leave an odd pair."""
         write_whole(folder / CERTIFICATE_FILE, self.certificate.pem)
+
+    def save_renewal(self, folder: Path) -> None:
+        """It keeps the key. The stored roots vouch for the stored certificate at every step."""
+        before = (folder / ROOT_FILE).read_bytes()
+        if before != self.root:
+            write_whole(folder / ROOT_FILE, before + self.root)
+        write_whole(folder / CERTIFICATE_FILE, self.certificate.pem)
+        if before != self.root:
+            write_whole(folder / ROOT_FILE, self.root)
+
+
+def has_certificate(folder: Path) -> bool:
+    """False if it is lost or damaged. One that may not be read is left for `load` to explain."""
+    try:
+        Certificate.parse((folder / CERTIFICATE_FILE).read_bytes())
+    except (OSError, ValueError) as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
+def read_key_and_roots(folder: Path) -> tuple[Key, bytes]:
+    key = read_key(folder / KEY_FILE)
+    return key, read_credential(folder / ROOT_FILE, lambda pem: b"".join(split(pem)))
 
 
 def read_key(path: Path) -> Key:
