@@ -47,6 +47,7 @@ class Comparison:
 
     def __init__(self, script: Script, trace: Trace, network: Network) -> None:
         self._truth, self._trace, self._network = script.truth, trace, network
+        self._before_losses = not script.by_phase
         self._hours = script.period_s / 3600
         self._periods = Horizon(script.start, cast(int, script.period_s / 60), len(trace.times))
         homes = script.scenario.households
@@ -62,6 +63,7 @@ class Comparison:
         return {
             "sun_kwh": self._sun_kwh,
             "cap_kw": self.cap_kw,
+            "before_losses": self._before_losses,
             "measured": self._account(self.measured, free),
             "no_control": self._account(self.no_control, free),
             "fixed_cap": self._account(self.fixed_cap, free),
@@ -79,7 +81,8 @@ class Comparison:
             homes[home.id] = {"curtailed_kwh": curtailed_kwh, "cost": cost, "extra_cost": extra}
         lost_kwh = self._hours * sum(float(home.curtailed_kw.sum()) for home in run.values())
         extras = [home["extra_cost"] for home in homes.values()]
-        flows_kw, _ = self._network.linearised(net_kw(run))
+        given = self._trace.measured_kvar if run is self.measured else None
+        flows_kw, _ = self._network.linearised(net_kw(run), given)
         return {
             "curtailed": lost_kwh / self._sun_kwh if self._sun_kwh else 0.0,
             "curtailed_kwh": lost_kwh,
@@ -156,9 +159,10 @@ def comparison_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """A summary in words: the headings, and then a row for each figure that it has."""
     cap = "not needed" if summary["cap_kw"] is None else f"{summary['cap_kw']:g} kW"
     rows: list[tuple[str, ...]] = [("", "With hushgrid", "No control", f"Best fixed cap ({cap})")]
+    beyond = "Energy beyond line limits" + ", before losses" * summary["before_losses"]
     for label, key, scale, form in (
         ("Sun curtailed", "curtailed", 100, "{:z.1f} %"),
-        ("Energy beyond line limits, before losses", "beyond_kwh", 1, "{:z,.2f} kWh"),
+        (beyond, "beyond_kwh", 1, "{:z,.2f} kWh"),
         ("Cost to all homes", "cost", 1, "{:z,.2f}"),
         ("Worst home's extra cost, as a share of its load's", "worst_extra_cost", 100, "{:z.1f} %"),
     ):

@@ -10,7 +10,7 @@ from tests.support.services import save, street
 
 pytestmark = pytest.mark.slow
 
-OUTAGE = {"faults": ["cloud:cloud1@11:00", "cloud:cloud3@11:00"], "minutes": 10}
+OUTAGE = {"faults": ["cloud:cloud1@11:00", "cloud:cloud3@11:00"], "minutes": 30}
 
 
 def rated(**changes):
@@ -28,6 +28,7 @@ def test_with_the_fallback_envelope_nothing_is_overloaded(hil, tmp_path, aggrega
     assert {plan["status"] for plan in outcome.trace.plans} == {"failed"}
     assert outcome.passed, str(outcome)
     assert not any(outcome.trace.faulted) and outcome.uncontrolled.flows_kw[0].max() < -17
+    assert outcome.measured.flows_kw[0, 1:].min() > -10.05  # from the second period on
     assert np.sum(list(outcome.trace.min_kw.values()), axis=0).min() >= -10
     assert outcome.measured.flows_kw[0, -1] == pytest.approx(-10, abs=0.2)
 
