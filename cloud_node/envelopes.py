@@ -10,7 +10,6 @@ from hushgrid_core.errors import require
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.envelopes import Ladder, Split, margin_kw
 from hushgrid_core.model.limits import LimitKind
-from hushgrid_core.model.public import BACKGROUND
 from hushgrid_core.model.unbalanced import AC_ALLOWANCE
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
 from hushgrid_core.privacy.envelopes import is_split_publicly
@@ -28,7 +27,6 @@ class EnvelopeSums:
         coupling: Coupling,
         sums: Sums,
         ladder: Ladder,
-        reserve_kw: float,
         without: Collection[str],
     ) -> None:
         self.ladder, self._coupling = ladder, coupling
@@ -37,7 +35,7 @@ class EnvelopeSums:
         taking = (coupling.households > 0) & np.array(
             [r.agent not in without and not r.reactive for r in reports]
         )
-        margins_kw, strays = self._by_report(taking.tolist())
+        margins_kw = self._margins_kw(taking.tolist())
         self._over: dict[str, list[bytes]] = {}  # by keeper: the sign of each report in each ladder
         allowance = AC_ALLOWANCE if coupling.case.by_phase else 1
         limited, closed = np.zeros((2, len(reports)), np.bool_)
@@ -57,7 +55,6 @@ class EnvelopeSums:
             self.splits[index] = Split(
                 ladders.index(signs.tobytes()),
                 moved_kw,
-                reserve_kw * math.fsum((weights * strays).tolist()),
                 is_split_publicly(sums, limit, coupling.absent),
             )
         rooms = np.select([closed | ~taking, limited], [Room.NONE, Room.LADDER], Room.FREE)
@@ -89,19 +86,12 @@ class EnvelopeSums:
                 answers[report.agent] = answers.get(report.agent, b"") + summed[key]
         return answers
 
-    def _by_report(self, taking: list[bool]) -> tuple[Floats, Floats]:
-        """The margins of its homes with an envelope, and how many have none. Each counts once."""
-        coupling = self._coupling
-        rows: dict[str, tuple[int, bool]] = {}
-        for row, report in enumerate(coupling.reports):
-            for home in () if report.agent == BACKGROUND or report.reactive else report.households:
-                takes = taking[row] and coupling.connections[home].controllable
-                if takes or home not in rows:
-                    rows[home] = row, takes
-        margins_kw, strays = np.zeros((2, len(taking)))
-        for home, (row, takes) in rows.items():
-            margins_kw[row] += takes * margin_kw(coupling.connections[home].connection_kw)
-            strays[row] += not takes
-        for other in coupling.case.feeder.background:
-            strays[coupling.background_row(other)] += 1
-        return margins_kw, strays
+    def _margins_kw(self, taking: list[bool]) -> Floats:
+        """By report, of its homes with an envelope. In `der` mode a home counts at one device."""
+        connections, margins_kw = self._coupling.connections, np.zeros(len(taking))
+        reports = enumerate(self._coupling.reports)
+        rows = {home: row for row, report in reports if taking[row] for home in report.households}
+        for home, row in rows.items():
+            if connections[home].controllable:
+                margins_kw[row] += margin_kw(connections[home].connection_kw)
+        return margins_kw

@@ -12,7 +12,7 @@ from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.envelopes import Ladder
 from hushgrid_core.privacy.keepers.sums import sums_of
 from hushgrid_core.protocol.capabilities import CAPABILITIES
-from hushgrid_core.protocol.codec import case_from_wire, is_scale, terms_from_wire
+from hushgrid_core.protocol.codec import case_from_wire, terms_from_wire
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.protocol.routing import coupling_of
 from hushgrid_core.protocol.rules import check_rules
@@ -117,6 +117,6 @@ def _envelope_sums(
     if not opening.HasField("envelopes"):
         return None
     asked, slots = opening.envelopes, coupling.case.horizon.slots
-    require(asked.fine_slots <= slots and is_scale(asked.reserve_kw or 1), "invalid envelopes")
+    require(asked.fine_slots <= slots, "invalid envelopes")
     sums, ladder = sums_of(coupling.case, stand_ins), Ladder(slots, asked.fine_slots)
-    return EnvelopeSums(coupling, sums, ladder, asked.reserve_kw, frozenset(asked.without))
+    return EnvelopeSums(coupling, sums, ladder, frozenset(asked.without))

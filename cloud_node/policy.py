@@ -57,6 +57,8 @@ class Policy:
         # Without this estimate, a household that has never joined counts as 0 kW.
         if asked.unjoined_kw is not None and not _fits(asked.unjoined_kw, self.feeder.unjoined_kw):
             return "its `unjoined_load`"
+        if asked.reserve_kw != self.feeder.reserve_kw:
+            return "its `reserve_kw`"
         if len(asked.lines) != len(own) or _source(asked) != _source(self.feeder):
             return "its lines, root or voltages"
         return None

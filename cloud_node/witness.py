@@ -21,7 +21,6 @@ from hushgrid_core.wire.plan_pb2 import Open
 
 ACCEPT = "the cloud's operator can see and accept that with `hushgrid review`"
 
-_RESERVE = "`reserve_kw`"
 _NEAR = timedelta(minutes=15)
 _STARTS_KEPT = 1_000
 
@@ -56,7 +55,7 @@ class Witness:
                 "which is its `plans_per_start`"
             )
         if self._pins and (last := last_facts(self._memory)):
-            changes = facts_of(case, opening, last).since(last)
+            changes = facts_of(case, opening).since(last)
             if pinned := [change for change in changes if change.pin in self._pins]:
                 raise ProtocolError(
                     f"it departs from what is pinned ({in_words(pinned)}); {ACCEPT}"
@@ -71,7 +70,7 @@ class Witness:
     def note(self, case: PublicCase, opening: Open) -> None:
         """Of a plan that this cloud takes part in."""
         last = last_facts(self._memory)
-        facts = facts_of(case, opening, last)
+        facts = facts_of(case, opening)
         entries = stored_facts(facts) if facts != last else {}
         if self._memory.load("refused"):
             entries["refused"] = b""
@@ -122,14 +121,9 @@ class Witness:
         return sum(n for each, n in self._starts().items() if abs(float(each) - start_s) < step_s)
 
 
-def facts_of(case: PublicCase, opening: Open, last: Facts | None) -> Facts:
+def facts_of(case: PublicCase, opening: Open) -> Facts:
     stand_ins = frozenset(agent for agent, held in opening.absent.items() if not held)
-    facts = Facts.of(case, stand_ins)
-    if opening.HasField("envelopes"):
-        facts.named[_RESERVE] = str(opening.envelopes.reserve_kw)
-    elif last and _RESERVE in last.named:  # an outdated cloud has a seat in this plan
-        facts.named[_RESERVE] = last.named[_RESERVE]
-    return facts
+    return Facts.of(case, stand_ins)
 
 
 def last_facts(memory: Memory) -> Facts | None:

@@ -20,6 +20,7 @@ def needed_of(role: Role, case: PublicCase) -> dict[Capability, str]:
     """The capabilities without which a party cannot take part, each with the key that needs it."""
     needs = (
         (Capability.BACKGROUND, "`feeder.background`", bool(case.feeder.background)),
+        (Capability.BACKGROUND, "`feeder.reserve_kw`", bool(case.feeder.reserve_kw)),
         (Capability.PHASES, "phases", case.by_phase),
     )
     return {capability: key for capability, key, used in needs if used and role is Role.CLOUD}
@@ -64,7 +65,6 @@ def envelopes_for(
 
     soon = -(-_FINE_MINUTES // horizon.step_minutes) if rolling else horizon.slots
     return Open.Envelopes(
-        reserve_kw=case.envelopes.reserve_kw,
         fine_slots=min(soon, horizon.slots),
         without=without,
         spare=bool(without) and _exposed(case, roster, without) <= _exposed(case, roster, ()),

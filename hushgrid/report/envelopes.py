@@ -55,6 +55,6 @@ def envelopes_section(
         "meets still holds then, if all else is as forecast. Shown are the homes that would stray "
         "furthest with no control; envelopes.csv has all."
     )
-    if reserve_kw := scenario.envelopes.reserve_kw:
-        text += f" A reserve of {reserve_kw:g} kW is kept for each home without an envelope."
+    if reserve_kw := scenario.feeder.reserve_kw:
+        text += f" A reserve of {reserve_kw:g} kW is kept for each home that nothing controls."
     return Section("Envelopes", text, charts=(head, *map(chart, ranked[:_HOMES_DRAWN])))

@@ -115,6 +115,7 @@ _FEEDER = Record(
         public=True,
         shared=True,
     ),
+    Number("reserve_kw", "How far from its forecast a home without control may stray.", low=0),
     Key("ac", "Hold the limits in the AC power flow, as a scenario with phases does."),
     check=_check_feeder,
 )

@@ -58,7 +58,6 @@ _SOLVER = Record(
 )
 _ENVELOPES = Record(
     settings.EnvelopePolicy,
-    Number("reserve_kw", "How far from its forecast a home without an envelope may stray.", low=0),
     Key("fallback", "Whether a gateway that has no plan holds a public envelope."),
 )
 SETTINGS = Record(

@@ -54,6 +54,17 @@ class Bound:
     ampacity_kva: float = 0.0
     second: bool = False  # of a current's two
 
+    def narrowed(self, strays_kw: Floats) -> "Bound":
+        """So that it holds with each report this far off, as far as its two ends leave room."""
+        if not self.reach or self.limit.kind is LimitKind.METER:
+            return self
+        kw = math.fsum((np.abs(self.weights) * strays_kw).tolist())
+        by_kw = np.minimum(kw, (self.high_kw - self.low_kw) / 2)
+        kva = self.ampacity_kva - min(kw, self.ampacity_kva / 2)
+        return replace(
+            self, low_kw=self.low_kw + by_kw, high_kw=self.high_kw - by_kw, ampacity_kva=kva
+        )
+
 
 class Coupling(ABC):
     """Reports and bounds are grouped by agent, the moving agents first and the background last."""
@@ -90,6 +101,9 @@ class Coupling(ABC):
 
         self.connections = {home.household: home for home in case.connections}
         self.loss_prices, self.bounds = self._weigh(limits)
+        if case.feeder.reserve_kw:
+            strays_kw = case.feeder.reserve_kw * self._uncontrolled()
+            self.bounds = tuple(bound.narrowed(strays_kw) for bound in self.bounds)
 
     @abstractmethod
     def _weigh(self, limits: list[Limit]) -> tuple[Floats, tuple[Bound, ...]]:
@@ -173,6 +187,19 @@ class Coupling(ABC):
         if self.kvar_prices is not None:
             columns[priced.start : priced.stop] = self.kvar_prices[: len(priced)]
         return np.hstack((matrix, columns))
+
+    def _uncontrolled(self) -> Floats:
+        """How many homes of each report are background, absent or without devices."""
+        counts, by_device = np.zeros(len(self.reports)), self.case.aggregation is Aggregation.DER
+        for home in self.case.feeder.background:
+            counts[self.background_row(home)] += 1
+        for row, report in enumerate(self.reports):
+            if not (
+                report.agent == BACKGROUND or report.reactive or (by_device and report.controllable)
+            ):
+                homes = (self.connections[home] for home in report.households)
+                counts[row] = sum(report.agent in self.absent or not h.controllable for h in homes)
+        return counts
 
     def _in_kw(self, limit: Limit) -> tuple[str, Floats, Floats, float]:
         """A line's or a meter's name, bounds and tolerance."""

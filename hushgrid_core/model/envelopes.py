@@ -34,12 +34,11 @@ class Split(NamedTuple):
 
     ladder: int  # which of its keeper's ladders it goes into
     margins_kw: float
-    reserve_kw: float
     public: bool
 
     def alphas(self, slack_kw: Floats, low_kw: Floats, high_kw: Floats) -> Floats:
         """Down or up × slot."""
-        alphas: Floats = (slack_kw - self.reserve_kw) / self.margins_kw
+        alphas: Floats = slack_kw / self.margins_kw
         if not self.public:
             return alphas
         limits_kw = np.abs(np.broadcast_arrays(low_kw, high_kw))

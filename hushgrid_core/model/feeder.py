@@ -80,6 +80,7 @@ class Feeder:
     voltage_pu: tuple[float, float] | None = None
     background: tuple[Background, ...] = ()
     unjoined_kw: float | tuple[float, ...] | None = None
+    reserve_kw: float = 0.0  # kept free in each limit, for each home that nothing controls
     ac: bool = False  # plan by phase, for the AC power flow, even if nothing else asks for that
 
     @cached_property

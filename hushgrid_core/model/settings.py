@@ -69,10 +69,6 @@ class Solver:
 
 @dataclass(frozen=True)
 class EnvelopePolicy:
-    """`reserve_kw` is how far from its forecast each home without an envelope may stray.
+    """With `fallback`, a gateway that has no plan holds a public envelope."""
 
-    With `fallback`, a gateway that has no plan holds a public envelope.
-    """
-
-    reserve_kw: float = 0.0
     fallback: bool = False

@@ -106,6 +106,7 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             source_pu=feeder.source_pu,
             voltage_pu=feeder.voltage_pu,
             lines=lines,
+            reserve_kw=feeder.reserve_kw,
             ac=feeder.ac,
             background=(
                 wire.Feeder.Background(
@@ -180,6 +181,7 @@ def _feeder(message: wire.Feeder, slots: int) -> Feeder:
         require(is_scale(given.get("max_a", 1)), "an invalid ampacity")
         lines.append(Line(line.parent, line.bus, line.r_ohm, line.x_ohm, low, high, **given))
     voltage_pu = (band[0], band[1]) if band else None
+    require(0 <= message.reserve_kw < _LARGEST, "an invalid reserve")
     require(len(message.background) <= MAX_HOUSEHOLDS, "too much background")
     for home in message.background:
         require(home.bus in buses and 1e-3 < home.power_factor <= 1, "invalid background")
@@ -194,6 +196,7 @@ def _feeder(message: wire.Feeder, slots: int) -> Feeder:
             for h in message.background
         ),
         _load(message.unjoined_kw, slots) if message.unjoined_kw else None,
+        message.reserve_kw,
         message.ac,
     )
 

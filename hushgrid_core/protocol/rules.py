@@ -132,8 +132,8 @@ def _kept(kept: wire.Brief.Kept, slots: int) -> Kept:
     require(kept.sweep_rows in rows, "an invalid limit")
     sent, split = kept.split, None
     if kept.HasField("split"):
-        require(is_scale(sent.margins_kw) and sent.reserve_kw >= 0, "an invalid split")
-        split = Split(sent.ladder, sent.margins_kw, sent.reserve_kw, sent.public)
+        require(is_scale(sent.margins_kw), "an invalid split")
+        split = Split(sent.ladder, sent.margins_kw, sent.public)
     return Kept(
         kept.name,
         kept.meter,

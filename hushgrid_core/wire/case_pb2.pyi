@@ -66,7 +66,7 @@ class Terms(_message.Message):
     def __init__(self, start: _Optional[str] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., slots: _Optional[int] = ..., loss: _Optional[float] = ..., curtailment: _Optional[float] = ..., degradation: _Optional[float] = ..., bills: _Optional[float] = ..., aggregation: _Optional[str] = ..., clouds: _Optional[int] = ..., threshold: _Optional[int] = ..., prime: _Optional[int] = ..., base: _Optional[int] = ..., magnitude: _Optional[int] = ..., resolution: _Optional[int] = ..., points: _Optional[str] = ..., method: _Optional[str] = ..., max_rounds: _Optional[int] = ..., pv_step: _Optional[float] = ..., battery_step: _Optional[float] = ..., dual_step: _Optional[float] = ...) -> None: ...
 
 class Feeder(_message.Message):
-    __slots__ = ("root", "base_kv", "source_pu", "voltage_pu", "lines", "background", "unjoined_kw", "ac")
+    __slots__ = ("root", "base_kv", "source_pu", "voltage_pu", "lines", "background", "unjoined_kw", "ac", "reserve_kw")
     class Line(_message.Message):
         __slots__ = ("parent", "bus", "r_ohm", "x_ohm", "min_kw", "max_kw", "r0_ohm", "x0_ohm", "max_a")
         PARENT_FIELD_NUMBER: _ClassVar[int]
@@ -107,6 +107,7 @@ class Feeder(_message.Message):
     BACKGROUND_FIELD_NUMBER: _ClassVar[int]
     UNJOINED_KW_FIELD_NUMBER: _ClassVar[int]
     AC_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
     root: str
     base_kv: float
     source_pu: float
@@ -115,7 +116,8 @@ class Feeder(_message.Message):
     background: _containers.RepeatedCompositeFieldContainer[Feeder.Background]
     unjoined_kw: _containers.RepeatedScalarFieldContainer[float]
     ac: bool
-    def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ..., background: _Optional[_Iterable[_Union[Feeder.Background, _Mapping]]] = ..., unjoined_kw: _Optional[_Iterable[float]] = ..., ac: bool = ...) -> None: ...
+    reserve_kw: float
+    def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ..., background: _Optional[_Iterable[_Union[Feeder.Background, _Mapping]]] = ..., unjoined_kw: _Optional[_Iterable[float]] = ..., ac: bool = ..., reserve_kw: _Optional[float] = ...) -> None: ...
 
 class Connection(_message.Message):
     __slots__ = ("household", "bus", "cluster", "connection_kw", "controllable", "devices", "phase", "reactive")

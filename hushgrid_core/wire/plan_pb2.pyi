@@ -118,16 +118,14 @@ class Rules(_message.Message):
 class Open(_message.Message):
     __slots__ = ("case", "rules", "absent", "orders", "envelopes", "linear", "tag_seed", "spoiled", "spared")
     class Envelopes(_message.Message):
-        __slots__ = ("reserve_kw", "fine_slots", "without", "spare")
-        RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
+        __slots__ = ("fine_slots", "without", "spare")
         FINE_SLOTS_FIELD_NUMBER: _ClassVar[int]
         WITHOUT_FIELD_NUMBER: _ClassVar[int]
         SPARE_FIELD_NUMBER: _ClassVar[int]
-        reserve_kw: float
         fine_slots: int
         without: _containers.RepeatedScalarFieldContainer[str]
         spare: bool
-        def __init__(self, reserve_kw: _Optional[float] = ..., fine_slots: _Optional[int] = ..., without: _Optional[_Iterable[str]] = ..., spare: bool = ...) -> None: ...
+        def __init__(self, fine_slots: _Optional[int] = ..., without: _Optional[_Iterable[str]] = ..., spare: bool = ...) -> None: ...
     class Spoiled(_message.Message):
         __slots__ = ("agent", "attempt")
         AGENT_FIELD_NUMBER: _ClassVar[int]
@@ -173,16 +171,14 @@ class Brief(_message.Message):
     FREE: Brief.Room
     LADDER: Brief.Room
     class Split(_message.Message):
-        __slots__ = ("ladder", "margins_kw", "reserve_kw", "public")
+        __slots__ = ("ladder", "margins_kw", "public")
         LADDER_FIELD_NUMBER: _ClassVar[int]
         MARGINS_KW_FIELD_NUMBER: _ClassVar[int]
-        RESERVE_KW_FIELD_NUMBER: _ClassVar[int]
         PUBLIC_FIELD_NUMBER: _ClassVar[int]
         ladder: int
         margins_kw: float
-        reserve_kw: float
         public: bool
-        def __init__(self, ladder: _Optional[int] = ..., margins_kw: _Optional[float] = ..., reserve_kw: _Optional[float] = ..., public: bool = ...) -> None: ...
+        def __init__(self, ladder: _Optional[int] = ..., margins_kw: _Optional[float] = ..., public: bool = ...) -> None: ...
     class Report(_message.Message):
         __slots__ = ("households", "controllable", "connection_kw", "room", "background_price", "phase", "reactive", "bus")
         HOUSEHOLDS_FIELD_NUMBER: _ClassVar[int]

@@ -67,9 +67,9 @@ async def test_pinned_weights_and_households_hold_until_they_are_accepted(loop, 
         assert "is far from this cloud's clock" in caplog.text
         assert (await review(loop)).stdout == "nothing to review\n"
 
-        edit_feeder(loop, objective={"loss": 2}, envelopes={"reserve_kw": 0.5})
+        edit_feeder(loop, objective={"loss": 2})
         assert "pinned (changed: `loss`)" in await refusal(loop)
-        assert "changed: `loss` and `reserve_kw`" in caplog.text
+        assert "changed: `loss`" in caplog.text
         stale = (await review(loop)).stdout.split()[-1]
         flags = ("--bus", "b1", "--device", "roof", "--connection-kw", "9")
         await loop.run("household", "add", "h1", *flags)

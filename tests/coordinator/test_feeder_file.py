@@ -56,13 +56,13 @@ def test_create_takes_the_table_of_limits_along_or_says_that_it_cannot(tmp_path)
 @pytest.mark.parametrize(
     ("written", "policy"),
     [
-        ("", (0, True)),
-        ("envelopes:", (0, True)),
-        ("envelopes:\t{}", (0, True)),
-        ("Envelopes: {reserve_kw: 2}", (2, True)),
-        ("envelopes:\n  # kW\n  reserve_kw: 2", (2, True)),
-        ("envelopes: {reserve_kw: 2, fallback: ~}", (2, True)),
-        ("envelopes: {fallback: no}", (0, False)),
+        ("", True),
+        ("envelopes:", True),
+        ("envelopes:\t{}", True),
+        ("Envelopes: {}", True),
+        ("envelopes:\n  # none yet", True),
+        ("envelopes: {fallback: ~}", True),
+        ("envelopes: {fallback: no}", False),
     ],
 )
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\n"), ("utf-16", "\r\n")])
@@ -74,7 +74,7 @@ def test_create_turns_the_fallback_on_unless_told(tmp_path, written, policy, enc
         path.name
     )
     given = read_feeder_file(path).case
-    assert read_feeder_file(copy).case == replace(given, envelopes=EnvelopePolicy(*policy))
+    assert read_feeder_file(copy).case == replace(given, envelopes=EnvelopePolicy(policy))
     assert read_text(copy, 9999).startswith("# Élm")
 
 

@@ -13,7 +13,7 @@ from hushgrid_core.model.feeder import Background, Feeder, Line
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household, Pv
 from hushgrid_core.model.scenario import Scenario
-from hushgrid_core.model.settings import Aggregation, EnvelopePolicy, Points, Sharing, Weights
+from hushgrid_core.model.settings import Aggregation, Points, Sharing, Weights
 from hushgrid_core.mpc.field import pack, unpack
 from hushgrid_core.protocol.party import Role
 from tests.support.random_cases import random_scenario
@@ -102,13 +102,15 @@ def test_far_from_any_limit_a_home_has_its_whole_rating(min_kw):
         assert (min_end == -10).all() and (max_end == 10).all()
 
 
-def test_the_reserve_is_kept_for_each_home_without_an_envelope():
-    plain = street(background=(Background("b2", 0.0), Background("b2", 0.0)))
+@pytest.mark.parametrize("aggregation", ["bus", "der"])
+def test_the_reserve_is_kept_for_each_home_that_nothing_controls(aggregation):
+    plain = street(background=(Background("b2", 0.0), Background("b2", 0.0)), reserve_kw=4)
     plain = with_homes(plain, lambda _: {"pv": ()}, "h3")
-    done = study(replace(plain, envelopes=EnvelopePolicy(reserve_kw=4)), Transport.MEMORY)
-    free_kw = np.maximum(done.planned.head_flow_kw + 25 - 3 * 4, 0)
+    done = study(replace(plain, aggregation=Aggregation(aggregation)), Transport.MEMORY)
+    free_kw = done.planned.head_flow_kw + 25 - 3 * 4
     given = given_kw(done.planned.net_kw, done.envelopes)
-    assert (given <= free_kw + 1e-3).all() and (given >= 0.7 * free_kw - 0.4).all()
+    assert free_kw.min() == pytest.approx(0, abs=0.05)
+    assert (given <= np.maximum(free_kw, 0) + 1e-3).all() and (given >= 0.7 * free_kw - 0.4).all()
 
 
 def test_a_limit_on_a_few_homes_shows_one_bit_of_their_flow():

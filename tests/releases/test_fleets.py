@@ -21,7 +21,7 @@ MIXES = {
     "old coordinator": ("coordinator",),
     "old clouds": ("clouds",),
     "old gateways": ("agents",),
-    "some old gateways": HALF[2:],
+    "some old gateways": ("agents/north1", "agents/north3"),
     "new coordinator": ("clouds", "agents"),
     "new clouds": ("coordinator", "agents"),
     "new gateways": ("coordinator", "clouds"),

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from itertools import accumulate
 
 from hushgrid.importers.meter.names import channels_of, is_other, without_parts, words
 from hushgrid.importers.meter.readings import Hints, one_meter
@@ -101,8 +100,9 @@ def with_upper_headings(table: Table) -> Table:
         if (len(set(own)) == len(own) and any(channels_of(own))) or any(map(start_of, row)):
             break
         # A merged cell is written once, above the first of its columns.
-        padded: list[str] = [*row, *[""] * len(names)]
-        upper = list(accumulate(padded, lambda left, cell: cell or left))
+        upper = [*row, *[""] * len(names)]
+        for n in range(1, len(names)):
+            upper[n] = upper[n] or upper[n - 1]
         if len(row) > min(numeric, default=0) and any(channels_of([upper[n] for n in numeric])):
             names = [f"{upper[n]} {name}" if n in numeric else name for n, name in enumerate(names)]
     return replace(table, headings=list(map(Heading.of, names)))

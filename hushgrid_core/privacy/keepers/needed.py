@@ -26,6 +26,7 @@ def needed_limits(case: PublicCase, sums: Sums) -> tuple[Limit, ...]:
         rated_kw[home.bus] += home.connection_kw
     for other in case.feeder.background:
         rated_kw[other.bus] += float(np.abs(other.load_kw).max()) / other.power_factor
+        rated_kw[other.bus] += case.feeder.reserve_kw
     for line in reversed(case.feeder.lines):
         rated_kw[line.parent] += rated_kw[line.bus]
     if case.by_phase:

@@ -20,7 +20,7 @@ from tests.support.scenario_files import SCENARIO, content, refusal, save
 
 SCHEMA = json.loads(schema_text())
 WHOLE = yaml.safe_load(SCENARIO) | {"solver": {"method": "admm"}}
-WHOLE["envelopes"] = {"reserve_kw": 1}
+WHOLE["envelopes"] = {"fallback": True}
 WHOLE["feeder"]["background"] = [{"bus": "b1", "load": 1}]
 WHOLE["objective"]["bills"] = 0  # so that any price goes
 

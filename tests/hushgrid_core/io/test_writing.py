@@ -23,7 +23,7 @@ def test_every_kind_of_key_reads_back_to_the_last_bit(tmp_path):
     changes = {
         "slots: 4": "slots: 4, timezone: Europe/London",
         "threshold: 3}": "threshold: 3, points: random}\nsolver: {max_rounds: 9, dual_step: 1e-7}",
-        "households:": "envelopes: {reserve_kw: 0.5, fallback: yes}\nhouseholds:",
+        "households:": "envelopes: {fallback: yes}\nhouseholds:",
         "  lines:": "  unjoined_load: 0\n  background: [{bus: b1, load: solar, power_factor: 0.9}]"
         "\n  lines:",
         "charge_kw: 7": "charge_kw: 7, phases: 3",
