@@ -54,7 +54,7 @@ class Review:
             changed = list(difflib.unified_diff(old, new, n=0))[2:]
             lines = [f"{line[0]} {line[1:].lstrip(' -')}" for line in changed if line[0] != "@"]
         last = last_facts(self._memory)
-        facts = facts_of(*refused, last)
+        facts = facts_of(*refused)
         changes = facts.since(last) if last else []
         if any(change.pin in config.pins for change in changes):
             self._entries |= stored_facts(facts)
