@@ -49,6 +49,14 @@ class Charger(Guard):
         if running and self.command_kw == 0:
             self._stopped_s = self._now_s()
 
+    def metered_kwh(self, car: Car) -> float:
+        """Since this car arrived, by the charger's own meter; 0 where that cannot tell."""
+        charged = self.reading.charged if self.reading else None
+        if charged is None or charged.since_s < car.arrive.timestamp() - _LATE_S:
+            return 0.0
+        most_kwh = 2 * self.device.charge_kw * self._since(charged.since_s) / 3600
+        return charged.kwh if charged.kwh <= most_kwh else 0.0
+
     def expected(self, car: Car) -> Car:
         """The config's stay, as the charger knows better. Its need counts from its arrival.
 

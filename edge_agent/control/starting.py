@@ -130,9 +130,10 @@ class Start:
         if isinstance(charger := self.guards.get(name), Charger):
             car = charger.expected(car)
         need_kwh, here = car.need_kwh, car.arrive.timestamp() < start_s
-        if charger:
+        if isinstance(charger, Charger):
             if here:
-                need_kwh -= self.history.energy_kwh(name, car.arrive.timestamp())
+                seen_kwh = self.history.energy_kwh(name, car.arrive.timestamp())
+                need_kwh -= max(seen_kwh, charger.metered_kwh(car))
                 need_kwh -= self._gain_kwh(name, self.now)
             if car.min_kw and need_kwh < _TRIFLE_KWH:
                 need_kwh = 0.0

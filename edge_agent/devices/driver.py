@@ -64,6 +64,14 @@ class Nameplate:
 
 
 @dataclass(frozen=True, repr=False)
+class Charged:
+    """What a charger's own meter has counted for this car since a Unix time, seen or not."""
+
+    kwh: float
+    since_s: float
+
+
+@dataclass(frozen=True, repr=False)
 class Reading:
     """`command_kw` is the command in force, read back; None when the device runs by itself.
 
@@ -85,6 +93,7 @@ class Reading:
     warnings: tuple[str, ...] = ()
     kvar: float | None = None
     voltages_v: tuple[float, ...] = ()
+    charged: Charged | None = None
 
 
 class Driver(Protocol):

@@ -5,7 +5,16 @@ import math
 from dataclasses import replace
 from datetime import timedelta
 
-from edge_agent.devices.driver import Context, DeviceError, Nameplate, Reading, RefusedError
+from edge_agent.devices.driver import (
+    Charged,
+    Context,
+    DeviceError,
+    Nameplate,
+    Reading,
+    RefusedError,
+)
+from edge_agent.devices.notes import UnsavedError
+from edge_agent.devices.ocpp.outlet import Outlet
 from edge_agent.devices.ocpp.server import Listener
 from edge_agent.devices.ocpp.session import Profile, Session
 from edge_agent.devices.ocpp.settings import Settings
@@ -15,6 +24,7 @@ _PROFILE_IDS = 4870  # plus the connector. Fixed, so that each profile replaces 
 _STEP_A = 0.1
 _DAY_S = 86400
 _CEILING = "ceiling_a"  # noted for as long as a profile of ours may be in force
+_METER = "meter_at_arrival"  # noted for as long as the car stays
 
 
 class OcppDriver:
@@ -64,6 +74,7 @@ class OcppDriver:
             plugged_in=outlet.plugged_in,
             least_kw=self._supply.least_kw,
             ceiling_kw=self._limit_a and self._supply.kw(self._limit_a),
+            charged=self._charged(outlet),
         )
 
     async def command(self, power_kw: float, revert_s: int, *, afresh: bool) -> None:
@@ -102,6 +113,18 @@ class OcppDriver:
         if not (self._listener and self._session and self._listener.holds(self._session)):
             raise DeviceError(f"the charger {self._name} has hung up")
         return self._session
+
+    def _charged(self, outlet: Outlet) -> Charged | None:
+        """A car charges on while the agent is dead or cut off: only the meter knows how much."""
+        notes = self._context.notes
+        with contextlib.suppress(UnsavedError, TypeError, ValueError):
+            if outlet.plugged_in is False:
+                notes.forget(_METER)
+            elif outlet.plugged_in and outlet.meter_wh is not None:
+                notes.keep({_METER: [outlet.meter_wh, self._clock.now().timestamp()]})
+                first_wh, since_s = map(float, notes[_METER])
+                return Charged((outlet.meter_wh - first_wh) / 1000, since_s)
+        return None
 
     async def _clear(self) -> None:
         session = self._live()

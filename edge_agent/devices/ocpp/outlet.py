@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 _PHASES = ("L1", "L2", "L3")
+_REGISTER = "Energy.Active.Import.Register"
 _DRAWING_A = 2.0  # well below the least current of a charge, and above a meter's noise
 _STARTING_S = 60.0  # a car may start on one phase, and add the others
 
 
 class Sample(NamedTuple):
-    """`value` is in W or A. A total has no `phase`."""
+    """`value` is in W, Wh or A. A total has no `phase`."""
 
     measurand: str
     phase: str
@@ -22,11 +23,11 @@ class Sample(NamedTuple):
         """From either version's `sampledValue`. What is no number becomes NaN."""
         measure = sampled.get("unit_of_measure", sampled)
         try:
-            power_of_ten = measure.get("multiplier", 0) + 3 * (measure.get("unit") == "kW")
+            power_of_ten = measure.get("multiplier", 0) + 3 * (measure.get("unit") in ("kW", "kWh"))
             value = float(sampled["value"]) * 10.0**power_of_ten
         except (ValueError, OverflowError):
             value = math.nan
-        return cls(sampled.get("measurand", ""), sampled.get("phase", "")[:2], value)
+        return cls(sampled.get("measurand", _REGISTER), sampled.get("phase", "")[:2], value)
 
 
 @dataclass(repr=False)
@@ -37,6 +38,7 @@ class Outlet:
     charging: bool | None = None
     phases: int | None = None
     taken_s: float = -math.inf
+    meter_wh: float | None = None
     _watts: float | None = None
     _amps: float | None = None
     _most_phases: int = 0
@@ -61,6 +63,8 @@ class Outlet:
 
     def measure(self, samples: Iterable[Sample], now_s: float) -> None:
         values = {(sample.measurand, sample.phase): sample.value for sample in samples}
+        if math.isfinite(meter_wh := values.get((_REGISTER, ""), math.nan)):
+            self.meter_wh = meter_wh
         watts, amps = (
             [values[name, phase] for phase in _PHASES if (name, phase) in values]
             for name in ("Power.Active.Import", "Current.Import")

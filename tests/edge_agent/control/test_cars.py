@@ -174,3 +174,17 @@ async def test_a_late_car_charges_inside_the_envelope_until_a_plan_takes_it(tmp_
     assert (await drive.wait(8))[-1] == approx(3.68)
     car = drive.expected()
     assert (car.charge_kw, car.min_kw, car.need_kwh) == approx((3.68, 1.61, 9.7), abs=0.05)
+
+
+@in_loop
+async def test_what_a_car_drew_unseen_counts_towards_its_need(tmp_path):
+    drive = Drive(tmp_path)
+    await drive.start()
+    drive.station.unplug()
+    await drive.wait(9)
+    drive.station.plug_in()
+    await drive.wait(2)
+    assert drive.expected().need_kwh == approx(10 - 11.04 * 11 / 60, abs=0.01)
+    await drive.control._guards["h/car"].close()
+    restarted = await drive.restart()
+    assert restarted.reading.charged.kwh == approx(11.04 * 11 / 60, abs=0.01)
