@@ -8,7 +8,7 @@ import numpy as np
 
 from hushgrid.ac import in_use
 from hushgrid.assessment import Assessment
-from hushgrid_core.arrays import Floats, Integers
+from hushgrid_core.arrays import Flags, Floats, Integers
 from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.model.settings import CURRENT_TOLERANCE, LINE_TOLERANCE_KW, VOLTAGE_TOLERANCE_PU
@@ -42,6 +42,7 @@ class State(NamedTuple):
     flows_kw: Floats
     voltages_pu: Floats
     current_use: Floats | float = np.nan
+    banded: Flags | bool = True  # whether the band applies to the bus
 
     @classmethod
     def of(cls, name: str, found: Assessment) -> "State":
@@ -49,14 +50,15 @@ class State(NamedTuple):
             return cls(name, found.flows_kw, found.voltages_pu)
         feeder = found.scenario.feeder
         used = in_use(feeder, found.scenario.households)
-        used |= ~used.any(axis=1, keepdims=True)
+        banded = np.asarray(used.any(axis=1))
+        used[~banded] = True
         # A phase that no home is on repeats one that a home is on.
         shown = np.where(used, np.arange(3), used.argmax(axis=1)[:, None])
         voltages_pu = np.take_along_axis(flow.voltages_pu, shown[..., None], axis=1)
         max_a = np.array([[line.max_a] for line in feeder.lines])
         use = _use(flow.amps.max(axis=1) / max_a, -np.inf, 1.0, CURRENT_TOLERANCE)
         use[np.isinf(max_a[:, 0])] = np.nan
-        return cls(name, found.flows_kw, voltages_pu.reshape(len(used), -1), use)
+        return cls(name, found.flows_kw, voltages_pu.reshape(len(used), -1), use, banded)
 
 
 class Bounds(NamedTuple):
@@ -132,7 +134,7 @@ def _voltages(states: Sequence[State], feeder: Feeder, tolerance: float) -> Iter
         if band := feeder.voltage_pu:
             middle, half = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
             use = _use(each.voltages_pu - middle, -half, half, tolerance)
-            labels = _AGAINST_LIMITS
+            use, labels = np.where(each.banded, use, np.nan), _AGAINST_LIMITS
         else:
             use, labels = _against(shift, float(np.max(shifts)), "% from the source")
         yield _Colouring(use, labels, _ranges(each.voltages_pu, 4, "pu"))
