@@ -35,8 +35,9 @@ class Cases:
         return not self._only or name in self._only
 
     def path(self, name: str) -> Path:
-        if self._folder and (path := self._folder / name / "scenario.yaml").exists():
-            return path
+        for folder in (self._folder, self._folder.parent / "unbalanced") if self._folder else ():
+            if (path := folder / name / "scenario.yaml").exists():
+                return path
         if name == PAPER:
             return PAPER_CASE
         raise Lacking(f"needs --cases with {name}/scenario.yaml")
@@ -86,6 +87,15 @@ class Cases:
             return f"the judge finds it {found['gap']:.2%} above the optimum"
         excess = (f"{key} {value:.2g}" for key, value in found.items() if "excess" in key)
         return f"the judge finds {', '.join(excess)}"
+
+    def played(self, scenario: Scenario, power_kw: Powers) -> dict[str, Any]:
+        """What the judge's sibling `ac_judge.py` finds of a schedule in OpenDSS."""
+        if not (program := self.judge_file.with_name("ac_judge.py")).is_file():
+            raise Lacking("needs ac_judge.py beside --judge")
+        with TemporaryDirectory() as name:
+            schedule = Path(name, "schedule.csv")
+            schedule.write_text(schedule_csv(scenario.horizon, power_kw))
+            return dict(_loaded(program)["judge"](write_scenario(scenario, Path(name)), schedule))
 
     @property
     def _judge(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.cases import Cases
+from benchmarks.phases import FEEDERS
 from benchmarks.rounds import MOST_ROUNDS
 from benchmarks.table import HEADINGS, Lacking, Row, as_text, with_table
 from hushgrid_core.io.files import write_whole
@@ -21,6 +22,7 @@ GROUPS = {
     "scaled": "rounds",
     "replan": "rounds",
     "envelopes": "envelopes",
+    "phases": "phases",
     "round-cpu": "exchange",
     "round-trip": "services",
     "paillier": "encryption",
@@ -62,7 +64,7 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
         "--only",
         nargs="+",
         default=(),
-        choices=MOST_ROUNDS,
+        choices=[*MOST_ROUNDS, *FEEDERS],
         help="narrows the rows that cover several cases",
     )
     add("--update", nargs="?", type=Path, const=PAGE, metavar="PAGE", help="write the docs' table")

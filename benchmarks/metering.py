@@ -9,6 +9,7 @@ from typing import ParamSpec, TypeVar
 
 from coordinator.planning.outcome import Outcome
 from hushgrid.local.memory import Fleet
+from hushgrid_core.model.evaluation import Powers
 from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.protocol.party import Party, Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage
@@ -24,6 +25,7 @@ class Bill:
     outcome: Outcome
     total_s: float
     cpu_s: dict[Peer, float] = field(repr=False)
+    schedule: Powers = field(repr=False)
 
     def a_round_s(self, agents: Sequence[str]) -> float:
         """The mean over these agents and the plan's rounds."""
@@ -47,7 +49,11 @@ def bill(scenario: Scenario) -> Bill:
     fleet = Fleet(scenario)
     for peer, party in fleet.network.parties.items():
         meter(peer, party)
-    return Bill(fleet.plan(scenario), time.process_time() - started, cpu_s)
+    outcome, total_s = fleet.plan(scenario), time.process_time() - started
+    columns = (
+        each for plan in fleet.plans for each in (*plan.power_kw.items(), *plan.kvar.items())
+    )
+    return Bill(outcome, total_s, cpu_s, dict(columns))
 
 
 def afresh(work: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
