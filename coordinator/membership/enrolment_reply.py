@@ -7,7 +7,7 @@ from hushgrid_core.io.findings import shown, suggestion
 from hushgrid_core.io.writing import yaml_text
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.protocol.party import Peer, Role
-from hushgrid_core.transport.enrolment.terms import pinned_feeder_mapping, zone_name
+from hushgrid_core.transport.enrolment.terms import band_v, pinned_feeder_mapping, zone_name
 from hushgrid_core.wire.fleet_pb2 import EnrolReply, ListedCloud, ListedHousehold
 
 
@@ -37,6 +37,7 @@ def welcome(peer: Peer, case: PublicCase, clouds: Sequence[ListedCloud]) -> Enro
         clouds=clouds,
         aggregation=case.aggregation,
         timezone=zone_name(case.horizon),
+        voltage_v=band_v(case),
         households=[
             ListedHousehold(
                 id=home.household,

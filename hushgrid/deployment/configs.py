@@ -62,12 +62,16 @@ def write_cloud(
     )
 
 
-def write_agent(seat: Seat, pins: Mapping[str, str], threshold: int, **site: Any) -> Path:
+def write_agent(
+    seat: Seat, pins: Mapping[str, str], threshold: int, voltage_v: Sequence[float], **site: Any
+) -> Path:
     """`pins` gives each cloud's fingerprint by its name."""
     clouds = [{"name": name, "key": key} for name, key in pins.items()]
     is_meter = any(home["id"] == seat.identity.peer.name for home in site["households"])
     if site["aggregation"] is Aggregation.DER and is_meter:
         site = {"tell_devices": True} | site  # or its devices would get no envelope
+    if voltage_v:
+        site = {"control": {"voltage_v": list(voltage_v)}} | site
     return _write(seat, threshold=threshold, clouds=clouds, **site)
 
 

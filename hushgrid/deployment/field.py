@@ -111,7 +111,7 @@ def _write_agent(seat: configs.Seat, reply: EnrolReply, cloud_keys: Collection[s
     threshold = max(reply.threshold, len(pins) // 2 + 1)  # less is for the owner to agree to
     households = [_household(home) for home in reply.households]
     site = {"aggregation": Aggregation(reply.aggregation), "timezone": reply.timezone}
-    configs.write_agent(seat, pins, threshold, **site, households=households)
+    configs.write_agent(seat, pins, threshold, reply.voltage_v, **site, households=households)
 
 
 def _household(home: ListedHousehold) -> dict[str, Any]:

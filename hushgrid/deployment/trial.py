@@ -22,7 +22,7 @@ from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.service.clock import FastClock
 from hushgrid_core.service.config import CONFIG_FILE, CREDENTIALS
 from hushgrid_core.transport.address import Address, CoordinatorAddresses
-from hushgrid_core.transport.enrolment.terms import pinned_feeder_mapping, zone_name
+from hushgrid_core.transport.enrolment.terms import band_v, pinned_feeder_mapping, zone_name
 from hushgrid_core.transport.pki import Authority
 
 _LOOPBACK = "127.0.0.1"
@@ -89,7 +89,9 @@ def write_deployment(
             for name, homes in homes_by_agent(scenario).items():
                 agent = seat(Peer(Role.AGENT, name))
                 site = _write_site(agent.folder, homes, scenario.horizon)
-                configs.write_agent(agent, pins, threshold, aggregation=case.aggregation, **site)
+                configs.write_agent(
+                    agent, pins, threshold, band_v(case), aggregation=case.aggregation, **site
+                )
                 registry.admit(agent.identity.certificate)
     return Deployment(
         _folder(out, COORDINATOR) / CONFIG_FILE,

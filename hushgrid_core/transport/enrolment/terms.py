@@ -15,6 +15,7 @@ from hushgrid_core.io.series import Series
 from hushgrid_core.io.writing import Columns, feeder_mapping
 from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.public import PublicCase
 
 VARIES = "varies"
 
@@ -26,6 +27,16 @@ def pinned_feeder_mapping(feeder: Feeder) -> dict[str, Any]:
 
 def read_pinned_feeder(top: Section) -> Feeder:
     return read_feeder(top, _Unsampled(None, None))
+
+
+def band_v(case: PublicCase) -> list[float]:
+    """The voltage band at a home, from phase to neutral, or nothing if that is not known.
+
+    Only by phase is `base_kv` sure to be line to line, and only at low voltage is it the homes'.
+    """
+    feeder = case.feeder
+    band = [round(1000 * feeder.base_kv * pu / math.sqrt(3), 2) for pu in feeder.voltage_pu or ()]
+    return band if case.by_phase and all(50 <= volts <= 600 for volts in band) else []
 
 
 def zone_name(horizon: Horizon) -> str:

@@ -30,6 +30,7 @@ async def test_a_fleet_from_init_plans_by_phase(tmp_path):
         await loop.linked()
         done = await loop.run("plan")
         assert done.returncode == 0, done.stderr
+    assert loop.read("agents/b1")["control"] == {"voltage_v": [219.39, 242.49]}
     columns = np.genfromtxt(loop.schedule(), delimiter=",", names=True, deletechars="")
     schedule = {name.replace("_", " "): columns[name] for name in columns.dtype.names[1:]}
     assert all(np.abs(schedule[f"h{n}/roof kvar"]).max() <= 0.44 * 4 + 1e-6 for n in HOMES)
@@ -62,6 +63,7 @@ async def test_members_that_join_are_told_their_phase_and_the_four_wires(tmp_pat
         for party in ("clouds/a", "clouds/b", "clouds/c", "agents/b1", "agents/b2"):
             await field.enrol(party)
     assert field.read("agents/b1")["households"] == [{"id": "h1", "bus": "b1", "phase": "b"}]
+    assert field.read("agents/b1")["control"] == {"voltage_v": [219.39, 242.49]}
     assert field.read("agents/b2")["households"] == [{"id": "h2", "bus": "b2"}]
     assert field.read("clouds/a")["feeder"]["lines"] == wired_street()["feeder"]["lines"]
 
