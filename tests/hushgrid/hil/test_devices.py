@@ -40,6 +40,7 @@ def test_every_maker_keeps_its_home_to_the_plan(hil, tmp_path):
 @pytest.mark.slow
 def test_cars_on_chargers_get_their_energy_through_faults(hil, tmp_path):
     case = street()
+    case["feeder"]["lines"][0]["min_kw"] = -30  # a car that is full early takes up no more sun
     for home, charge_kw in zip(case["households"], (7, 11, 3.6), strict=False):
         home["evs"] = car(charge_kw, 6, "11:00", "13:00")
     faults = ["charger:h2/car@11:35-11:45", "agent:b1@11:35-11:45"]
