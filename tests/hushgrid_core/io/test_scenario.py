@@ -274,7 +274,7 @@ def assert_same_household(home, spec, case, horizon):
         assert (pv.id, pv.rated_kw) == (given["id"], given["rated_kw"])
         assert np.array_equal(pv.forecast_kw, case.series(given["forecast"]))
     for battery, given in zip(home.batteries, spec.get("batteries", []), strict=True):
-        usual = {"min_kwh": 0, "final_kwh": 0, "efficiency": 1, "self_consumption": False}
+        usual = {"min_kwh": 0, "final_kwh": 0, "efficiency": 1, "self_consumption": False, "kva": 0}
         assert content(battery) == usual | given
     for car, given in zip(home.cars, spec.get("evs", []), strict=True):
         assert all(getattr(car, key) == given[key] for key in ("id", "charge_kw", "need_kwh"))
