@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from typing import Any, NamedTuple
+from typing import Any
 
 import h11
 
 from edge_agent.devices.address import HostPort
 from edge_agent.devices.driver import DeviceError, RefusedError
+from edge_agent.http_client import Reply, TooLargeError, exchange
 
-_LARGEST_REPLY_BYTES = 1 << 20
 _SILENCE = "{{ (now() - states[entity].last_reported).total_seconds() }}"
 
 
@@ -46,12 +46,6 @@ class Entity:
         return default if number is None else number
 
 
-class _Reply(NamedTuple):
-    status: int
-    date: str
-    body: bytes
-
-
 @dataclass(frozen=True, repr=False)
 class Api:
     address: HostPort
@@ -70,7 +64,8 @@ class Api:
         try:
             found = json.loads(reply.body)
             reported = datetime.fromisoformat(found.get("last_reported") or found["last_updated"])
-            now = parsedate_to_datetime(reply.date) if reply.date else datetime.now(UTC)
+            date = reply.headers.get("date")
+            now = parsedate_to_datetime(date) if date else datetime.now(UTC)
             age_s = max((now - reported).total_seconds(), 0.0)
             return Entity(entity_id, str(found["state"]), dict(found["attributes"]), age_s)
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -90,13 +85,13 @@ class Api:
         reply = await self._request("POST", f"services/{action.replace('.', '/')}", data)
         self._check(reply, f"{action} on {data.get('entity_id', 'this device')}", RefusedError)
 
-    def _check(self, reply: _Reply, what: str, refusal: type[DeviceError]) -> None:
+    def _check(self, reply: Reply, what: str, refusal: type[DeviceError]) -> None:
         if reply.status == HTTPStatus.UNAUTHORIZED:
             raise DeviceError(f"{self} does not accept the token; put a new one in token_file")
         if reply.status != HTTPStatus.OK:
             raise refusal(f"{self} refuses {what} (status {reply.status})")
 
-    async def _request(self, method: str, path: str, data: object = None) -> _Reply:
+    async def _request(self, method: str, path: str, data: object = None) -> Reply:
         body = b"" if data is None else json.dumps(data).encode()
         headers = {
             "Host": str(self.address),
@@ -108,31 +103,13 @@ class Api:
         request = h11.Request(method=method, target=f"/api/{path}", headers=[*headers.items()])
         try:
             async with asyncio.timeout(self.timeout_s):
-                return await self._exchange(request, body)
+                return await exchange(self.address, self.tls, request, body)
         except OSError as error:
             raise DeviceError(f"cannot reach {self}: {error.strerror or 'no answer'}") from None
         except h11.ProtocolError:
             raise DeviceError(f"{self} gives no whole answer; check http or https in url") from None
-
-    async def _exchange(self, request: h11.Request, body: bytes) -> _Reply:
-        host, port = self.address.host, self.address.port
-        reader, writer = await asyncio.open_connection(host, port, ssl=self.tls)
-        try:
-            http, reply = h11.Connection(h11.CLIENT), _Reply(0, "", b"")
-            writer.write(b"".join(http.send(part) or b"" for part in (request, h11.Data(body))))
-            while not isinstance(event := http.next_event(), h11.EndOfMessage):
-                if isinstance(event, h11.Response):
-                    date = dict(event.headers).get(b"date", b"").decode("latin-1")
-                    reply = _Reply(event.status_code, date, b"")
-                elif isinstance(event, h11.Data):
-                    reply = reply._replace(body=reply.body + event.data)
-                else:
-                    http.receive_data(await reader.read(65536))
-                if len(reply.body) > _LARGEST_REPLY_BYTES:
-                    raise DeviceError(f"{self} gives an answer of more than 1 MiB")
-            return reply
-        finally:
-            writer.transport.abort()
+        except TooLargeError:
+            raise DeviceError(f"{self} gives an answer of more than 1 MiB") from None
 
 
 def _number(value: Any) -> float | None:
