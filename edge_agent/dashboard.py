@@ -79,7 +79,7 @@ def gateway_page(gateway: Gateway) -> Page:
         kind="gateway · holds household data",
         title=gateway.name,
         subtitle=f"{words.minute(now)}:{now:%S} ({words.zone(now)}) · {whose}",
-        status=_status(gateway),
+        status=_doubted(_status(gateway), gateway.site),
         tiles=tuple(_tiles(gateway)),
         sections=tuple(section for section in sections if section),
         notice="This page holds the site's private data, and comes straight from its gateway. "
@@ -104,6 +104,14 @@ def _status(gateway: Gateway) -> Status:
         return Status(tone, f"Following the plan: {doing.label}{some}", f"{detail} {doing.meaning}")
     detail = f"{headline}. {detail}".strip()
     return Status(Tone.WARN, f"{doing.label.capitalize()}{some}", f"{doing.meaning} {detail}")
+
+
+def _doubted(status: Status, site: SiteSnapshot) -> Status:
+    """All is not well while something stands in for a service."""
+    warnings = [feed.warning for feed in site.feeds if feed.warning]
+    if status.tone is not Tone.GOOD or not warnings:
+        return status
+    return Status(Tone.WARN, status.headline, f"{warnings[0]} {status.detail}")
 
 
 def _state_of_plan(gateway: Gateway) -> tuple[Tone, str, str]:
@@ -145,6 +153,7 @@ def _tiles(gateway: Gateway) -> Iterator[Tile]:
 
 def _warnings(gateway: Gateway) -> Section | None:
     found = [("Forecasts", text) for text in gateway.site.warnings]
+    found += [(feed.service, feed.warning) for feed in gateway.site.feeds if feed.warning]
     found += [(device.name, text) for device in gateway.devices for text in device.warnings]
     if any(peer.role is Role.COORDINATOR for peer in gateway.sent_bytes.keys() - gateway.online):
         found.append(("Coordinator", "It is out of reach, so no new plan can come."))
@@ -239,6 +248,8 @@ def _sent(gateway: Gateway) -> Section:
         "Never in the clear": "Any power, charge level or tariff, a plan's envelope, or when a car "
         "is at home.",
     }
+    for feed in gateway.site.feeds:
+        kinds[f"To {feed.service}"] = f"{feed.learns}. This gateway's internet address."
     links = tuple(
         Row(
             (peer.name, "online" if up else "offline", f"{words.number(sent / 1000)} kB"),

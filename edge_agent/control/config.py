@@ -3,13 +3,17 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
+from typing import TYPE_CHECKING
 
-from edge_agent.control.forecasts import Forecasts
+from edge_agent.control.forecasts import Forecasts, is_fed
 from edge_agent.control.settings import Hookup, Settings, read_hookup, read_settings
 from edge_agent.devices.driver import Kind
 from hushgrid_core.io.keys import Section
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.settings import Aggregation
+
+if TYPE_CHECKING:
+    from edge_agent.feeds.config import FeedsConfig
 
 _DEVICE_KEYS = {"pv": Kind.PV, "batteries": Kind.BATTERY, "evs": Kind.CAR}
 
@@ -25,6 +29,7 @@ class SiteConfig:
     settings: Settings
     hookups: Mapping[str, Hookup]
     own_agents: bool
+    feeds: "FeedsConfig | None" = None
 
     @property
     def households(self) -> tuple[Household, ...]:
@@ -52,7 +57,22 @@ def read_site(
             fix = "give `load` here, and `meter` in the config of each device's agent"
             entry.error("meter", f"in der mode this agent cannot tell the load from it; {fix}")
     forecasts = Forecasts(top, (now or datetime.now(UTC)).astimezone(zone), measured)
-    return SiteConfig(forecasts, read_settings(top.section("control")), hookups, own_agents)
+    settings = read_settings(top.section("control"))
+    return SiteConfig(forecasts, settings, hookups, own_agents, _read_feeds(top, zone))
+
+
+def _read_feeds(top: Section, zone: tzinfo) -> "FeedsConfig | None":
+    places = []
+    for name, kind, entry in _entries(top):
+        if kind is Kind.PV:
+            places.append((name, entry, "forecast"))
+        elif kind is Kind.METER and entry.has("tariff"):
+            places += [(name, entry.section("tariff"), key) for key in ("import", "export")]
+    if not (fed := [(name, owner, key) for name, owner, key in places if is_fed(owner, key)]):
+        return None
+    from edge_agent.feeds.config import read_feeds
+
+    return read_feeds(fed, zone)
 
 
 def _entries(top: Section) -> Iterator[tuple[str, Kind, Section]]:

@@ -12,6 +12,7 @@ import numpy as np
 from edge_agent.control.history import History
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.io.document import Pairs
 from hushgrid_core.io.households import read_households
 from hushgrid_core.io.keys import Section
 from hushgrid_core.io.profiles import Profiles, Quantity, read_profiles
@@ -87,6 +88,12 @@ class Forecasts:
         return (found.st_ino, found.st_size, found.st_mtime_ns) if found else ()
 
 
+def is_fed(section: Section, key: str) -> bool:
+    """Whether the key holds a mapping, which `edge_agent.feeds` reads and fills in."""
+    may_be = key in ("forecast", "import", "export")
+    return may_be and isinstance(section.value(key, required=False), Pairs)
+
+
 class _Sources(Series):
     """For each slot the file if it reaches that far, else history, else the file's nearest day."""
 
@@ -111,6 +118,8 @@ class _Sources(Series):
     ) -> Floats:
         name = self._measured.get(id(section.node))
         horizon, history = self.horizon, self._history
+        if is_fed(section, key):
+            return np.zeros(horizon.slots if horizon else 1)
         if horizon is None or history is None:
             return super().read(section, key, 0.0 if name else default, quantity)
         if name and not section.has(key):

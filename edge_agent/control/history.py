@@ -65,6 +65,11 @@ class History:
         kwh, hours = totals[quarters].reshape(horizon.slots, -1, 2).sum(axis=1).T
         return np.asarray(kwh / np.where(hours > 0, hours, np.nan))
 
+    def quarters(self, name: str) -> Floats:
+        """A row for each quarter of an hour: its start in Unix time, kWh, and the hours seen."""
+        rows = [(quarter * _QUARTER_S, *seen) for quarter, seen in self._series[name].items()]
+        return np.array(rows, dtype=float).reshape(-1, 3)
+
     def mean_kw(self, name: str) -> float:
         hours = sum(hours for _, hours in self._series[name].values())
         return self.energy_kwh(name, 0) / hours if hours else 0.0

@@ -45,11 +45,18 @@ class SiteControl:
         self._guards = {name: guard for home in self._homes for name, guard in home.guards.items()}
         self._outlook: Outlook | None = None
         self._courses: list[ActivePlan] = []
+        self._feeds = None
+        if config.feeds:
+            from edge_agent.feeds.supply import Supply
+
+            self._feeds = Supply(config.feeds, clock, state, self._history)
 
     def households(self, horizon: Horizon) -> tuple[Household, ...]:
         """From the latest forecasts and readings. Raises `InputError` if the forecasts fail."""
         now = self._clock.now()
         outlook = self._config.forecasts.outlook(horizon, self._history)
+        if self._feeds:
+            outlook = self._feeds.applied_to(outlook)
         outlook = self._nowcast.corrected(outlook, now)
         active_plan = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
         start = Start(horizon, now, active_plan, self._guards, self._history)
@@ -76,6 +83,8 @@ class SiteControl:
     async def run(self) -> None:
         """Each household has a loop of its own, so that a silent device delays no other."""
         async with asyncio.TaskGroup() as loops:
+            if self._feeds:
+                loops.create_task(self._feeds.run())
             for home in self._homes:
                 if home.sensors:
                     loops.create_task(self._loop(home))
@@ -91,6 +100,7 @@ class SiteControl:
                 *map(str, self._config.forecasts.problems),
                 *(warning for home in self._homes for warning in home.voltage.warnings),
             ),
+            feeds=self._feeds.snapshot() if self._feeds else (),
         )
 
     async def __aenter__(self) -> Self:

@@ -57,6 +57,15 @@ class HomeSnapshot:
 
 
 @dataclass(frozen=True, repr=False)
+class FeedSnapshot:
+    """A service for sun or prices. Its `warning` says what is wrong, and what stands in."""
+
+    service: str
+    learns: str
+    warning: str
+
+
+@dataclass(frozen=True, repr=False)
 class SiteSnapshot:
     """Unless `following` a plan, the site is in failsafe: each home's `mode` says how."""
 
@@ -64,3 +73,4 @@ class SiteSnapshot:
     dry_run: bool
     homes: tuple[HomeSnapshot, ...]
     warnings: tuple[str, ...]
+    feeds: tuple[FeedSnapshot, ...] = ()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hushgrid.commands import Commands, Exit
+from hushgrid.commands._profiles_output import add_output_options, save_csv, zone_and_step
 from hushgrid_core.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -20,15 +21,7 @@ def register(kinds: Commands) -> None:
         "CSV, and write `time` and those of load_kw, pv_kw, import_kw and export_kw that it holds.",
     )
     parser.add_argument("file", metavar="FILE", type=Path, help="the export")
-    parser.add_argument("--out", metavar="CSV", type=Path, required=True, help="the file to write")
-    parser.add_argument(
-        "--timezone",
-        metavar="ZONE",
-        help="the zone of local times in the file, and of the times written, such as Europe/Berlin",
-    )
-    parser.add_argument(
-        "--step-minutes", metavar="N", type=int, help="the step to write (default: the file's own)"
-    )
+    add_output_options(parser)
     table = parser.add_argument_group("where the file does not say")
     table.add_argument(
         "--column",
@@ -53,25 +46,14 @@ def register(kinds: Commands) -> None:
 
 
 def _import_meter(options: argparse.Namespace) -> Exit:
-    from hushgrid.importers.earlier import write_keeping_earlier
     from hushgrid.importers.meter.formats import read_meter
     from hushgrid_core.io.findings import quoted
 
     out: Path = options.out
     profile = read_meter(options.file, _hints(options), options.step_minutes)
-    try:
-        if out.is_dir():
-            message = f"is a folder; give --out a file, such as {out / 'meter.csv'}"
-            raise InputError(Problem(str(out), "", message))
-        if out.exists() and (not out.is_file() or out.samefile(options.file)):
-            raise InputError(Problem(str(out), "", "must not be replaced; give --out a new file"))
-        kept = write_keeping_earlier({out: profile.csv().encode()})
-    except OSError as error:
-        raise InputError(Problem(str(out), "", f"cannot be written: {error.strerror}")) from None
+    save_csv(options, profile.csv(), "meter.csv")
     for warning in profile.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    for path in kept:
-        print(f"note: an earlier file is kept as {path}", file=sys.stderr)
     span = f"from {profile.time_of(0)} to {profile.time_of(profile.slots)}"
     print(f"{out}: {profile.kind} in steps of {profile.step_minutes} min, {span}")
     for channel, sources in profile.sources.items():
@@ -84,16 +66,10 @@ def _import_meter(options: argparse.Namespace) -> Exit:
 def _hints(options: argparse.Namespace) -> "Hints":
     from hushgrid.importers.meter.readings import Channel, Hints
     from hushgrid_core.io.headings import UNITS
-    from hushgrid_core.io.times import DateOrder, parse_zone
-    from hushgrid_core.model.settings import MAX_STEP_MINUTES
+    from hushgrid_core.io.times import DateOrder
 
-    problems, zone, columns = [], None, {}
-    try:
-        zone = parse_zone(options.timezone) if options.timezone else None
-    except ValueError as error:
-        problems.append(Problem("", "--timezone", str(error)))
-    if options.step_minutes is not None and not 1 <= options.step_minutes <= MAX_STEP_MINUTES:
-        problems.append(Problem("", "--step-minutes", f"must be from 1 to {MAX_STEP_MINUTES}"))
+    zone, problems = zone_and_step(options)
+    columns = {}
     for choice in options.column:
         name, _, kind = choice.rpartition("=")
         kind = kind.strip().lower().removesuffix("_kw")

@@ -6,13 +6,13 @@ from collections import Counter
 from datetime import date
 from pathlib import Path
 
-from hushgrid.commands import Commands, Exit, _import_meter
+from hushgrid.commands import Commands, Exit, _import_meter, _import_reply
 
 
 def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "import",
-        help="convert a feeder model or a meter export",
+        help="convert a feeder model, a meter export, a forecast or prices",
         description="Turn other tools' files into a scenario or into profiles.",
     )
     kinds = parser.add_subparsers(title="kinds", metavar="KIND", required=True)
@@ -38,6 +38,7 @@ def register(commands: Commands) -> None:
     )
     feeder.set_defaults(handler=_import_feeder)
     _import_meter.register(kinds)
+    _import_reply.register(kinds)
 
 
 def _day(text: str) -> date:
