@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from hushgrid.importers.meter.blocks import Block, is_workbook, sheets_of
+from hushgrid.importers.meter.blocks import Block, sheets_of
 from hushgrid.importers.meter.green_button import is_green_button, read_green_button
 from hushgrid.importers.meter.nem12 import is_nem12, read_nem12
 from hushgrid.importers.meter.portal import read_portal
 from hushgrid.importers.meter.readings import Hints
 from hushgrid.importers.meter.slots import MeterProfile, in_slots
+from hushgrid.importers.workbook import is_workbook
 from hushgrid_core.io.findings import Findings
 from hushgrid_core.io.table import MAX_TABLE_BYTES
 from hushgrid_core.io.text import decode, read_bytes
