@@ -21,7 +21,7 @@ _WORDS = (
     ),
     (
         Channel.EXPORT,
-        r"einspeis|eingespeist|ins netz|teruglever|teruggelever|inje[ckt]|inyec|\b2 8 \d\b",
+        r"einspeis|eingespeist|ins netz|teruglever|teruggelever|inje[ckt]|inyec|\b2 (8|29) \d\b",
     ),
     (Channel.EXPORT, r"vertid|excedent|immess|immission|cedut|vend[iu]|\bsalg|\bsolgt|\bsald\b"),
     (Channel.EXPORT, r"inmat|innmat|utmat|til (net|nett)\b|myynti|oddan|dodavka|\bgrid\b.*\bout\b"),
@@ -31,7 +31,7 @@ _WORDS = (
     ),
     (
         Channel.IMPORT,
-        r"bezug|bezogen|vom netz|afname|\blevering|soutir|\b1 8 \d\b|controlled load|^cl$",
+        r"bezug|bezogen|vom netz|afname|\blevering|soutir|\b1 (8|29) \d\b|controlled load|^cl$",
     ),
     (
         Channel.IMPORT,
@@ -50,6 +50,11 @@ _WORDS = (
     (Channel.LOAD, r"\bload|consum|consomm|verbrauch|verbruik|usage|\bused?\b|demand|^gc$"),
     (Channel.LOAD, r"forbru[gk]|kulutus|zuzycie|spotreba|^(home|house)$"),
 )
+# One appliance's use is not the home's.
+_APPLIANCE = re.compile(
+    r"inverter load|heat ?pump|warmepumpe|warmtepomp|wallbox|boiler|diverter|\bev\b|\bcar\b"
+)
+_SIGNED = re.compile(r"(?<![^\W_])([+-][AP]|(?<![Pp]hase )[AP][+-])(?![^\W_])")
 _ALL_USE = re.compile(r"load|home|house|haus")
 _PARTS = re.compile(
     r"\b(tari(ff?|ef|fa|ffa)|[tlfpabc]|phase|fase|off|on|peak|shoulder|day|night|high|low|normal|ht|nt"
@@ -62,6 +67,8 @@ _UNIT = re.compile(r"(?<![a-z])(in )?[km]?wh?(?![a-z])")
 def words(name: str) -> str:
     """In lower case, without accents or a unit."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    # Meters call active import A+ or +A, and export A- or -A.
+    plain = _SIGNED.sub(lambda sign: " import " if "+" in sign[0] else " export ", plain)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub("[kK]Wh", "kwh", plain))
     return " ".join(re.findall(r"[^\W\d_]+|\d+", _UNIT.sub(" ", spaced.casefold())))
 
@@ -79,10 +86,7 @@ def is_other(name: str) -> bool:
 def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel | None]:
     """Some names depend on the company that they keep, or on whose export it is."""
     plain = [words(name) for name in names]
-    found = [
-        None if is_other(name) else next((c for c, word in _WORDS if re.search(word, name)), None)
-        for name in plain
-    ]
+    found = list(map(_channel, plain))
     only_own = not {Channel.IMPORT, Channel.EXPORT} & set(found)
     if only_own and (of_utility or "net" in plain):
         # Consumption, Generation, Net: a utility's meter, which sees only what crosses it.
@@ -99,10 +103,15 @@ def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel |
     return found
 
 
+def _channel(name: str) -> Channel | None:
+    found = next((channel for channel, word in _WORDS if re.search(word, name)), None)
+    return None if is_other(name) or (found is Channel.LOAD and _APPLIANCE.search(name)) else found
+
+
 def are_parts(names: list[str]) -> bool:
     """Whether these are tariffs or phases of one flow, which add up, rather than rival figures."""
     plain = [words(name) for name in names]
     rests = set(map(without_parts, plain))
     distinct = len(set(plain)) == len(plain)
-    totals = any(re.search(r"\b[12] 8 0\b", name) or name in rests for name in plain)
+    totals = any(re.search(r"\b[12] (8|29) 0\b", name) or name in rests for name in plain)
     return distinct and len(rests) == 1 and not totals

@@ -7,15 +7,15 @@ import numpy as np
 
 from hushgrid.importers.meter.blocks import Block, blocks_of
 from hushgrid.importers.meter.flows import recognised
-from hushgrid.importers.meter.layouts import (
-    Source,
-    is_plain_value,
+from hushgrid.importers.meter.layouts import Source, flow_above, is_plain_value, sources_in
+from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings
+from hushgrid.importers.meter.shapes import (
     one_interval_a_row,
-    sources_in,
+    one_number_a_row,
     with_numbered_hours,
     with_upper_headings,
+    without_span_of_file,
 )
-from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings
 from hushgrid.importers.meter.values import Values
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import Findings, shown, suggestion
@@ -34,12 +34,12 @@ def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings
         table, own = read_table(block.text, block.file, findings), hints.marks_end
         if by_interval := one_interval_a_row(table):
             table, own = by_interval[0], by_interval[1] if own is None else own
-        table = with_upper_headings(with_numbered_hours(table, hints, _ORDER_FIX))
+        table = with_numbered_hours(one_number_a_row(table), hints, _ORDER_FIX)
+        table = with_upper_headings(without_span_of_file(table))
+        title = block.title or ("" if hints.columns else flow_above(table))
         for source in sources_in(table, hints):
-            titled = block.title and (len(blocks) > 1 or is_plain_value(source))
-            sources.append(
-                replace(source, name=f"{block.title} {source.name}") if titled else source
-            )
+            titled = (block.title and len(blocks) > 1) or (title and is_plain_value(source))
+            sources.append(replace(source, name=f"{title} {source.name}") if titled else source)
             marks_end[source.table] = own
         for column, heading in enumerate(table.headings):
             if heading.unit and not any(looks_numeric(row[column]) for row in table.rows):
@@ -56,12 +56,13 @@ def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings
     )
 
     timelines: dict[Table, Timeline] = {}
-    readings = []
-    for source, channel in chosen:
+    for source, _ in chosen:
         if source.table not in timelines:
             timelines[source.table] = _timeline(source, hints, marks_end[source.table], findings)
-        values = Values(source, timelines[source.table], hints, findings)
-        each = Readings.of(channel, source.name, values.spans())
+    values = [Values(source, timelines[source.table], hints, findings) for source, _ in chosen]
+    among_counters, readings = any(each.keeps_rising for each in values), []
+    for (source, channel), own in zip(chosen, values, strict=True):
+        each = Readings.of(channel, source.name, own.spans(among_counters=among_counters))
         if (
             channel is Channel.EXPORT and each.energy_kwh.max(initial=0) <= 0
         ):  # written with a minus

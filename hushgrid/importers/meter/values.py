@@ -31,11 +31,19 @@ class Values:
         self._values = values[timeline.rows]
         self._known = ~np.isnan(self._values) & ~timeline.skipped
 
-    def spans(self) -> Iterable[tuple[float, float, float]]:
+    @property
+    def keeps_rising(self) -> bool:
+        unit = self._source.unit or self._hints.unit
+        if not unit or not unit.is_energy:
+            return False
+        named_so = bool(_COUNTER_WORDS.search(words(self._source.name)))
+        return counts_up(unit.kilo(self._values[self._known]), named_so=named_so)
+
+    def spans(self, *, among_counters: bool) -> Iterable[tuple[float, float, float]]:
         unit = self._unit()
         values = unit.kilo(self._values)
         at_s, known = self._timeline.at_s, self._known
-        if unit.is_energy and self._is_counter(values[known]):
+        if unit.is_energy and self._is_counter(values[known], among_counters):
             return self._counted(at_s[known], values[known]) if known.sum() > 1 else ()
         if self._source.is_sensor and not unit.is_energy and at_s.size > 1:
             # A state holds until the next one, be that `unavailable`.
@@ -64,18 +72,20 @@ class Values:
         self._warn(f"has no unit, so {unit.name} is assumed; if that is wrong, add --unit")
         return unit
 
-    def _is_counter(self, values_kwh: Floats) -> bool:
+    def _is_counter(self, values_kwh: Floats, among_counters: bool) -> bool:
         if self._hints.counters is not None:
             return self._hints.counters
         if self._source.is_sensor:
             return True
-        named_so = bool(_COUNTER_WORDS.search(words(self._source.name)))
-        if not counts_up(values_kwh, named_so=named_so):
+        # The register of a tariff or a direction that is not in use stands still.
+        is_idle = among_counters and values_kwh.any() and (np.diff(values_kwh) >= 0).all()
+        if not self.keeps_rising and not is_idle:
             return False
         if self._timeline.written_length_s is not None:
             self._warn("only rises; if it is a counter, add --counters")
             return False
-        self._warn("is read as a counter, since it keeps rising; if it is none, add --no-counters")
+        why = "keeps rising" if self.keeps_rising else "never falls"
+        self._warn(f"is read as a counter, since it {why}; if it is none, add --no-counters")
         return True
 
     def _counted(self, at_s: Floats, values_kwh: Floats) -> Iterable[tuple[float, float, float]]:

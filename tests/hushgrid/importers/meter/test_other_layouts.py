@@ -140,3 +140,72 @@ def test_a_workbook_with_a_sheet_for_each_direction(importer):
 def test_a_workbook_that_cannot_be_used(importer):
     assert "no sheet with dated values" in importer.refusal(workbook())
     assert "damaged workbook" in importer.refusal(workbook()[:-200])
+
+
+@pytest.mark.parametrize("head", ["+A [kWh],-A [kWh]", "Energija A+ (kWh),Energija A- (kWh)"])
+def test_a_sign_on_the_active_energy_is_its_direction(importer, head):
+    assert importer(two_hours(f"time,{head}")).columns == BOTH
+
+
+def test_a_remark_on_the_tariff_leaves_a_plain_name_plain(importer):
+    head = "time,Electricity 1 (Users: Low Tariff),Electricity 1 Returned (Users: Low Tariff)"
+    assert importer(two_hours(head), "--unit", "kWh").columns == BOTH
+
+
+@pytest.mark.parametrize("labels", [("pobór", "oddanie"), ("1-1:1.29.0", "1-1:2.29.0")])
+def test_a_column_of_directions_is_known_by_its_cells(importer, labels):
+    rows = zip((12, 13, 12, 13), sorted(labels * 2, key=labels.index), (1, 3, 2, 4), strict=True)
+    text = "".join(f"2026-06-16 {hour}:00,{label},{kwh}\n" for hour, label, kwh in rows)
+    assert importer(f"time,kind,kWh\n{text}").columns == BOTH
+
+
+def test_columns_of_units_and_of_long_numbers_are_known_by_their_cells(importer):
+    text = two_hours("time,tuote,yksikkö,Määrä", "8716867000030,Wh,1000", "8716867000030,Wh,3000")
+    assert importer(text).columns == {"import_kw": [1, 3]}
+
+
+@pytest.mark.parametrize(("word", "flow"), [("Consommation", "import"), ("Production", "export")])
+def test_a_word_above_the_headings_names_a_plain_value(importer, word, flow):
+    above = f"Identifiant PRM,Grandeur,Unite\n12345678901234,{word},kW\n"
+    assert importer(above + two_hours("Horodate,Valeur", 1, 3)).columns == {f"{flow}_kw": [1, 3]}
+
+
+@pytest.mark.parametrize(
+    ("above", "hour"),
+    [
+        ("Time zone:,UTC", 14),
+        ("All times in Europe/London", 13),
+        ("Time zone: (UTC+01:00) Amsterdam", 12),
+    ],
+)
+def test_a_zone_above_the_headings(importer, above, hour):
+    text = f"{above}\n{two_hours('time,import (kWh),export (kWh)')}"
+    assert (
+        importer(text, "--timezone", "Europe/Berlin").times[0] == f"2026-06-16T{hour}:00:00+02:00"
+    )
+
+
+def test_the_files_own_span_in_every_row_is_not_the_time(importer):
+    rows = "".join(f"2026-06-16,2026-06-17,2026-06-16 {h}:00,{h - 11}\n" for h in (12, 13))
+    imported = importer(f"debut,fin,horodate,import (kWh)\n{rows}")
+    assert (imported.times[0], imported.columns) == ("2026-06-16T12:00:00", {"import_kw": [1, 2]})
+
+
+def test_a_register_that_stands_still_among_counters_is_one(importer):
+    rows = "".join(f"2026-06-16 1{h}:00,{1000 + 2 * h},400\n" for h in range(3))
+    imported = importer(f"time,Import kWh,Export kWh\n{rows}")
+    assert imported.columns == {"import_kw": [2, 2], "export_kw": [0, 0]}
+
+
+@pytest.mark.parametrize("name", ["Hybrid Inverter Load", "Heat pump consumption"])
+def test_an_appliances_use_is_not_the_load(importer, name):
+    text = two_hours(f"time,Import (kWh),Export (kWh),{name} (kWh)", "1,2,9", "3,4,8")
+    assert importer(text).columns == BOTH
+
+
+def test_a_day_a_row_with_hours_numbered_to_25(importer):
+    head = "date," + ",".join(f"H{hour} (kWh)" for hour in range(1, 26))
+    text = f"{head}\n2026-10-24{',1' * 24},\n2026-10-25{',2' * 24},3\n"
+    imported = importer(text, "--timezone", "Europe/Berlin")
+    assert imported.columns == {"import_kw": [1] * 24 + [2] * 24 + [3]}
+    assert imported.times[-1] == "2026-10-25T23:00:00+01:00"
