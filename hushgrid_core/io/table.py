@@ -23,8 +23,8 @@ MAX_COLUMNS = 50_000
 MAX_CELLS = 20_000_000
 
 TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date/time", "start", "date")
+SEPARATORS = (",", ";", "\t", "|")
 
-_SEPARATORS = (",", ";", "\t", "|")
 _ROWS_SEARCHED = 100
 
 Row = tuple[int, list[str]]  # with the number of its line in the file
@@ -110,7 +110,7 @@ def read_table(text: str, file: str, findings: Findings) -> Table:
         raise _refusal(file, f"has more than the limit of {limits}; keep only what is needed")
     names += [""] * (dated + 1 - len(names))
     names[0] = names[0].lstrip("# ")
-    headings = [Heading.of(_unguarded(name)) for name in names]
+    headings = [Heading.of(unguarded(name)) for name in names]
     table = Table(file, separator, headings, [], [], above)
     body = [(line, cells) for line, cells in rows if cells != names and cells[0][:1] != "#"]
     while body and not re.search(r"\d[-/.:,]?\d", "".join(body[-1][1][dated : dated + 1])):
@@ -154,7 +154,7 @@ def locate(text: str, file: str) -> tuple[str, int, int]:
         raise _refusal(file, "is empty")
     heads: dict[str, list[list[str]]] = {}
     broken = None
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         try:
             rows = islice(split_rows(text[: 4 * MIB], separator, file), _ROWS_SEARCHED)
             heads[separator] = [cells for _, cells in rows] if separator in text else []
@@ -224,7 +224,7 @@ def _unwrapped(cell: str) -> str:
     return cell[2:-1].strip() if cell[:2] == '="' and cell[2:].endswith('"') else cell
 
 
-def _unguarded(name: str) -> str:
+def unguarded(name: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
     return name[1:] if re.match(r"'+[=+\-@]", name) else name
 
