@@ -1,23 +1,62 @@
-"""`hushgrid check`: read a scenario without planning it."""
+"""`hushgrid check`: read a scenario, a feeder's file or a service's config without using it."""
 
 import argparse
+import os
+import sys
+from pathlib import Path
 
 from hushgrid.commands import Commands, Exit
 from hushgrid.commands._overrides import add_scenario_arguments, load_scenario
+from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.prose import counted
+
+_USUAL_NAMES = ("scenario.yaml", "config.yaml", "feeder.yaml")
+_CONFIG_KEYS = {"role", "address", "coordinator"}
 
 
 def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "check",
-        help="report every problem in a scenario",
-        description="Read a scenario and its profiles, and report every problem at once.",
+        help="report every problem in a scenario, feeder or config",
+        description="Read a scenario, a feeder's file or a service's config, with the files that "
+        "it names, and report every problem at once. Nothing is written.",
     )
     add_scenario_arguments(parser, required=True)
     parser.set_defaults(handler=_check)
 
 
 def _check(options: argparse.Namespace) -> Exit:
+    from hushgrid_core.io.document import load_yaml
+
+    path = _file_meant(options.scenario)
+    keys = load_yaml(path)[0].pairs.keys()
+    is_config = bool(keys & _CONFIG_KEYS) and "horizon" not in keys
+    if "households" in keys and not is_config:
+        options.scenario = path
+        return _check_scenario(options)
+    for flag in ("method", "aggregation", "clouds", "threshold"):
+        if getattr(options, flag) is not None:
+            message = f"overrides a scenario with households, and {path} is none; leave it out"
+            raise InputError(Problem("", f"--{flag}", message))
+
+    from hushgrid.deployment.checking import check_config, check_feeder
+
+    checked = check_config(path) if is_config else check_feeder(path)
+    for warning in checked.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"{path}: no errors")
+    print(f"  {checked.kind}: " + ", ".join(f"{k} {count}" for k, count in checked.counts.items()))
+    return Exit.DONE
+
+
+def _file_meant(path: Path) -> Path:
+    from hushgrid_core.io.text import file_meant
+
+    files = [file_meant(path, name) for name in _USUAL_NAMES]
+    return next(filter(os.path.exists, files), files[0])
+
+
+def _check_scenario(options: argparse.Namespace) -> Exit:
     from hushgrid_core.model.household import KINDS
 
     scenario = load_scenario(options)
