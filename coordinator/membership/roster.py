@@ -1,6 +1,8 @@
 """The network operator's changes to who takes part. They work whether or not the service runs."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 
@@ -11,7 +13,9 @@ from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import shown, suggestion
 from hushgrid_core.model.public import Connection, PublicCase
 from hushgrid_core.model.settings import MAX_HOUSEHOLDS, Aggregation
-from hushgrid_core.privacy.audit import Exposure
+from hushgrid_core.privacy.audit.shortfall import is_of_roster, reports_lacking
+from hushgrid_core.prose import counted
+from hushgrid_core.protocol.capacity import check_sharing
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.transport.enrolment.token import Token
 from hushgrid_core.transport.pki import Authority
@@ -25,9 +29,26 @@ class Roster:
     def case(self) -> PublicCase:
         return self._config.case(self._registry.connections())
 
-    def unaccepted_exposures(self) -> list[Exposure]:
+    def unchecked_case(self) -> PublicCase:
+        """Even with households on a bus that is gone, so that they can be moved or removed."""
+        return replace(self._config.case(()), connections=self._registry.connections())
+
+    def hindrances(self) -> list[str]:
+        """Why nothing would be planned. All that comes of too few households is one line."""
         case = self.case()
-        return self._config.unaccepted_exposures(case) if case.connections else []
+        if misfits := check_sharing(case):
+            return [f"no plans: {why}" for why in misfits]
+        exposures = self._config.unaccepted_exposures(case) if case.connections else []
+        lines = []
+        # While the roster is too small, who reads whom changes with each newcomer.
+        if any(map(is_of_roster, exposures)) and (lacking := reports_lacking(case)):
+            exposures = [each for each in exposures if not is_of_roster(each)]
+            each_with = "a bus" if case.aggregation is Aggregation.BUS else "an agent"
+            lines.append(
+                f"no plans yet: it takes about {counted(lacking, 'more household')}, each with "
+                f"{each_with} of its own, to hide every home; `hushgrid check` says why"
+            )
+        return lines + [f"no plans while this holds and is not accepted: {e}" for e in exposures]
 
     def invite(self, peer: Peer, life: timedelta) -> Token:
         """Inviting a member again replaces its key, once the token is used."""
@@ -46,6 +67,25 @@ class Roster:
             secret = self._registry.invite(peer, life)
         return Token(peer, self._config.enrolment, root_key, secret)
 
+    @contextmanager
+    def inviting_agents(self, life: timedelta, *, again: bool) -> Iterator[list[Token]]:
+        """Tokens for those that have not joined, which count only if the block ends well.
+
+        One that holds a good token gets another only `again`, since that voids the first.
+        """
+        root_key = Authority.key_of(self._config.service.identity().root)
+        with self._registry.transaction():
+            case, members = self.case(), self._registry.members()
+            settled = {*members, *(() if again else self._registry.invited())}
+            peers = [
+                peer for name in case.agents if (peer := Peer(Role.AGENT, name)) not in settled
+            ]
+            for peer in peers[:1]:
+                clouds = sum(member.role is Role.CLOUD for member in members)
+                check_agent_may_join(peer.name, case, clouds)
+            address = self._config.enrolment
+            yield [Token(p, address, root_key, self._registry.invite(p, life)) for p in peers]
+
     def revoke(self, peer: Peer) -> None:
         if not self._registry.revoke(peer):
             known = [*self._registry.members(), *self._registry.invited()]
@@ -61,9 +101,20 @@ class Roster:
             raise InputError(Problem("", "--bus", message))
         if home.reactive and not home.controllable:
             raise InputError(Problem("", "--reactive", "needs a device; name one with --device"))
-        named = home.devices if empty.aggregation is Aggregation.DER else ()
+        return self._connect([home])
+
+    def add_all(self, homes: Sequence[Connection]) -> list[Peer]:
+        """Like `add`, for all or none of them. No household may be left on a bus that is gone."""
         with self._registry.transaction():
-            self._registry.connect(replace(home, devices=named))
+            revoked = self._connect(homes)
+            self.case()
+            return revoked
+
+    def _connect(self, homes: Sequence[Connection]) -> list[Peer]:
+        by_device = self._config.case(()).aggregation is Aggregation.DER
+        with self._registry.transaction():
+            for home in homes:
+                self._registry.connect(home if by_device else replace(home, devices=()))
             _check_names(self._registry.connections())
             return self._revoke_idle_agents()
 
@@ -80,10 +131,7 @@ class Roster:
             return self._revoke_idle_agents()
 
     def _revoke_idle_agents(self) -> list[Peer]:
-        # Unchecked, so that households on a bus that is gone can be removed one by one.
-        needed = set(
-            replace(self._config.case(()), connections=self._registry.connections()).agents
-        )
+        needed = set(self.unchecked_case().agents)
         known = dict.fromkeys([*self._registry.members(), *self._registry.invited()])
         idle = [peer for peer in known if peer.role is Role.AGENT and peer.name not in needed]
         for peer in idle:

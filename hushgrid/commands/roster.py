@@ -3,16 +3,21 @@
 import argparse
 import contextlib
 import math
+import os
 import sys
 from collections.abc import Iterator
 from datetime import timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hushgrid.commands import Commands, Exit
 from hushgrid.commands._arguments import add_config, identifier, name, number
+from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.prose import counted
 
 if TYPE_CHECKING:
     from coordinator.membership.roster import Roster
+    from hushgrid_core.model.public import Connection
     from hushgrid_core.protocol.party import Peer
 
 
@@ -25,13 +30,7 @@ def register(commands: Commands) -> None:
         "using the token replaces its key.",
     )
     _add_member(parser)
-    parser.add_argument(
-        "--hours",
-        type=number(0.0001, 720),
-        default=24.0,
-        metavar="N",
-        help="until it expires (default: 24)",
-    )
+    _add_hours(parser)
     parser.set_defaults(handler=_invite)
 
     parser = commands.add_parser(
@@ -52,10 +51,20 @@ def _add_member(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
 
 
+def _add_hours(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--hours",
+        type=number(0.0001, 720),
+        default=24.0,
+        metavar="N",
+        help="until it expires (default: 24)",
+    )
+
+
 def _register_household(commands: Commands) -> None:
     actions = commands.add_parser(
         "household",
-        help="add, remove or list a feeder's households",
+        help="add, import, invite, remove or list a feeder's households",
         description="Keep the public list of who is connected where. The next plan follows it.",
     ).add_subparsers(title="actions", metavar="ACTION", required=True)
 
@@ -88,6 +97,24 @@ def _register_household(commands: Commands) -> None:
     add("--reactive", action="store_true", help="plan reactive power: a device of its has `kva`")
     add_config(parser)
     parser.set_defaults(handler=_add)
+
+    parser = actions.add_parser(
+        "import",
+        help="add or update many from a spreadsheet, all or none",
+        description="Columns: id and bus, and any of connection_kw, phase, cluster, devices "
+        "(names, separated by spaces) and reactive (yes, if a device has `kva`).",
+    )
+    parser.add_argument("street", metavar="CSV", type=Path, help="or an .xlsx workbook")
+    add_config(parser)
+    parser.set_defaults(handler=_import)
+
+    parser = actions.add_parser("invite", help="write a token for each agent that has not joined")
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="CSV", help="a new file, for you alone to read")
+    add("--again", action="store_true", help="replace the tokens that are still good too")
+    _add_hours(parser)
+    add_config(parser)
+    parser.set_defaults(handler=_invite_all)
 
     parser = actions.add_parser("remove", help="remove one, and revoke any agent left with none")
     parser.add_argument("id", metavar="ID", type=identifier, help="the household's")
@@ -125,6 +152,35 @@ def _invite(options: argparse.Namespace) -> Exit:
     return Exit.DONE
 
 
+def _invite_all(options: argparse.Namespace) -> Exit:
+    from hushgrid_core.io.files import write_whole
+    from hushgrid_core.io.writing import csv_text
+
+    out, life = options.out, timedelta(hours=options.hours)
+    if os.path.lexists(out):
+        raise InputError(Problem(str(out), "", "exists, and may hold tokens; name a new file"))
+    with _roster(options) as roster, roster.inviting_agents(life, again=options.again) as tokens:
+        homes: dict[str, list[str]] = {}
+        for report in roster.case().reports:
+            homes.setdefault(report.agent, []).extend(report.households)
+        rows = [[t.peer.name, " ".join(homes[t.peer.name]), t.encode()] for t in tokens]
+        try:
+            if rows:
+                write_whole(out, csv_text([["agent", "households", "token"], *rows]), private=True)
+        except OSError as error:
+            message = f"cannot be written ({error.strerror}); name another file"
+            raise InputError(Problem(str(out), "", message)) from None
+    if rows:
+        use = f"each good for one `hushgrid join` within {options.hours:g} h"
+        print(f"{out}: {counted(len(rows), 'token')}, {use}. Send each privately.")
+    if not homes:
+        print("no tokens: the feeder has no households yet")
+    elif others := len(homes) - len(rows):
+        why = "joined" if options.again else "joined, or invited (--again replaces good tokens)"
+        print(f"no token for {counted(others, 'agent')}: already {why}")
+    return Exit.DONE
+
+
 def _revoke(options: argparse.Namespace) -> Exit:
     with _roster(options) as roster:
         roster.revoke(_peer(options))
@@ -133,7 +189,6 @@ def _revoke(options: argparse.Namespace) -> Exit:
 
 
 def _add(options: argparse.Namespace) -> Exit:
-    from hushgrid_core.io.feeder import missing_zero_sequence
     from hushgrid_core.model.feeder import Phase
     from hushgrid_core.model.public import Connection
 
@@ -153,9 +208,25 @@ def _add(options: argparse.Namespace) -> Exit:
         for report in roster.case().reports:
             if home.household in report.households:
                 print(f"household {home.household} is planned by agent {report.agent}")
-        if missing := missing_zero_sequence(roster.case().feeder, [home.phase]):
-            print(f"warning: {missing}", file=sys.stderr)
-        _tell_consequences(roster, revoked)
+        _tell_consequences(roster, revoked, [home])
+    return Exit.DONE
+
+
+def _import(options: argparse.Namespace) -> Exit:
+    from hushgrid.importers.street import read_street
+
+    with _roster(options) as roster:
+        before = roster.unchecked_case()
+        homes, warnings = read_street(options.street, before)
+        revoked = roster.add_all(homes)
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        after = roster.case().connections
+        added = len(after) - len(before.connections)
+        changed = len(set(before.connections) - set(after))
+        same = len(homes) - added - changed
+        print(f"{counted(added, 'household')} added, {changed:,} changed, {same:,} as before")
+        _tell_consequences(roster, revoked, homes)
     return Exit.DONE
 
 
@@ -163,17 +234,18 @@ def _remove(options: argparse.Namespace) -> Exit:
     with _roster(options) as roster:
         revoked = roster.remove(options.id)
         print(f"removed household {options.id}")
-        _tell_consequences(roster, revoked)
+        _tell_consequences(roster, revoked, [])
     return Exit.DONE
 
 
-def _tell_consequences(roster: "Roster", revoked: list["Peer"]) -> None:
+def _tell_consequences(roster: "Roster", revoked: list["Peer"], homes: list["Connection"]) -> None:
+    from hushgrid_core.io.feeder import missing_zero_sequence
+
     for peer in revoked:
         print(f"revoked {peer}, which has nothing left to plan")
-    for exposure in roster.unaccepted_exposures():
-        print(
-            f"warning: no plans while this holds and is not accepted: {exposure}", file=sys.stderr
-        )
+    missing = missing_zero_sequence(roster.case().feeder, (home.phase for home in homes))
+    for warning in [*([missing] if homes and missing else []), *roster.hindrances()]:
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _list(options: argparse.Namespace) -> Exit:
