@@ -28,6 +28,7 @@ UNITS = {
 }
 
 _SPELLINGS = ((r"kilo", "k"), (r"mega", "m"), (r"watts?", "w"), (r"w[ ·*-]?h(ours?)?\b", "wh"))
+_PARTED = re.compile(r"\b(k|kilo) (?=wh\b|watt|w[)\]])", re.IGNORECASE)  # as in `K Wh`
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(?:(.*?)(?:\s+in\s+|[\s_,/-]+))?([km]?wh?|watts?)", re.IGNORECASE)
 _OTHER_UNITS = {"a", "v", "kv", "va", "kva", "var", "kvar", "varh", "kvarh"}
@@ -44,7 +45,7 @@ class Heading:
 
     @classmethod
     def of(cls, text: str) -> "Heading":
-        plain = unicodedata.normalize("NFKC", text[:300])
+        plain = _PARTED.sub(r"\1", unicodedata.normalize("NFKC", text[:300]))
         match = _BRACKETED.fullmatch(plain) or _SUFFIXED.fullmatch(plain)
         return cls(text, match[1] or "", match[2].strip().lower()) if match else cls(text, text, "")
 

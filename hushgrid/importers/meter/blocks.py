@@ -4,7 +4,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from hushgrid.importers.meter.names import channels_of
+from hushgrid.importers.meter.names import names_a_flow
 from hushgrid.importers.workbook import read_sheets
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.numbers import looks_numeric
@@ -25,7 +25,7 @@ class Block(NamedTuple):
 def sheets_of(data: bytes, path: Path) -> list[Block]:
     """Those with rows of dated values."""
     sheets = [
-        Block(text, file, name if channels_of([name]) != [None] else "")
+        Block(text, file, name if names_a_flow(name) else "")
         for text, file, name in read_sheets(data, path)
         if _has_dated_rows(text, file)
     ]
@@ -45,7 +45,7 @@ def blocks_of(sheet: Block) -> list[Block]:
         if any(map(looks_numeric, cells)) or start_of("".join(cells[dated : dated + 1])):
             if head:
                 named = (" ".join(above) for _, above in reversed(head[:-1]) if len(above) == 1)
-                title = next((each for each in named if channels_of([each]) != [None]), sheet.title)
+                title = next(filter(names_a_flow, named), sheet.title)
                 own = tables.setdefault((title, *head[-1][1]), [line for line, _ in head])
             head = []
             own.append(line)

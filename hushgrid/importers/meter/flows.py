@@ -19,7 +19,16 @@ def recognised(
     channels = channels_of([source.name for source in sources], of_utility=of_utility)
     found = {source: kind for source, kind in zip(sources, channels, strict=True) if kind}
     unknown = [s for s in sources if s not in found and not is_other(s.name)]
-    unknown = [s for s in unknown if s.unit or s.is_sensor or hints.unit or is_plain_value(s)]
+    read = {source.table for source in found}
+    unknown = [
+        s
+        for s in unknown
+        if s.unit
+        or s.is_sensor
+        or hints.unit
+        or is_plain_value(s)
+        or (read and s.table not in read)
+    ]
     if set(found.values()) <= {Channel.EXPORT} and (drawn := _unnamed(unknown, alone=not found)):
         names = quoted([source.name for source in drawn])
         findings.warn(

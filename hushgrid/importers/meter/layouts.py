@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from hushgrid.importers.meter.names import channels_of, is_other, without_parts, words
+from hushgrid.importers.meter.names import channels_of, is_other, names_a_flow, without_parts, words
 from hushgrid.importers.meter.readings import Hints, one_meter
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import quoted
@@ -71,7 +71,7 @@ def is_of_utility(table: Table) -> bool:
 def flow_above(table: Table) -> str:
     """The one cell above the headings that is just a word for a flow, if there is one."""
     cells = list({cell for row in table.above for cell in row if words(cell).isalpha()})
-    flows = [cell for cell in cells if channels_of([cell]) != [None]]
+    flows = list(filter(names_a_flow, cells))
     return flows[0] if len(flows) == 1 else ""
 
 

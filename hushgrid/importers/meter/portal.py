@@ -8,6 +8,7 @@ import numpy as np
 from hushgrid.importers.meter.blocks import Block, blocks_of
 from hushgrid.importers.meter.flows import recognised
 from hushgrid.importers.meter.layouts import Source, flow_above, is_plain_value, sources_in
+from hushgrid.importers.meter.names import words
 from hushgrid.importers.meter.readings import Channel, Export, Hints, Readings
 from hushgrid.importers.meter.shapes import (
     one_interval_a_row,
@@ -15,6 +16,7 @@ from hushgrid.importers.meter.shapes import (
     with_numbered_hours,
     with_upper_headings,
     without_span_of_file,
+    without_units_in_cells,
 )
 from hushgrid.importers.meter.values import Values
 from hushgrid_core.errors import InputError, Problem
@@ -35,8 +37,10 @@ def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings
         if by_interval := one_interval_a_row(table):
             table, own = by_interval[0], by_interval[1] if own is None else own
         table = with_numbered_hours(one_number_a_row(table), hints, _ORDER_FIX)
-        table = with_upper_headings(without_span_of_file(table))
+        table = with_upper_headings(without_span_of_file(without_units_in_cells(table)))
         title = block.title or ("" if hints.columns else flow_above(table))
+        if len(blocks) == 1 and words(title) == "export":  # which any download may be called
+            title = ""
         for source in sources_in(table, hints):
             titled = (block.title and len(blocks) > 1) or (title and is_plain_value(source))
             sources.append(replace(source, name=f"{title} {source.name}") if titled else source)

@@ -1,5 +1,6 @@
 """Bringing a table into the usual shape: one row of headings, and one interval a row."""
 
+import math
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -7,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from hushgrid.importers.meter.layouts import column_named, has_numbers
 from hushgrid.importers.meter.names import channels_of, words
 from hushgrid.importers.meter.readings import Hints
-from hushgrid_core.io.headings import Heading
+from hushgrid_core.io.headings import UNITS, Heading
 from hushgrid_core.io.numbers import is_missing, looks_numeric
 from hushgrid_core.io.table import Table
 from hushgrid_core.io.timeline import read_timeline, time_columns
@@ -16,6 +17,8 @@ from hushgrid_core.io.times import clock_of, start_of
 _HOURS = re.compile(r"hour( ending)?|he|hora|heure|ora|stunde|uur|godzina|hodina")
 _PERIODS = re.compile(r"(settlement )?periodo?|interval( number)?|quarto?|slot")
 _NUMBERED = re.compile(rf"(?:(?:h|{_HOURS.pattern}|{_PERIODS.pattern}) )?(?P<number>\d{{1,3}})")
+_WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*)\s?((?:[kK]?[wW]|MW)[hH]?)")
+_ROWS_SAMPLED = 200
 _PERIODS_A_DAY = {23, 24, 25, 46, 48, 50, 92, 96, 100, 288}
 
 
@@ -81,9 +84,9 @@ def with_numbered_hours(table: Table, hints: Hints, order_fix: str) -> Table:
         or any(":" in cell for cell in table.cells(starts[0]))
     ):
         return table
-    if not all(re.fullmatch(r"\d{1,3}", cell) for cell in table.cells(column)):
+    if not all(re.fullmatch(r"\d{1,3}([.,]0+)?", cell) for cell in table.cells(column)):
         return table
-    numbers = list(map(int, table.cells(column)))
+    numbers = [int(re.split("[.,]", cell)[0]) for cell in table.cells(column)]
     most, zone = max(numbers), hints.zone or UTC
     step_s = 3600 if most <= 25 else 1800 if most <= 50 else 900 if most <= 100 else 300
     from_zero = 0 in numbers
@@ -112,6 +115,24 @@ def without_span_of_file(table: Table) -> Table:
     kept = [column for column in range(len(first)) if column not in fixed]
     rows = [[row[column] for column in kept] for row in table.rows]
     return replace(table, headings=[table.headings[column] for column in kept], rows=rows)
+
+
+def without_units_in_cells(table: Table) -> Table:
+    """Dashboards write `250 Wh` in one row and `1.5 kWh` in the next."""
+    sample, headings = table.rows[:_ROWS_SAMPLED], list(table.headings)
+    columns = [n for n in range(len(headings)) if any(_WITH_UNIT.fullmatch(r[n]) for r in sample)]
+    rows = list(map(list, table.rows)) if columns else table.rows
+    for column in columns:
+        for row in rows:
+            if not (found := _WITH_UNIT.fullmatch(row[column])):
+                continue
+            own = UNITS[found[2].lower()]
+            if not (unit := headings[column].unit):
+                headings[column], unit = Heading.of(f"{headings[column].text} ({own.name})"), own
+            if own.is_energy == unit.is_energy:  # any other is reported as no number
+                shift = round(math.log10(own.watts / unit.watts))
+                row[column] = f"{found[1]}e{shift}" if shift else found[1]
+    return replace(table, headings=headings, rows=rows)
 
 
 def _unrolled(table: Table, columns: dict[int, str], called: str) -> Table:
