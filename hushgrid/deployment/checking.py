@@ -12,10 +12,12 @@ from cloud_node.config import load_cloud_config
 from coordinator.config import CoordinatorConfig, Planning, load_coordinator_config
 from coordinator.feeder_file import FEEDER_FILE, FeederFile, read_feeder_file
 from coordinator.membership import registry
-from edge_agent.config import load_agent_config
+from edge_agent.config import AgentConfig, load_agent_config
+from edge_agent.control.history import History
 from hushgrid_core.errors import InputError, Problem, ServiceError
 from hushgrid_core.io.feeder import missing_zero_sequence
 from hushgrid_core.io.findings import Findings
+from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import Connection, PublicCase
 from hushgrid_core.protocol.capacity import check_sharing
 from hushgrid_core.protocol.party import Role
@@ -72,11 +74,7 @@ def check_config(path: Path) -> Checked:
             checked.counts["lines"] = len(load_cloud_config(path).feeder.lines)
     else:
         with _noted(findings):
-            agent = load_agent_config(path)
-            findings.warn(*agent.warnings)
-            checked.counts["households"] = len(agent.site.households)
-            checked.counts["devices"] = sum(len(home.devices) for home in agent.site.households)
-            checked.counts["clouds"] = len(agent.clouds)
+            checked.counts = _check_site(load_agent_config(path), findings)
     checked.warnings = findings.close()
     return checked
 
@@ -113,6 +111,17 @@ def _check_street(
         message = f"no plans while this holds and is not accepted: {exposure}"
         findings.warn(Problem(str(config.service.file), "accept_exposures", message))
     return {"lines": len(case.feeder.lines), "households": len(homes), "agents": len(case.agents)}
+
+
+def _check_site(config: AgentConfig, findings: Findings) -> dict[str, int]:
+    """The coordinator sets the horizon, so the profiles are sampled over the coming day."""
+    findings.warn(*config.warnings)
+    start = config.service.clock.now().replace(minute=0, second=0, microsecond=0)
+    with tempfile.TemporaryDirectory() as folder:
+        config.site.forecasts.outlook(Horizon(start, 60, 24), History(Path(folder, "none")))
+    homes = config.site.households
+    devices = sum(len(home.devices) for home in homes)
+    return {"households": len(homes), "devices": devices, "clouds": len(config.clouds)}
 
 
 def _check_credentials(service: ServiceConfig, findings: Findings) -> bool:

@@ -65,8 +65,8 @@ def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings
             timelines[source.table] = _timeline(source, hints, marks_end[source.table], findings)
     values = [Values(source, timelines[source.table], hints, findings) for source, _ in chosen]
     among_counters, readings = any(each.keeps_rising for each in values), []
-    for (source, channel), own in zip(chosen, values, strict=True):
-        each = Readings.of(channel, source.name, own.spans(among_counters=among_counters))
+    for (source, channel), series in zip(chosen, values, strict=True):
+        each = Readings.of(channel, source.name, series.spans(among_counters=among_counters))
         if (
             channel is Channel.EXPORT and each.energy_kwh.max(initial=0) <= 0
         ):  # written with a minus

@@ -8,7 +8,7 @@ from coordinator.membership.registry import Registry
 from tests.support.commands import hushgrid, succeed
 from tests.support.deployment import edit
 from tests.support.project import blocks, page
-from tests.support.services import save, street
+from tests.support.services import home, save, street
 
 
 @pytest.fixture
@@ -85,3 +85,11 @@ def test_every_file_of_a_gateway_at_once(fleet):
     edit(folder / "config.yaml", threshold=9, dashboard="127.0.0.1:8742", **tls)
     found = problems(folder)
     assert all(words in found for words in ("above the 3 clouds", "these belong to", "page.pem"))
+
+
+def test_a_cell_that_would_stop_a_gateways_plans(fleet):
+    folder = fleet / "agents/b1"
+    rows = "".join(f"2026-06-16T{hour:02}:00Z,{'lots' if hour == 9 else 1}\n" for hour in range(24))
+    (folder / "own.csv").write_text(f"time,use\n{rows}")
+    edit(folder / "config.yaml", profiles="own.csv", households=[home(1) | {"load": "use"}])
+    assert "own.csv: line 11, column 'use'" in problems(folder)
