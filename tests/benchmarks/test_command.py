@@ -26,7 +26,7 @@ def test_rows_say_what_they_lack_and_go_into_the_page(tmp_path, capsys):
     main(["cold", "town", "--update", str(page)])
     heading, *rows = capsys.readouterr().out.splitlines()
     assert heading.startswith("What")
-    (measured,) = (row for row in rows if "needs --cases" not in row)
+    (measured,) = (row for row in rows if not re.search("needs (--cases|psutil)", row))
     assert "ieee13" in measured
     assert not measured.endswith("met")  # nobody judged it
 
