@@ -50,6 +50,7 @@ async def test_an_agent_gives_up_its_plan_once_another_counts_on_its_failsafe(lo
         assert is_following()
 
 
+@pytest.mark.slow
 @in_loop
 async def test_a_commit_that_was_lost_is_named_and_outlives_a_failed_plan_and_a_restart(
     loop, monkeypatch
