@@ -266,7 +266,9 @@ class Attempt:
             self.inquiry = self.inquiry or Inquiry()
 
     def _unreported(self) -> tuple[int, ...]:
-        return keeper_checks.unreported_slots(self._coupling, self.head_flow_kw, self.broken)
+        return keeper_checks.unreported_slots(
+            self._coupling, self.head_flow_kw, self.broken, set(self._unwatched())
+        )
 
     def _unwatched(self) -> Iterator[str]:
         case = self._coupling.case

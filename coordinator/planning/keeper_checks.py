@@ -1,6 +1,6 @@
 """What the coordinator can tell of a keeper's work, from the head flow and the keepers' counts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +39,18 @@ def head_bounds(coupling: Coupling) -> list[Bound]:
 
 
 def unreported_slots(
-    coupling: Coupling, head_flow_kw: Sequence[float], broken: Mapping[str, Sequence[int]]
+    coupling: Coupling,
+    head_flow_kw: Sequence[float],
+    broken: Mapping[str, Sequence[int]],
+    unwatched: Collection[str],
 ) -> tuple[int, ...]:
-    """Where the head flow is outside its limits, and no line out of the root is said to be."""
+    """Where the head flow is outside its limits, and no line out of the root is said to be.
+
+    With such a line `unwatched`, the head flow says nothing of the others' keepers.
+    """
     feeder, flow_kw = coupling.case.feeder, np.array(head_flow_kw)
+    if any(line.parent == feeder.root and line.name in unwatched for line in feeder.lines):
+        return ()
     low_kw, high_kw = head_limits_kw(coupling.case)
     if coupling.case.by_phase:  # keepers count the losses, which take a part of what is exported
         low_kw = low_kw - _MOST_LOSS * (np.abs(flow_kw) + len(coupling.connections))

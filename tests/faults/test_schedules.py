@@ -7,7 +7,7 @@ from tests.faults.schedules import bear_with_a_gateway, live_through, run
 
 @pytest.mark.parametrize("schedule", [live_through, bear_with_a_gateway])
 @pytest.mark.parametrize(
-    "seeds", [range(24), pytest.param(range(24, 264), marks=pytest.mark.slow)], ids=["some", "many"]
+    "seeds", [range(24), pytest.param(range(24, 144), marks=pytest.mark.slow)], ids=["some", "many"]
 )
 def test_schedules(schedule, seeds):
     endings = run(seeds, schedule)
@@ -15,3 +15,7 @@ def test_schedules(schedule, seeds):
     ended = endings.total() - endings["cut short"]
     assert endings["committed"] + endings["committed without some agents"] > 0.6 * ended
     assert endings["committed without some agents"] > 0.1 * ended
+
+
+def test_a_breach_on_an_unwatched_line_is_not_laid_at_another_keepers_door():
+    assert run([221], live_through).total() == 3

@@ -7,9 +7,13 @@ from hushgrid.hil.fixture import hil  # noqa: F401
 
 # ruff: noqa: F811 (a fixture is named again by each test that uses it)
 
-pytestmark = pytest.mark.slow
-
 KILLED = {"bus": "b4", "cluster": "c4", "der": "h07.battery1"}
+
+
+def modes(in_ci):
+    """A day takes minutes, so CI runs each test in one mode, and `make test-long` the others."""
+    slow, long = pytest.mark.slow, pytest.mark.long
+    return [pytest.param(mode, marks=slow if mode == in_ci else long) for mode in KILLED]
 
 
 def print_figures(outcome):
@@ -22,7 +26,7 @@ def assert_batteries_worked_within_range(outcome):
     assert all(np.ptp(kwh) > 5 for kwh in outcome.trace.stored_kwh.values())
 
 
-@pytest.mark.parametrize("aggregation", KILLED)
+@pytest.mark.parametrize("aggregation", modes("bus"))
 def test_with_true_forecasts_no_line_flows_backwards(hil, aggregation):
     outcome = hil(aggregation=aggregation)
     print_figures(outcome)
@@ -34,7 +38,7 @@ def test_with_true_forecasts_no_line_flows_backwards(hil, aggregation):
     assert_batteries_worked_within_range(outcome)
 
 
-@pytest.mark.parametrize("aggregation", KILLED)
+@pytest.mark.parametrize("aggregation", modes("cluster"))
 def test_forecast_error_and_a_killed_agent_barely_reach_the_feeder(hil, aggregation):
     fault = f"agent:{KILLED[aggregation]}@12:05-12:20"
     outcome = hil(aggregation=aggregation, forecast_error=0.2, faults=[fault])
