@@ -157,8 +157,8 @@ class Home:
             guard = self.guards.get(name)
             if guard and guard.kind is not Kind.BATTERY and (kw := guard.power_kw) is not None:
                 if isinstance(device, Pv):
-                    kw = self._sun_kw(name, device, kw)
-                    self._nowcast.see(name, now, max(kw, 0.0))
+                    shown_kw, kw = kw, self._sun_kw(name, device, kw)
+                    self._nowcast.see(name, now, max(kw, 0.0), shown_kw)
                 elif isinstance(guard, Charger):
                     kw = guard.drawn_kw
                 self._history.record(name, now_s, max(kw, 0.0), seconds)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict, deque
 from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +20,35 @@ _LOAD_MEMORY_HOURS = 1.0
 _TWILIGHT = 0.05  # of rated power. With less sun than this, a ratio says little
 
 
+class _Sample(NamedTuple):
+    at_s: float
+    power_kw: float
+    forecast_kw: float
+    unprobed_kw: float  # without the hope of more sun than was either shown or forecast
+
+
 class Nowcast:
     """Series are named as in the history: a PV by `HOUSEHOLD/DEVICE`, and a load by household."""
 
     def __init__(self) -> None:
         self._outlooks: list[Outlook] = []  # uncorrected, the newest first
-        self._seen: defaultdict[str, deque[tuple[float, float, float]]] = defaultdict(deque)
+        self._seen: defaultdict[str, deque[_Sample]] = defaultdict(deque)
 
-    def see(self, name: str, now: datetime, power_kw: float) -> None:
+    def see(self, name: str, now: datetime, power_kw: float, shown_kw: float = math.inf) -> None:
+        """For panels that are held at a limit, `power_kw` is a guess above `shown_kw`."""
         if not (outlook := self._covering(now)):
             return
         slot, seen = math.floor(outlook.horizon.position_of(now)), self._seen[name]
         if name not in outlook.free or not outlook.free[name][slot]:
-            seen.append((now.timestamp(), power_kw, float(outlook.series_kw[name][slot])))
-            while not 0 <= now.timestamp() - seen[0][0] < _WINDOW_S:
+            forecast_kw = float(outlook.series_kw[name][slot])
+            unprobed_kw = min(power_kw, max(shown_kw, forecast_kw))
+            seen.append(_Sample(now.timestamp(), power_kw, forecast_kw, unprobed_kw))
+            while not 0 <= now.timestamp() - seen[0].at_s < _WINDOW_S:
                 seen.popleft()
+
+    def stop_probing(self, name: str) -> None:
+        """A guess only raises the ceiling of panels that obey. Silent ones would be counted on."""
+        self._seen[name] = deque(s._replace(power_kw=s.unprobed_kw) for s in self._seen[name])
 
     def corrected(self, outlook: Outlook, now: datetime) -> Outlook:
         self._outlooks = [outlook, *filter(None, [self._covering(now)])]
@@ -63,7 +78,7 @@ class Nowcast:
         """The mean measured and forecast, and how much of their difference each slot keeps."""
         if not (seen := self._seen.get(name)):
             return 0.0, 0.0, np.zeros(horizon.slots)
-        then_s, measured_kw, forecast_kw = np.mean(seen, axis=0).tolist()
+        then_s, measured_kw, forecast_kw, _ = np.mean(seen, axis=0).tolist()
         leads = (horizon.start.timestamp() - then_s) / 3600
         leads += horizon.step_hours * (np.arange(horizon.slots) + 0.5)
         return measured_kw, forecast_kw, np.exp(-np.abs(leads) / hours)

@@ -15,7 +15,7 @@ from edge_agent.control.history import History
 from edge_agent.control.home import Home
 from edge_agent.control.meter_tracking import Band
 from edge_agent.control.nowcast import Nowcast
-from edge_agent.control.snapshot import SiteSnapshot
+from edge_agent.control.snapshot import Health, SiteSnapshot
 from edge_agent.control.starting import Start
 from edge_agent.devices.driver import Context
 from hushgrid_core.model.horizon import Horizon
@@ -57,6 +57,9 @@ class SiteControl:
         outlook = self._config.forecasts.outlook(horizon, self._history)
         if self._feeds:
             outlook = self._feeds.applied_to(outlook)
+        for name, guard in self._guards.items():
+            if guard.health is not Health.OK:
+                self._nowcast.stop_probing(name)
         outlook = self._nowcast.corrected(outlook, now)
         active_plan = self._course_at(max(now, horizon.start)) or next(iter(self._courses), None)
         start = Start(horizon, now, active_plan, self._guards, self._history)
