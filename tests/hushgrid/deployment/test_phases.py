@@ -14,7 +14,7 @@ from tests.support.services import HOMES, Loop, free_address, home, in_loop, sav
 
 def wired_street(**changes):
     content = street()
-    content["feeder"] |= {"source_pu": 1.04, "voltage_pu": [0.95, 1.05]}
+    content["feeder"] |= {"source_pu": 1.048, "voltage_pu": [0.95, 1.05]}
     content["feeder"]["lines"][0] |= {"x_ohm": 0.03, "r0_ohm": 0.08, "x0_ohm": 0.1, "max_a": 25}
     for each, phase in zip(content["households"], "aabacabc", strict=True):
         each["phase"], each["pv"][0]["kva"] = phase, 4
@@ -34,7 +34,8 @@ async def test_a_fleet_from_init_plans_by_phase(tmp_path):
     columns = np.genfromtxt(loop.schedule(), delimiter=",", names=True, deletechars="")
     schedule = {name.replace("_", " "): columns[name] for name in columns.dtype.names[1:]}
     assert all(np.abs(schedule[f"h{n}/roof kvar"]).max() <= 0.44 * 4 + 1e-6 for n in HOMES)
-    assert schedule["h6/roof kvar"].min() < -0.1
+    # The band needs phase a to absorb. Which of its homes does so depends on their random starts.
+    assert sum(schedule[f"h{n}/roof kvar"] for n in (1, 2, 4, 6)).max() < -1
     kept = load_plan(loop.folder / "agents/b6", scenario.horizon.start.tzinfo)
     assert kept.kvar["h6/roof kvar"] == pytest.approx(schedule["h6/roof kvar"], abs=1e-6)
     assert Assessment.without_control(scenario).breaches()
