@@ -316,7 +316,7 @@ class Planner:
         missing = sorted(self._roll_calls.silent() | (self._roll_calls.peers - self._fleet.linked))
         outcome = replace(
             self._outcome(Status.FAILED, now),
-            reason=reason,
+            reason=self._roll_calls.explained(reason),
             absent=tuple(peer.name for peer in missing if peer.role is Role.AGENT),
             absent_clouds=tuple(peer.name for peer in missing if peer.role is Role.CLOUD),
         )

@@ -57,6 +57,7 @@ class RollCalls:
         self.barred: dict[Peer, str] = {}  # for the rest of this plan, and why
         self._refused: set[str] = set()  # clouds
         self._absent: list[str] = []  # from the last roster
+        self._unchecked: set[str] = set()  # agents whose held shares were used with none spare
         self._strikes: Counter[Peer | tuple[str, str]] = Counter()  # a link is (agent, cloud)
 
     def call(self, now: float, excused: Collection[Peer], stall: Stall) -> None:
@@ -107,6 +108,16 @@ class RollCalls:
 
     def silent(self) -> set[Peer]:
         return self.peers - self._answers.keys() - self.barred.keys()
+
+    def explained(self, failure: str) -> str:
+        """Held shares that are wrong make the agents that are present give up, each in turn."""
+        gave_up = {peer.name for peer in self.barred if peer.role is Role.AGENT}
+        if not (gave_up and (doubted := self._unchecked - gave_up)):
+            return failure
+        return (
+            f"{failure}; the failsafe shares held for {listed(sorted(doubted))} may be to blame, "
+            "as no spare cloud could check them: bring each back, or take it off the feeder"
+        )
 
     def roster(self, now: float) -> Participants | None:
         """None while it is worth waiting. Raises ServiceError if no roster will do."""
@@ -173,6 +184,8 @@ class RollCalls:
             first = Peer(Role.AGENT, next(iter(roster.absent)))
             raise ServiceError(f"{first}: {self.barred.get(first, 'no answer')}")
         self._absent = sorted(roster.absent)
+        if len(roster.clouds) == self._threshold:
+            self._unchecked |= roster.absent.keys() - roster.unheld
         return roster._replace(answers=dict(self._answers))
 
     def _why_too_few(self, willing: int) -> str:

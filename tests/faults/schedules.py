@@ -28,6 +28,7 @@ SHARINGS = (
     {"clouds": 3, "threshold": 2, "points": Points.RANDOM},
 )
 SPARE_SHARINGS = [sharing for sharing in SHARINGS if sharing["clouds"] > sharing["threshold"]]
+WRONG_SHARES = (faults.wrong_word, faults.wrong_failsafe, faults.wrong_ladder)
 GATEWAY_FAULTS = (
     *(faults.wrong_word, faults.wrong_failsafe, faults.baseless_complaint) * 3,
     *(faults.watts, faults.wrong_ladder, faults.all_is_well, faults.dear) * 2,
@@ -141,6 +142,8 @@ def bear_with_a_gateway(seed):
     fleet, warm = RoughFleet(case, seed), dice.random() < 0.6
     network, gateway = fleet.network, dice.choice(fleet.agents)
     network.weather = replace(draw_weather(dice), loss=0.0)
+    if fault in WRONG_SHARES:  # a cloud that hears rounds out of order drops out, spare or not
+        network.weather = replace(network.weather, overtaking=0.0)
     if dice.random() < 0.1:
         assert fleet.plan(case).committed
     if fault is faults.watts:  # a device's own agent has no load
@@ -170,7 +173,7 @@ def bear_with_a_gateway(seed):
 def draw_details(dice, fault, clouds):
     if fault is faults.baseless_complaint:
         return {"culprit": dice.choice(("", "cloud1", "cloud2")), "round": dice.randint(1, 4)}
-    if fault not in (faults.wrong_word, faults.wrong_failsafe, faults.wrong_ladder):
+    if fault not in WRONG_SHARES:
         return {}
     how = {"cloud": dice.randrange(clouds), "by": dice.choice((1, 2**30, 2**59))}
     if fault is faults.wrong_word:

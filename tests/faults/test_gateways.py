@@ -124,6 +124,26 @@ def test_a_wrong_failsafe_does_not_outlive_the_fault(start, has_shared, mishap):
     assert held(fleet, fleet.other) == [good] * 4
 
 
+def test_a_wrong_failsafe_that_no_spare_cloud_saw_is_named_until_its_gateway_is_back(start):
+    fleet = start()
+    network, spare = fleet.network, fleet.clouds[3]
+
+    def deafen(sender, recipient, message):
+        return recipient == spare and message.HasField("shares")
+
+    network.taps += [deafen, faults.wrong_failsafe(fleet, fleet.other, by=2**59)]
+    assert fleet.again().absent_clouds == (spare.name,)
+    network.taps[1:] = []
+    network.crash(fleet.other, 600)
+    outcome = fleet.again()
+    assert (outcome.status, outcome.committed, outcome.faulty_clouds) == ("failed", False, ())
+    assert f"the failsafe shares held for {fleet.other.name} may be to blame" in outcome.reason
+    network.wait(700)
+    assert fleet.again().committed
+    network.crash(fleet.other)
+    assert fleet.again().status == "optimal"
+
+
 def test_a_coordinator_cannot_have_the_shares_of_a_finished_plan_dropped(start):
     def meddle(sender, recipient, message):
         if message.HasField("open"):
