@@ -1,9 +1,11 @@
 """The real coordinator, clouds and agents, in this process and on the rig's clock."""
 
 import asyncio
+import logging
 import math
-from collections.abc import Collection
-from contextlib import AsyncExitStack
+from asyncio import FIRST_COMPLETED
+from collections.abc import Collection, Iterator
+from contextlib import AsyncExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +25,7 @@ from hushgrid.hil.phases import volts_per_pu
 from hushgrid.hil.relay import Relay
 from hushgrid.hil.trial import Part, Script
 from hushgrid.hil.world import World
-from hushgrid_core.errors import ServiceError
+from hushgrid_core.errors import InputError, ServiceError
 from hushgrid_core.io.files import write_whole
 from hushgrid_core.io.writing import yaml_text
 from hushgrid_core.model.horizon import Horizon
@@ -35,6 +37,8 @@ from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.lifecycle import Service
 from hushgrid_core.transport.address import Address
+
+log = logging.getLogger(__name__)
 
 # Of real time. A party is late here only because the machine is busy, so nobody gives up on it.
 _PATIENCE_S = 300.0
@@ -59,6 +63,7 @@ class EmulatedFleet:
         }
         self._services: dict[Peer, Service] = {}
         self._tasks: dict[Peer, asyncio.Task[None]] = {}
+        self._closing: set[object] = set()  # of those tasks. It takes real time
         self._relays: dict[str, list[Relay]] = {}
         self._cut: set[str] = set()
 
@@ -93,11 +98,16 @@ class EmulatedFleet:
             async with service:
                 self._services[peer] = service
                 started.set_result(None)
-                await asyncio.Future()
+                try:  # in the field it carries on after a fault, but here nobody gives up on it
+                    await service.links.until(lambda: service.links.last_fault)
+                finally:
+                    self._closing.add(asyncio.current_task())
+                assert service.links.last_fault
+                raise service.links.last_fault
 
         task = self._tasks[peer] = asyncio.create_task(serve())
-        await asyncio.wait([task, started], return_when=asyncio.FIRST_COMPLETED)
-        self.check()
+        await asyncio.wait([task, started], return_when=FIRST_COMPLETED)
+        await self.check()
 
     async def stop(self, *peers: Peer) -> None:
         tasks = [self._tasks.pop(peer) for peer in peers]
@@ -106,11 +116,12 @@ class EmulatedFleet:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def check(self) -> None:
+    async def check(self) -> None:
         """Raise the error of any service that has ended by itself."""
-        for task in self._tasks.values():
-            if task.done():
-                task.result()
+        for peer, task in self._tasks.items():
+            if task.done() or task in self._closing:
+                with _blaming(peer):
+                    await task
 
     def cut(self, agent: str) -> None:
         self._cut.add(agent)
@@ -128,7 +139,14 @@ class EmulatedFleet:
         assert isinstance(coordinator, CoordinatorService)
         for _ in range(_TRIES):
             await self.wait_for_links()
-            summary = await coordinator.plan(horizon, warm=True)
+            planning = asyncio.create_task(coordinator.plan(horizon, warm=True))
+            try:
+                await asyncio.wait([planning, *self._tasks.values()], return_when=FIRST_COMPLETED)
+                await self.check()
+                with _blaming(COORDINATOR):
+                    summary = planning.result()
+            finally:
+                planning.cancel()
             if not self.missed(summary) and (summary["status"] != "failed" or not self.can_plan):
                 break
         return summary
@@ -169,7 +187,7 @@ class EmulatedFleet:
         try:
             async with asyncio.timeout(_PATIENCE_S):
                 while any(set(self._services[p].links.peers) != wanted[p] for p in wanted):
-                    self.check()
+                    await self.check()
                     await asyncio.sleep(0.05)
         except TimeoutError:
             raise ServiceError("the services did not find each other; see services.log") from None
@@ -212,6 +230,20 @@ class EmulatedFleet:
             relay = await stack.enter_async_context(Relay(address.host, address.port))
             self._relays.setdefault(agent, []).append(relay)
             keys["address"] = relay.address
+
+
+@contextmanager
+def _blaming(peer: Peer) -> Iterator[None]:
+    """An error that was not written for users goes to the log, with its traceback."""
+    try:
+        yield
+    except (InputError, ServiceError):
+        raise
+    except Exception as error:
+        log.exception("%s failed", peer)
+        while isinstance(error, ExceptionGroup):
+            error = error.exceptions[0]
+        raise ServiceError(f"{peer} failed with {error!r}; see services.log") from None
 
 
 def _twice_as_long(case: PublicCase) -> PublicCase:

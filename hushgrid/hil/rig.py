@@ -113,7 +113,7 @@ class _Rig:
                 await self._clock.sleep((due - self._clock.now()).total_seconds())
                 self._measure(due)
                 self._world.feed_back()
-            self._fleet.check()
+            await self._fleet.check()
             news |= await self._faults.update(self._clock.now())
             self._faulted |= self._faults.beyond_control
             slot = math.floor(horizon.position_of(due + period))

@@ -22,6 +22,7 @@ class Driver:
         self.traffic: defaultdict[Peer, Traffic] = defaultdict(Traffic)
         self.warnings = SparingLog(log)
         self.stopped = False
+        self.last_fault: Exception | None = None
         self._party = party
         self._on_fault = on_fault
         self._fault: Exception | None = None
@@ -97,6 +98,7 @@ class Driver:
                 self._fail(error)
 
     def _fail(self, error: Exception) -> None:
+        self.last_fault = error
         if self._on_fault:
             self._on_fault(error)
         elif not self._fault:

@@ -53,6 +53,11 @@ class Links:
     def traffic(self) -> Mapping[Peer, Traffic]:
         return self._driver.traffic
 
+    @property
+    def last_fault(self) -> Exception | None:
+        """What the party last raised, though `on_fault` let it carry on."""
+        return self._driver.last_fault
+
     async def listen(
         self,
         address: str,

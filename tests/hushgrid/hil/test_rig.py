@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hushgrid.hil.fixture import hil  # noqa: F401
+from hushgrid_core.errors import ServiceError
 from tests.support.commands import hushgrid
 from tests.support.emulating import emulate
 from tests.support.services import save, street
@@ -61,6 +62,28 @@ def test_a_real_device_that_cannot_be_read_stops_the_run(tmp_path):
         real = f"h1/roof={device.address}/9"
         done = hushgrid("hil", save(tmp_path, street()), "--out", tmp_path, "--real", real)
     assert done.returncode == 1 and "cannot read h1/roof" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("who", "where"),
+    [
+        ("coordinator", "coordinator.planning.planner.Planner._commit"),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [
+                ("coordinator", "coordinator.planning.planner.Planner.open"),
+                ("coordinator", "coordinator.membership.members.Members.keep"),
+                (r"cloud cloud\d", "cloud_node.node.CloudNode.receive"),
+                (r"agent b\d", "edge_agent.control.home.Home.act"),
+            ]
+        ),
+    ],
+)
+def test_a_service_that_raises_ends_the_run_and_is_named(hil, tmp_path, monkeypatch, who, where):
+    monkeypatch.setattr(where, lambda *_: 1 / 0)
+    with pytest.raises(ServiceError, match=f"{who} failed with ZeroDivisionError.*services.log"):
+        hil(save(tmp_path, street()), minutes=5)
+    assert "Traceback" in (tmp_path / "hil1" / "services.log").read_text()
 
 
 @pytest.mark.slow
