@@ -109,7 +109,9 @@ def _described(home: Connection) -> str:
     """Stores hold this text, so a field that is added must leave it as it is by default."""
     keys = ("household", "bus", "cluster", "connection_kw", "controllable", "devices")
     phase = [] if home.phase in (None, Phase.ABC) else [f"phase={home.phase}"]
-    return f"Connection({', '.join([*(f'{key}={getattr(home, key)!r}' for key in keys), *phase])})"
+    gateway = [f"gateway={home.gateway!r}"] if home.gateway else []
+    fields = [*(f"{key}={getattr(home, key)!r}" for key in keys), *phase, *gateway]
+    return f"Connection({', '.join(fields)})"
 
 
 def _series(case: PublicCase) -> dict[str, list[float]]:

@@ -177,6 +177,9 @@ class Agent:
         except ServiceError as error:
             self._on_trouble(str(error))
             raise ServiceError("its devices cannot be read; its own log says why") from None
+        # A neighbour that has left the plans must not take the others on this gateway with it.
+        names = {home.household for home in assignment.homes}
+        homes = [home for home in homes if home.id in names]
         costs = None
         if not self._study:
             listed_kw = {home.household: home.connection_kw for home in assignment.homes}

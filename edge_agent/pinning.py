@@ -42,6 +42,8 @@ def trusted_targets(pins: Sequence[Pin], listed: Iterable[ListedCloud]) -> list[
 def discrepancies(homes: Iterable[Household], brief: Brief) -> Iterator[str]:
     """A brief has bus and rating only where no cloud is outdated."""
     own = {home.id: home for home in homes}
+    for name in sorted(own.keys() - {name for r in brief.reports for name in r.households}):
+        yield f"{name} is in the config, but is not planned on this gateway"
     for report in brief.reports:
         for name, kw in zip(report.households, report.connection_kw, strict=False):
             if report.reactive or not (home := own.get(name)):

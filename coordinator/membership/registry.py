@@ -54,6 +54,9 @@ _ADDITIONS = (
        BEGIN DELETE FROM wiring WHERE household = NEW.household; END""",
     """CREATE TRIGGER IF NOT EXISTS unwired AFTER DELETE ON connections
        BEGIN DELETE FROM wiring WHERE household = OLD.household; END""",
+    "CREATE TABLE IF NOT EXISTS gateways (household TEXT PRIMARY KEY, agent TEXT NOT NULL)",
+    """CREATE TRIGGER IF NOT EXISTS gateway_gone AFTER DELETE ON connections
+       BEGIN DELETE FROM gateways WHERE household = OLD.household; END""",
 )
 
 
@@ -205,6 +208,7 @@ class Registry:
         rows = self._run(
             "SELECT * FROM connections LEFT JOIN wiring USING (household) ORDER BY position"
         )
+        gateways = dict(self._run("SELECT * FROM gateways"))
         return tuple(
             Connection(
                 household,
@@ -215,6 +219,7 @@ class Registry:
                 tuple(json.loads(devices)),
                 phase and Phase(phase),
                 bool(reactive),
+                gateways.get(household),
             )
             for _, household, bus, cluster, kw, controllable, devices, phase, reactive in rows
         )
@@ -229,6 +234,9 @@ class Registry:
             self._run(statement, name, name, *entry, json.dumps(home.devices))
             if any(wiring):
                 self._run("INSERT INTO wiring VALUES (?, ?, ?)", name, *wiring)
+            self._run("DELETE FROM gateways WHERE household = ?", name)
+            if home.gateway:
+                self._run("INSERT INTO gateways VALUES (?, ?)", name, home.gateway)
 
     def disconnect(self, household: str) -> None:
         self._run("DELETE FROM connections WHERE household = ?", household)

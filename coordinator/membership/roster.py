@@ -8,13 +8,14 @@ from datetime import timedelta
 
 from coordinator.config import CoordinatorConfig
 from coordinator.membership.enrolment_reply import check_agent_may_join
+from coordinator.membership.gateways import with_gateways
 from coordinator.membership.registry import Registry
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import shown, suggestion
 from hushgrid_core.model.public import Connection, PublicCase
 from hushgrid_core.model.settings import MAX_HOUSEHOLDS, Aggregation
 from hushgrid_core.privacy.audit.shortfall import is_of_roster, reports_lacking
-from hushgrid_core.prose import counted
+from hushgrid_core.prose import counted, listed
 from hushgrid_core.protocol.capacity import check_sharing
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.transport.enrolment.token import Token
@@ -92,8 +93,11 @@ class Roster:
             fix = suggestion(peer.name, [each.name for each in known if each.role is peer.role])
             raise InputError(Problem("", "", f"there is no {peer.role} {shown(peer.name)}; {fix}"))
 
-    def add(self, home: Connection) -> list[Peer]:
-        """Add a household or change it. Returns the agents that this leaves idle, now revoked."""
+    def add(self, home: Connection, *, share: bool = False) -> list[Peer]:
+        """Add a household or change it. Returns the agents that this leaves idle, now revoked.
+
+        With `share` it goes to its bus's gateway, even if that has joined.
+        """
         empty = self._config.case(())
         buses = [empty.feeder.root, *empty.feeder.line_into]
         if home.bus not in buses:
@@ -101,7 +105,7 @@ class Roster:
             raise InputError(Problem("", "--bus", message))
         if home.reactive and not home.controllable:
             raise InputError(Problem("", "--reactive", "needs a device; name one with --device"))
-        return self._connect([home])
+        return self._connect([home], share=share)
 
     def add_all(self, homes: Sequence[Connection]) -> list[Peer]:
         """Like `add`, for all or none of them. No household may be left on a bus that is gone."""
@@ -110,9 +114,39 @@ class Roster:
             self.case()
             return revoked
 
-    def _connect(self, homes: Sequence[Connection]) -> list[Peer]:
-        by_device = self._config.case(()).aggregation is Aggregation.DER
+    def sharing(self, before: PublicCase) -> list[str]:
+        """Warnings of the gateways that have been given a neighbour's data to hold since then."""
+        case, settled = self.case(), self._settled_agents()
+        earlier = {(home.household, home.agent(case.aggregation)) for home in before.connections}
+        homes: dict[str, list[str]] = {}
+        for home in case.connections:
+            homes.setdefault(home.agent(case.aggregation), []).append(home.household)
+        added = {a: [h for h in own if (h, a) not in earlier] for a, own in homes.items()}
+        grown = [agent for agent, own in homes.items() if added[agent] and len(own) > 1]
+        lines = [
+            f"agent {agent} is left out of plans until its config lists {listed(added[agent])}"
+            for agent in grown
+            if agent in settled
+        ]
+        if case.aggregation is Aggregation.BUS and (
+            fresh := [a for a in grown if a not in settled]
+        ):
+            lines.append(
+                f"the households at {listed(fresh)} share their bus's gateway, which sees their "
+                "data; for a gateway each, set `aggregation: cluster` before any joins"
+            )
+        return lines
+
+    def _settled_agents(self) -> set[str]:
+        known = (*self._registry.members(), *self._registry.invited())
+        return {peer.name for peer in known if peer.role is Role.AGENT}
+
+    def _connect(self, homes: Sequence[Connection], *, share: bool = False) -> list[Peer]:
         with self._registry.transaction():
+            case = self.unchecked_case()
+            by_device = case.aggregation is Aggregation.DER
+            if case.aggregation is Aggregation.BUS and not share:
+                homes = list(with_gateways(homes, case, self._settled_agents()))
             for home in homes:
                 self._registry.connect(home if by_device else replace(home, devices=()))
             _check_names(self._registry.connections())

@@ -7,6 +7,7 @@ from coordinator.planning.participants import Participants
 from hushgrid_core.methods.admm.tuning import TUNING
 from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.settings import Aggregation
 from hushgrid_core.privacy.audit import exposures, with_precautions
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Role
@@ -27,6 +28,8 @@ def needed_of(role: Role, case: PublicCase) -> dict[Capability, str]:
 
 
 def case_for(case: PublicCase, roster: Participants) -> PublicCase:
+    if roster.lacking(Capability.GATEWAYS, Role.CLOUD):
+        case = _by_cluster(case)
     if roster.lacking(Capability.BACKGROUND, Role.CLOUD):
         return replace(case, feeder=replace(case.feeder, unjoined_kw=None))
     if linear := linear_agents(case, roster):
@@ -84,6 +87,16 @@ def can_spare(
     if roster.lacking(Capability.SPARING, Role.CLOUD):
         return False
     return _exposed(case, roster, spared.union(more)) <= _exposed(case, roster, spared)
+
+
+def _by_cluster(case: PublicCase) -> PublicCase:
+    """The same agents and reports, in words that every release knows."""
+    homes = [replace(home, gateway=None) for home in case.connections]
+    if case.aggregation is not Aggregation.BUS or homes == list(case.connections):
+        return replace(case, connections=tuple(homes))
+    agents = (home.agent(case.aggregation) for home in case.connections)
+    homes = [replace(home, cluster=agent) for home, agent in zip(homes, agents, strict=True)]
+    return replace(case, connections=tuple(homes), aggregation=Aggregation.CLUSTER)
 
 
 def _exposed(case: PublicCase, roster: Participants, spared: Collection[str]) -> set[str]:

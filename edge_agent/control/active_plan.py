@@ -23,6 +23,9 @@ class ActivePlan:
         holds = 0 <= slot < self.plan.horizon.slots and moment.timestamp() < self.until_s
         return slot if holds else None
 
+    def leaves_out(self, household: str) -> bool:
+        return bool(self.plan.net_kw) and household not in self.plan.net_kw
+
     def device(self, name: str) -> Device:
         """As the planner saw it."""
         homes = self.outlook.households

@@ -100,6 +100,8 @@ class Home:
     def _aim(self, active_plan: ActivePlan | None, now: datetime) -> Aim | None:
         if active_plan is None or (slot := active_plan.slot_at(now)) is None:
             return self._fallback
+        if active_plan.leaves_out(self.id):
+            return self._fallback
         course = self._law.aim if self._law else None
         if not (isinstance(course, Course) and course.active_plan is active_plan):
             course = Course(self.id, active_plan, self.guards)

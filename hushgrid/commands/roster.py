@@ -95,6 +95,11 @@ def _register_household(commands: Commands) -> None:
         help="where it is connected; L1 is a (default: a third on each)",
     )
     add("--reactive", action="store_true", help="plan reactive power: a device of its has `kva`")
+    add(
+        "--share",
+        action="store_true",
+        help="plan it on its bus's gateway though that has joined; its owner must then list it",
+    )
     add_config(parser)
     parser.set_defaults(handler=_add)
 
@@ -204,11 +209,12 @@ def _add(options: argparse.Namespace) -> Exit:
         options.reactive,
     )
     with _roster(options) as roster:
-        revoked = roster.add(home)
+        before = roster.unchecked_case()
+        revoked = roster.add(home, share=options.share)
         for report in roster.case().reports:
             if home.household in report.households:
                 print(f"household {home.household} is planned by agent {report.agent}")
-        _tell_consequences(roster, revoked, [home])
+        _tell_consequences(roster, revoked, [home], roster.sharing(before))
     return Exit.DONE
 
 
@@ -226,7 +232,7 @@ def _import(options: argparse.Namespace) -> Exit:
         changed = len(set(before.connections) - set(after))
         same = len(homes) - added - changed
         print(f"{counted(added, 'household')} added, {changed:,} changed, {same:,} as before")
-        _tell_consequences(roster, revoked, homes)
+        _tell_consequences(roster, revoked, homes, roster.sharing(before))
     return Exit.DONE
 
 
@@ -234,17 +240,19 @@ def _remove(options: argparse.Namespace) -> Exit:
     with _roster(options) as roster:
         revoked = roster.remove(options.id)
         print(f"removed household {options.id}")
-        _tell_consequences(roster, revoked, [])
+        _tell_consequences(roster, revoked, [], [])
     return Exit.DONE
 
 
-def _tell_consequences(roster: "Roster", revoked: list["Peer"], homes: list["Connection"]) -> None:
+def _tell_consequences(
+    roster: "Roster", revoked: list["Peer"], homes: list["Connection"], warnings: list[str]
+) -> None:
     from hushgrid_core.io.feeder import missing_zero_sequence
 
     for peer in revoked:
         print(f"revoked {peer}, which has nothing left to plan")
     missing = missing_zero_sequence(roster.case().feeder, (home.phase for home in homes))
-    for warning in [*([missing] if homes and missing else []), *roster.hindrances()]:
+    for warning in [*([missing] if homes and missing else []), *warnings, *roster.hindrances()]:
         print(f"warning: {warning}", file=sys.stderr)
 
 

@@ -25,6 +25,7 @@ class Connection:
     devices: tuple[str, ...] = ()
     phase: Phase | None = None
     reactive: bool = False  # whether it has a device with `kva`
+    gateway: str | None = None  # in `bus` mode, its agent if that is not the bus's
 
     @classmethod
     def of(cls, home: Household, aggregation: Aggregation) -> "Connection":
@@ -43,7 +44,7 @@ class Connection:
     def agent(self, aggregation: Aggregation) -> str:
         """The agent that holds this household's load."""
         if aggregation is Aggregation.BUS:
-            return self.bus
+            return self.gateway or self.bus
         if aggregation is Aggregation.CLUSTER:
             return self.cluster or self.household
         return self.household

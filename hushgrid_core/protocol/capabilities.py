@@ -15,6 +15,7 @@ class Capability(StrEnum):
     ENVELOPES = "envelopes"
     BACKGROUND = "background"  # a cloud counts the operator's estimates
     PRECAUTIONS = "precautions"  # a cloud takes those that the case names
+    GATEWAYS = "gateways"  # a cloud knows of a second gateway on a bus
 
 
 CAPABILITIES = tuple(capability.value for capability in Capability)

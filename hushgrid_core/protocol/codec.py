@@ -138,6 +138,7 @@ def case_from_wire(message: wire.Case) -> PublicCase:
             tuple(home.devices),
             _phase(home.phase),
             home.reactive,
+            home.gateway or None,
         )
         for home in message.connections
     )

@@ -120,7 +120,7 @@ class Feeder(_message.Message):
     def __init__(self, root: _Optional[str] = ..., base_kv: _Optional[float] = ..., source_pu: _Optional[float] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., lines: _Optional[_Iterable[_Union[Feeder.Line, _Mapping]]] = ..., background: _Optional[_Iterable[_Union[Feeder.Background, _Mapping]]] = ..., unjoined_kw: _Optional[_Iterable[float]] = ..., ac: bool = ..., reserve_kw: _Optional[float] = ...) -> None: ...
 
 class Connection(_message.Message):
-    __slots__ = ("household", "bus", "cluster", "connection_kw", "controllable", "devices", "phase", "reactive")
+    __slots__ = ("household", "bus", "cluster", "connection_kw", "controllable", "devices", "phase", "reactive", "gateway")
     HOUSEHOLD_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
     CLUSTER_FIELD_NUMBER: _ClassVar[int]
@@ -129,6 +129,7 @@ class Connection(_message.Message):
     DEVICES_FIELD_NUMBER: _ClassVar[int]
     PHASE_FIELD_NUMBER: _ClassVar[int]
     REACTIVE_FIELD_NUMBER: _ClassVar[int]
+    GATEWAY_FIELD_NUMBER: _ClassVar[int]
     household: str
     bus: str
     cluster: str
@@ -137,4 +138,5 @@ class Connection(_message.Message):
     devices: _containers.RepeatedScalarFieldContainer[str]
     phase: str
     reactive: bool
-    def __init__(self, household: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ..., controllable: bool = ..., devices: _Optional[_Iterable[str]] = ..., phase: _Optional[str] = ..., reactive: bool = ...) -> None: ...
+    gateway: str
+    def __init__(self, household: _Optional[str] = ..., bus: _Optional[str] = ..., cluster: _Optional[str] = ..., connection_kw: _Optional[float] = ..., controllable: bool = ..., devices: _Optional[_Iterable[str]] = ..., phase: _Optional[str] = ..., reactive: bool = ..., gateway: _Optional[str] = ...) -> None: ...

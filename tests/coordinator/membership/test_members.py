@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 import grpc
 import pytest
 
+from cloud_node import node
 from coordinator.membership import members as fleet_module
 from coordinator.membership.registry import Registry
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
@@ -18,6 +19,7 @@ from hushgrid_core.transport.enrolment.token import Token
 from hushgrid_core.transport.links import Target, _greeting
 from hushgrid_core.transport.links.calls import ask, open_anonymous_channel, open_channel
 from hushgrid_core.transport.pki import Authority, Identity, Key
+from hushgrid_core.web.pages.markup import as_html
 from hushgrid_core.wire.fleet_pb2 import ControlReply, EnrolReply, EnrolRequest, PlanRequest
 from tests.support.commands import hushgrid, succeed
 from tests.support.links import eventually
@@ -91,6 +93,30 @@ async def test_a_feeder_grows_from_nothing_and_households_come_and_go(field):
     body = key.read_bytes().splitlines()[2]
     holders = [p for p in field.folder.rglob("*") if p.is_file() and body in p.read_bytes()]
     assert holders == [key]
+
+
+@pytest.mark.parametrize("outdated", [False, pytest.param(True, marks=pytest.mark.slow)])
+@in_loop
+async def test_no_gateway_is_left_out_because_of_a_neighbour(tmp_path, monkeypatch, outdated):
+    if outdated:
+        monkeypatch.setattr(node, "CAPABILITIES", set(node.CAPABILITIES) - {"gateways"})
+    homes = [*street()["households"], home(2) | {"id": "leaver"}]
+    async with Loop.init(save(tmp_path, street(households=homes)), tmp_path) as loop:
+        await loop.start()
+        await loop.run("household", "remove", "leaver")
+        added = await loop.run("household", "add", "new", "--bus", "b1", "--device", "roof")
+        await loop.enrol("agents/new")
+        loop.configure("agents/new", households=[home(1) | {"id": "new"}])
+        await loop.start("agents/new")
+        summary = await loop["coordinator"].plan()
+        left = loop["agents/b2"].snapshot()["discrepancies"]
+        assert "h2" in as_html(loop["agents/b2"]._page())
+
+    assert (added.stdout, added.stderr) == ("household new is planned by agent new\n", "")
+    assert (summary["status"], summary["agents"], summary["absent"]) == ("optimal", 9, [])
+    assert left == ["leaver is in the config, but is not planned on this gateway"]
+    for agent, household in (("b1", "h1"), ("b2", "h2"), ("new", "new")):
+        assert list(loop[f"agents/{agent}"].site.plan.net_kw) == [household]
 
 
 @in_loop

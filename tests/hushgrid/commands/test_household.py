@@ -117,12 +117,22 @@ def test_a_street_that_is_refused_as_a_whole(elm, content, words):
     assert (done.returncode, words in done.stderr, elm.listed()) == (2, True, [])
 
 
-def test_an_update_keeps_what_it_has_no_column_for_and_agents_that_swap_homes(elm):
+def test_an_update_keeps_what_it_has_no_column_for_and_each_homes_gateway(elm):
     elm.load(CLEAN)
     elm.admit(Role.AGENT, "b1", "b2")
     done = elm.load("id,bus,phase\n007,b2,\nSüd,b1,\n")
     assert done.stdout == "0 households added, 2 changed, 0 as before\n"
-    assert elm.listed() == ["007,b2,,9.2,yes,b2", "Süd,b1,,,no,b1"]
+    assert elm.listed() == ["007,b2,,9.2,yes,b1", "Süd,b1,,,no,b2"]
+
+
+def test_neighbours_of_a_gateway_that_has_joined_get_agents_of_their_own(elm):
+    assert "households at b1 share their bus's gateway" in elm.load("id,bus\nh1,b1\nh2,b1").stderr
+    elm.admit(Role.AGENT, "b1")
+    assert "share" not in elm.load("id,bus\nh2,b1\nh3,b1\nb2,b1\nh4,b2").stderr
+    assert [row.split(",")[-1] for row in elm.listed()] == ["b1", "b1", "h3", "b2-2", "b2"]
+    assert "0 changed" in elm.load(elm.run("list").stdout).stdout
+    done = elm.run("add", "h3", "--bus", "b1", "--share")
+    assert "agent b1 is left out of plans until its config lists h3" in done.stderr
 
 
 @pytest.mark.parametrize("aggregation", ["bus", "der"])
