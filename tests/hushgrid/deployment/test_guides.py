@@ -35,7 +35,7 @@ async def test_the_commands_lead_to_a_plan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("feeder.yaml").write_text(blocks(page("coordinator"), "yaml")[0])
     loop, outputs = Loop(tmp_path / "running"), {}
-    alone = ["the coordinator reads b1", "small roster"]
+    alone = ["the coordinator reads h01", "small roster"]
 
     async def serve(role, folder):
         party = "coordinator" if role == "coordinator" else f"{role}s/{folder}"
