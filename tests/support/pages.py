@@ -29,14 +29,14 @@ class Answer(NamedTuple):
     text: str
 
 
-async def ask(address, path="/", *, method="GET", tls=None, login=None, **headers):
+async def ask(address, path="/", *, method="GET", body=None, tls=None, login=None, **headers):
     def request():
         if login:
             headers["Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
         kind = http.client.HTTPSConnection if tls else http.client.HTTPConnection
         connection = kind(str(address), timeout=PATIENCE_S, **{"context": tls} if tls else {})
         try:
-            connection.request(method, path, headers=headers)
+            connection.request(method, path, body, headers)
             response = connection.getresponse()
             return Answer(response.status, response.headers, response.read().decode())
         finally:

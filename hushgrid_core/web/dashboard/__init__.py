@@ -1,1 +1,1 @@
-"""Serves one live, read-only page: on loopback, or anywhere else behind TLS and a login."""
+"""Serves one live page: on loopback, or anywhere else behind TLS and a login."""

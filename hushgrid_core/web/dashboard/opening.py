@@ -8,19 +8,22 @@ from contextlib import AsyncExitStack
 from hushgrid_core.service.lifecycle import Duty
 from hushgrid_core.web.dashboard.config import DashboardConfig
 from hushgrid_core.web.dashboard.server import Certificate, Server
-from hushgrid_core.web.dashboard.site import Site
+from hushgrid_core.web.dashboard.site import Act, Site
 from hushgrid_core.web.pages.content import Page
 
 log = logging.getLogger(__name__)
 
 
 def open_dashboard(
-    config: DashboardConfig | None, page: Callable[[], Page], stack: AsyncExitStack
+    config: DashboardConfig | None,
+    page: Callable[[], Page],
+    stack: AsyncExitStack,
+    act: Act | None = None,
 ) -> list[Duty]:
     """Raises InputError for a bad certificate or login. A port that is taken stops nothing."""
     if config is None:
         return []
-    address, site = config.address, Site(config, page)
+    address, site = config.address, Site(config, page, act)
     certificate = Certificate(*config.tls) if config.tls else None
     try:
         listener = socket.create_server(

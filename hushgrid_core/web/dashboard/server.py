@@ -18,6 +18,7 @@ from hushgrid_core.errors import InputError, Problem
 MOST_CONNECTIONS = 16
 MOST_FROM_ONE_CLIENT = 8
 MOST_REQUEST_BYTES = 32_768  # a browser sends the cookies of every other service on localhost
+MOST_BODY_BYTES = 4096
 REQUEST_S = 5.0
 _ANSWER_S = 30.0
 _HEADERS = (
@@ -85,7 +86,7 @@ class Server:
         self,
         listener: socket.socket,
         certificate: Certificate | None,
-        answer: Callable[[h11.Request, str], Awaitable[Reply]],
+        answer: Callable[[h11.Request, bytes, str], Awaitable[Reply]],
     ) -> None:
         self._listener, self._certificate, self._answer = listener, certificate, answer
         self._open = Counter[str]()
@@ -120,13 +121,14 @@ class Server:
                 writer = asyncio.StreamWriter(transport, protocol, reader, loop)
                 http = h11.Connection(h11.SERVER, MOST_REQUEST_BYTES)
                 try:
-                    request = await _request(http, reader)
+                    request, body = await _request(http, reader)
                 except h11.RemoteProtocolError as error:
                     status, head = HTTPStatus(error.error_status_hint), False
                     reply = refusal(status, f"{status.phrase}.")
                 else:
                     limit.reschedule(loop.time() + _ANSWER_S)
-                    reply, head = await self._reply(request, client), request.method == b"HEAD"
+                    reply = await self._reply(request, body, client)
+                    head = request.method == b"HEAD"
                 writer.write(_encoded(http, reply) + (b"" if head else reply.body))
                 writer.close()
                 await writer.wait_closed()
@@ -136,9 +138,9 @@ class Server:
             self._open -= Counter([client])
             transport.abort() if transport else connection.close()
 
-    async def _reply(self, request: h11.Request, client: str) -> Reply:
+    async def _reply(self, request: h11.Request, body: bytes, client: str) -> Reply:
         try:
-            return await self._answer(request, client)
+            return await self._answer(request, body, client)
         except Exception:
             log.exception("the dashboard could not make its page, and the service carries on")
             return refusal(HTTPStatus.INTERNAL_SERVER_ERROR, "No page just now; see the log.")
@@ -152,13 +154,22 @@ def client_of(host: str) -> str:
     return str(ip)
 
 
-async def _request(http: h11.Connection, reader: asyncio.StreamReader) -> h11.Request:
-    """Its head alone. No body is ever read."""
-    while (event := http.next_event()) is h11.NEED_DATA:
-        http.receive_data(await reader.read(4096))
-    if not isinstance(event, h11.Request):
-        raise ConnectionError
-    return event
+async def _request(http: h11.Connection, reader: asyncio.StreamReader) -> tuple[h11.Request, bytes]:
+    """Its head and its body."""
+    head, body = None, b""
+    while True:
+        event = http.next_event()
+        if event is h11.NEED_DATA:
+            http.receive_data(await reader.read(4096))
+        elif isinstance(event, h11.Request):
+            head = event
+        elif isinstance(event, h11.Data):
+            if len(body := body + event.data) > MOST_BODY_BYTES:
+                raise h11.RemoteProtocolError("too long", HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+        elif head and isinstance(event, h11.EndOfMessage):
+            return head, body
+        else:
+            raise ConnectionError
 
 
 def _encoded(http: h11.Connection, reply: Reply) -> bytes:

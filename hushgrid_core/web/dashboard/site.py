@@ -1,15 +1,19 @@
 """What a dashboard answers to each request."""
 
+import hmac
 import logging
 import math
+import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from importlib.resources import files
+from typing import TypeAlias
+from urllib.parse import parse_qsl
 
 import h11
 
-from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.errors import InputError, Problem, ServiceError
 from hushgrid_core.transport.address import Address
 from hushgrid_core.web.dashboard.config import DashboardConfig
 from hushgrid_core.web.dashboard.login import Gate, Login, TooSoon
@@ -17,21 +21,30 @@ from hushgrid_core.web.dashboard.server import Reply, refusal
 from hushgrid_core.web.pages.content import Page
 from hushgrid_core.web.pages.markup import as_html, content_policy
 
+# Carries out a form. The text of an InputError or a ServiceError is shown beside that form.
+Act: TypeAlias = Callable[[Mapping[str, str]], None]
+
 _REST = 20  # times as long as the page took to make, so that onlookers get 5 % of the CPU at most
 
 log = logging.getLogger(__name__)
 
 
 class Site:
-    """Beyond loopback there must be a login. On loopback there is one if its file exists."""
+    """Beyond loopback there must be a login. On loopback there is one if its file exists.
 
-    def __init__(self, config: DashboardConfig, page: Callable[[], Page]) -> None:
-        self._config, self._page, self._gate = config, page, Gate()
+    A form needs the login anywhere. A browser adds that to other sites' requests too, so a form
+    must also bring the token, which only this page holds and no other site can read.
+    """
+
+    def __init__(self, config: DashboardConfig, page: Callable[[], Page], act: Act | None) -> None:
+        self._config, self._page, self._act, self._gate = config, page, act, Gate()
+        self._token = ""
+        self._token_for: Login | None = None
         self._script = files("hushgrid_core.web.dashboard").joinpath("live.js").read_text("utf-8")
         self._html, self._fresh_until = b"", -math.inf
         self._login()
 
-    async def answer(self, request: h11.Request, client: str) -> Reply:
+    async def answer(self, request: h11.Request, body: bytes, client: str) -> Reply:
         headers = dict(request.headers)
         try:
             login = self._login()
@@ -52,13 +65,38 @@ class Site:
         if not login and not _names_loopback(headers.get(b"host", b"")):
             why = "Open this page as localhost or 127.0.0.1, or set a password."
             return refusal(HTTPStatus.MISDIRECTED_REQUEST, why)
-        if request.method not in (b"GET", b"HEAD"):
-            allowed = ("Allow", "GET, HEAD")
-            return refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This page is read-only.", allowed)
+        methods = ["GET", "HEAD", *["POST"] * bool(self._act)]
+        if request.method.decode() not in methods:
+            allowed = ("Allow", ", ".join(methods))
+            return refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This page cannot do that.", allowed)
         if request.target.partition(b"?")[0] != b"/":
             return refusal(HTTPStatus.NOT_FOUND, "The only page is /.")
+        if login != self._token_for:
+            self._token_for, self._token = login, secrets.token_urlsafe() if login else ""
+            self._fresh_until = -math.inf
+        if self._act and request.method == b"POST":
+            return self._take_form(self._act, headers, body)
         policy = f"{content_policy(self._script)}; frame-ancestors 'none'"
         return Reply(HTTPStatus.OK, "text/html", self._drawn(), ("Content-Security-Policy", policy))
+
+    def _take_form(self, act: Act, headers: Mapping[bytes, bytes], body: bytes) -> Reply:
+        if not self._token:
+            why = "Controls need a login; set one with `hushgrid password --config FILE`."
+            return refusal(HTTPStatus.FORBIDDEN, why)
+        fields = dict(parse_qsl(body.decode(errors="replace")))
+        own = headers.get(b"sec-fetch-site", b"same-origin") == b"same-origin"
+        if not (
+            own and hmac.compare_digest(fields.pop("token", "").encode(), self._token.encode())
+        ):
+            return refusal(HTTPStatus.FORBIDDEN, "This form is out of date. Reload the page.")
+        try:
+            act(fields)
+        except InputError as error:
+            return refusal(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))
+        except ServiceError as error:
+            return refusal(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
+        self._fresh_until = -math.inf
+        return Reply(HTTPStatus.OK, "text/plain", b"Done.\n")
 
     def _login(self) -> Login | None:
         """Read each time, so that a new password needs no restart."""
@@ -74,7 +112,7 @@ class Site:
     def _drawn(self) -> bytes:
         if time.monotonic() >= self._fresh_until:
             started = time.thread_time()
-            self._html = as_html(self._page(), self._script).encode()
+            self._html = as_html(self._page(), self._script, self._token).encode()
             self._fresh_until = time.monotonic() + _REST * (time.thread_time() - started)
         return self._html
 

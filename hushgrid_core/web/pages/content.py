@@ -174,6 +174,35 @@ class Tile:
     tone: Tone = Tone.PLAIN
 
 
+class Entry(StrEnum):
+    """What a field takes, as HTML names it."""
+
+    NUMBER = "number"
+    MOMENT = "datetime-local"
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    entry: Entry
+    value: str
+
+
+@dataclass(frozen=True)
+class Form:
+    """It sends its fields, its `subject`, and the name of the button pressed as `action`.
+
+    `buttons` are names with their labels. Only the first needs the fields to be filled in.
+    """
+
+    title: str
+    text: str
+    subject: str
+    fields: tuple[Field, ...]
+    buttons: tuple[tuple[str, str], ...]
+
+
 @dataclass(frozen=True)
 class Section:
     """Its parts are shown in the order of these fields."""
@@ -183,6 +212,7 @@ class Section:
     diagrams: tuple[Diagram, ...] = ()
     charts: tuple[Chart, ...] = ()
     tables: tuple[Table, ...] = ()
+    forms: tuple[Form, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,28 @@ from hushgrid_core.prose import listed
 from hushgrid_core.web.pages import words
 from hushgrid_core.web.pages.axes import Scale
 from hushgrid_core.web.pages.chart import draw_chart
-from hushgrid_core.web.pages.content import Chart, Diagram, Page, Section, Shape, Table, Tile, Tone
+from hushgrid_core.web.pages.content import (
+    Chart,
+    Diagram,
+    Entry,
+    Field,
+    Form,
+    Page,
+    Section,
+    Shape,
+    Table,
+    Tile,
+    Tone,
+)
 from hushgrid_core.web.pages.diagram import draw_diagram
 from hushgrid_core.web.pages.palette import BAND, GRADES, PENS, Stroke
 
 # A tone never rests on colour alone.
 _MARKS = {Tone.PLAIN: "i", Tone.GOOD: "✓", Tone.WARN: "!", Tone.BAD: "✕"}
+_LOCKED = (
+    "These controls need a login. On this page's machine, run "
+    "“hushgrid password --config FILE” with the service's config, and then reload."
+)
 _NUMBER = re.compile(r"(−?[\d,.]+( \S{1,3})?)?")
 
 
@@ -43,7 +59,8 @@ def content_policy(script: str = "") -> str:
     )
 
 
-def as_html(page: Page, script: str = "") -> str:
+def as_html(page: Page, script: str = "", token: str = "") -> str:
+    """The script sends each form, with the `token`. Without one, forms are locked."""
     status = page.status
     return str(
         h.html(lang="en")[
@@ -67,7 +84,7 @@ def as_html(page: Page, script: str = "") -> str:
                         _mark(status.tone), h.div[h.h2[status.headline], h.p[status.detail]]
                     ],
                     h.dl(".tiles")[map(_tile, page.tiles)],
-                    map(_section, page.sections),
+                    (_section(section, token) for section in page.sections),
                     h.footer[page.notice],
                 ]
             ],
@@ -88,14 +105,41 @@ def _tile(tile: Tile) -> h.Element:
     ]
 
 
-def _section(section: Section) -> h.Element:
+def _section(section: Section, token: str) -> h.Element:
     figures = [*map(_diagram, section.diagrams), *map(_chart, section.charts)]
     return h.section[
         h.h2[section.title],
         section.text and h.p(".lead")[section.text],
         bool(figures) and h.div(".figures")[figures],
         map(_table, section.tables),
+        bool(section.forms) and not token and h.p(".locked")[_LOCKED],
+        bool(section.forms) and h.div(".figures")[(_form(form, token) for form in section.forms)],
     ]
+
+
+def _form(form: Form, token: str) -> h.Element:
+    hidden = {"token": token, "subject": form.subject}
+    return h.form(method="post")[
+        h.fieldset(disabled=not token)[
+            h.legend[h.h3[form.title]],
+            h.p(".note")[form.text],
+            (h.input(type="hidden", name=name, value=value) for name, value in hidden.items()),
+            h.div(".row")[map(_field, form.fields)],
+            h.div(".row")[
+                (
+                    h.button(name="action", value=name, formnovalidate=index > 0)[label]
+                    for index, (name, label) in enumerate(form.buttons)
+                )
+            ],
+            h.output(role="alert"),
+        ]
+    ]
+
+
+def _field(field: Field) -> h.Element:
+    step = "any" if field.entry is Entry.NUMBER else None
+    entry = h.input(type=field.entry, name=field.name, value=field.value, step=step, required=True)
+    return h.label[field.label, entry]
 
 
 def _figure(title: str, legend: Iterable[h.Element], picture: h.Node, note: str) -> h.Element:

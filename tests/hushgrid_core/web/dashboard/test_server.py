@@ -1,28 +1,29 @@
 import asyncio
 import contextlib
+import re
 import ssl
 
 import pytest
 
 from hushgrid.deployment.trial import free_ports
-from hushgrid_core.errors import InputError
+from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.transport.address import Address
 from hushgrid_core.web.dashboard import server
 from hushgrid_core.web.dashboard.config import DashboardConfig
 from hushgrid_core.web.dashboard.login import Login
 from hushgrid_core.web.dashboard.opening import open_dashboard
-from hushgrid_core.web.pages.content import Page, Status, Tone
-from tests.support.pages import ask, self_signed
+from hushgrid_core.web.pages.content import Form, Page, Section, Status, Tone
+from tests.support.pages import MARKUP, ask, self_signed
 from tests.support.services import in_loop
 
 PAGE = Page("test", "The secret", "", Status(Tone.GOOD, "Well"), (), (), "")
 
 
 @contextlib.asynccontextmanager
-async def serving(folder, host="127.0.0.1", tls=None, page=lambda: PAGE):
+async def serving(folder, host="127.0.0.1", tls=None, page=lambda: PAGE, act=None):
     config = DashboardConfig(Address(host, next(free_ports())), tls, folder / "login.json")
     async with contextlib.AsyncExitStack() as stack:
-        (duty,) = open_dashboard(config, page, stack)
+        (duty,) = open_dashboard(config, page, stack, act)
         task = asyncio.create_task(duty())
         yield config.address.from_here()
         task.cancel()
@@ -83,6 +84,42 @@ async def test_beyond_loopback_it_takes_tls_and_the_password(tmp_path):
         assert statuses == {401, 429}
         login.unlink()
         assert (await ask(address, tls=renewed)).status == 503
+
+
+@in_loop
+async def test_a_form_takes_the_login_and_the_token_of_the_page(tmp_path):
+    form, done = Form("Car", "", MARKUP, (), (("set", "Set"),)), []
+    page = Page("test", "", "", PAGE.status, (), (Section("Controls", forms=(form,)),), "")
+
+    def act(fields):
+        if "bad" in fields:
+            raise InputError(Problem("", "Need", "is no number"))
+        done.append(fields)
+
+    async def post(body, login="owner:right", **headers):
+        return await ask(address, method="POST", body=body, login=login, **headers)
+
+    async with serving(tmp_path, page=lambda: page, act=act) as address:
+        locked = (await ask(address)).text
+        assert "<fieldset disabled>" in locked and "hushgrid password" in locked
+        assert (await post("token=&a=1")).status == 403
+        Login.create("owner", "right", 10).save(tmp_path / "login.json")
+        text = (await ask(address, login="owner:right")).text
+        assert "<fieldset>" in text and "<img" not in text
+        token = "token=" + re.search(r'name="token" value="(.+?)"', text)[1]
+        assert (await post(token, login=None)).status == 401
+        for body in ("a=1", f"{token}x", "token=%ff", b"\xff"):
+            assert (await post(body)).status == 403
+        for site in ("cross-site", "same-site"):
+            assert (await post(token, **{"Sec-Fetch-Site": site})).status == 403
+        assert (await post(f"{token}&a={'1' * server.MOST_BODY_BYTES}")).status == 413
+        assert (await ask(address, f"/?{token}&a=1", login="owner:right")).status == 200
+        assert (await post(f"{token}&bad=1"))[::2] == (422, "Need: is no number\n")
+        assert not done
+        assert (await post(f"{token}&a=%C3%A9")).status == 200
+        Login.create("owner", "right", 10).save(tmp_path / "login.json")
+        assert (await post(token)).status == 403
+    assert done == [{"a": "é"}]
 
 
 @in_loop
