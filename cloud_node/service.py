@@ -51,7 +51,8 @@ class CloudService(Service):
         self._node = node = CloudNode(
             identity.peer.name, policy, self._memory, _log_refusal, self._witness
         )
-        self.links = await stack.enter_async_context(Links(node, identity, on_fault=log_fault))
+        links = Links(node, identity, on_fault=log_fault, aside=self.place is not None)
+        self.links = await stack.enter_async_context(links)
         await self.links.listen(
             str(config.listen), {Role.AGENT}, objection=self._objection, services=[add_health]
         )
@@ -74,7 +75,8 @@ class CloudService(Service):
         }
 
     def _agents_online(self) -> list[str]:
-        return sorted(peer.name for peer in self.links.peers if peer.role is Role.AGENT)
+        peers = list(self.links.peers)  # the node may ask from another thread
+        return sorted(peer.name for peer in peers if peer.role is Role.AGENT)
 
     async def _follow_feeder(self) -> None:
         """So that one which the operator has accepted needs no restart."""
@@ -101,6 +103,7 @@ class CloudService(Service):
             return "this cloud cannot use its store"
 
     def _follow(self, directory: Directory) -> None:
+        self._told_feeder = directory.feeder
         # Never fewer: a coordinator that starts from a backup has forgotten some.
         if (revoked := self._revoked.union(directory.revoked_keys)) == self._revoked:
             return

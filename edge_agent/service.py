@@ -103,6 +103,7 @@ class AgentService(Service):
         self._discrepancies = found
 
     def _follow(self, directory: Directory) -> None:
+        self._told_feeder = directory.feeder
         if directory.HasField("fallbacks"):
             sent = directory.fallbacks.households
             if not all(each.min_kw <= 0 <= each.max_kw for each in sent.values()):

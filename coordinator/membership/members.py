@@ -57,11 +57,12 @@ class Members:
         issuer: Issuer,
         links: Links,
         case_now: Callable[[], PublicCase],
+        feeder_name: Callable[[], str],
     ) -> None:
         self.members: dict[Peer, Member] = {}
         self._config = config
         self._registry = registry
-        self._links, self._case_now = links, case_now
+        self._links, self._case_now, self._feeder_name = links, case_now, feeder_name
         self._fallbacks: dict[str, Fallbacks] = {}  # by agent
         self._issuer = issuer
         self._clouds: list[ListedCloud] = []
@@ -174,6 +175,7 @@ class Members:
         while not self._closing:
             news, certificate = self._news, self._fresh_certificate(peer)
             directory = Directory(certificate=certificate.pem, roots=self._issuer.authority.roots)
+            directory.feeder = self._feeder_name()
             if peer.role is Role.AGENT:
                 directory.clouds.extend(self._clouds)
                 if peer.name in self._fallbacks:

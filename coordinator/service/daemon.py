@@ -55,6 +55,10 @@ class CoordinatorService(Service):
         self.config = config
         self._feeder_changed_ns = 0
 
+    @property
+    def feeder(self) -> str:
+        return self._feeder.name
+
     async def plan(self, horizon: Horizon | None = None, *, warm: bool = False) -> Summary:
         """Plan once, after any plan that is running. Raises InputError if none can be opened.
 
@@ -126,11 +130,14 @@ class CoordinatorService(Service):
         self._registry = registry = stack.enter_context(Registry.existing(self.common.state))
         record = Record(registry, self.metrics)
         planner = Planner(record.keep, config.timing, committed=record.committed)
-        self.links = await stack.enter_async_context(Links(planner, identity, on_fault=log_fault))
-        self._fleet = fleet = Members(config, registry, issuer, self.links, self._case_now)
+        links = Links(planner, identity, on_fault=log_fault, aside=self.place is not None)
+        self.links = await stack.enter_async_context(links)
+        self._fleet = fleet = Members(
+            config, registry, issuer, links, self._case_now, lambda: self.feeder
+        )
         stack.callback(fleet.close)
         self._plans = Plans(config, registry, fleet, self.links, planner, record)
-        self._rolling = Rolling(config, self.clock, self._plans.roll)
+        self._rolling = Rolling(config, self.clock, self._plans.roll, self.place or 0)
         self._add_metrics()
 
         services = (add_health, fleet.add_membership, self._add_control)

@@ -15,22 +15,44 @@ from hushgrid_core.transport.links.calls import SparingLog
 _LONGEST_SLEEP_S = 60.0  # the clock can be set meanwhile
 _FIRST_PAUSE_S = 1.0
 _LONGEST_PAUSE_S = 60.0
+_FIRST_PLANS_APART_S = 1.0
+_GOLDEN = (5**0.5 - 1) / 2
 
 log = logging.getLogger(__name__)
 
 
+def lead_s(asked_s: float, grid: Horizon, place: int) -> float:
+    """From what was asked for up to half a slot.
+
+    Multiples of the golden ratio cover that evenly however many there are, so a feeder that comes
+    or goes moves no other.
+    """
+    most_s = 30 * grid.step_minutes
+    least_s = min(asked_s, most_s)
+    return least_s + (most_s - least_s) * (place * _GOLDEN % 1)
+
+
 class Rolling:
-    """`plan` says whether the slot is done with. If not, it is tried again after a pause."""
+    """`plan` says whether the slot is done with. If not, it is tried again after a pause.
+
+    `place` is its number among the feeders of one process, whose plans are staggered.
+    """
 
     def __init__(
-        self, config: CoordinatorConfig, clock: Clock, plan: Callable[[Horizon], Awaitable[bool]]
+        self,
+        config: CoordinatorConfig,
+        clock: Clock,
+        plan: Callable[[Horizon], Awaitable[bool]],
+        place: int = 0,
     ) -> None:
         self.next_plan: datetime | None = None
         self._config, self._clock, self._plan = config, clock, plan
+        self._place = place
         self._planned_s: float | None = None
         self._warnings = SparingLog(log)
 
     async def keep(self) -> None:
+        await self._clock.sleep(self._place * _FIRST_PLANS_APART_S)
         pause_s = _FIRST_PAUSE_S
         while True:
             try:
@@ -44,7 +66,7 @@ class Rolling:
 
     async def _step(self) -> bool:
         feeder, now = read_feeder_file(self._config.feeder), self._clock.now()
-        lead = timedelta(seconds=min(self._config.lead_s, 30 * feeder.case.horizon.step_minutes))
+        lead = timedelta(seconds=lead_s(self._config.lead_s, feeder.case.horizon, self._place))
         horizon = feeder.horizon_at(now + lead)
         if horizon.start.timestamp() == self._planned_s:
             self.next_plan = horizon.time_of(1).astimezone(UTC) - lead

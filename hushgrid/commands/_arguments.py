@@ -19,6 +19,17 @@ def add_config(parser: argparse.ArgumentParser, whose: str = "the coordinator's"
     )
 
 
+def add_configs(parser: argparse.ArgumentParser, whose: str = "the coordinator's") -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        action="append",
+        required=True,
+        metavar="FILE",
+        help=f"{whose} config, or its folder; for many, repeat it or give a folder of such folders",
+    )
+
+
 def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="a new or empty folder"

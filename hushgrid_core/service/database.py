@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,19 @@ _BUSY_S = 10.0
 
 
 class Database:
-    """`cure` is what to do about a damaged file."""
+    """`cure` is what to do about a damaged file. Threads take turns, a transaction at a time."""
 
     def __init__(
         self, path: Path, version: int, schema: Sequence[str], cure: str = "restore a backup"
     ) -> None:
         self._path, self._cure = path, cure
+        self._turn = threading.RLock()
         with self._explained():
             if not path.exists():  # closing any descriptor of the file would drop SQLite's locks
                 path.touch(mode=0o600)
-            self._connection = sqlite3.connect(path, timeout=_BUSY_S, isolation_level=None)
+            self._connection = sqlite3.connect(
+                path, timeout=_BUSY_S, isolation_level=None, check_same_thread=False
+            )
         try:
             self._prepare(version, schema)
         except ServiceError:
@@ -44,22 +48,23 @@ class Database:
                 )
 
     def run(self, statement: str, *values: object) -> list[Any]:
-        with self._explained():
+        with self._turn, self._explained():
             return self._connection.execute(statement, values).fetchall()
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
         """One inside another is part of the outer one."""
-        if self._connection.in_transaction:
-            yield
-            return
-        self.run("BEGIN IMMEDIATE")
-        try:
-            yield
-            self.run("COMMIT")
-        finally:
-            with self._explained():
-                self._connection.rollback()
+        with self._turn:
+            if self._connection.in_transaction:
+                yield
+                return
+            self.run("BEGIN IMMEDIATE")
+            try:
+                yield
+                self.run("COMMIT")
+            finally:
+                with self._explained():
+                    self._connection.rollback()
 
     def copy_to(self, path: Path) -> None:
         """As it stood at one moment, though others may be writing."""
@@ -68,7 +73,8 @@ class Database:
             self._connection.backup(copy)
 
     def close(self) -> None:
-        self._connection.close()
+        with self._turn:
+            self._connection.close()
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""From the start of a service's process to its end: logging, signals and systemd's watchdog."""
+"""From the start of a service's process to its end: signals and systemd's watchdog."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,6 @@ import logging
 import os
 import signal
 import socket
-import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
 from pathlib import Path
@@ -16,9 +15,11 @@ from typing import Any, NoReturn, Self, TypeAlias
 from prometheus_client import CollectorRegistry
 
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.io.keys import MAX_NAME_LENGTH
 from hushgrid_core.service.clock import Clock
 from hushgrid_core.service.config import ServiceConfig
-from hushgrid_core.service.metrics import serve_metrics
+from hushgrid_core.service.logs import start_logging
+from hushgrid_core.service.metrics import LinkMetrics, serve_metrics
 from hushgrid_core.transport.links import Links
 from hushgrid_core.transport.sockets import allow_many_sockets
 
@@ -26,21 +27,27 @@ Duty: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 
 log = logging.getLogger("hushgrid.service")
 
-_JOURNAL_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
-
 
 class Service(ABC):
     """Runs for as long as its `async with` block. Several may share one event loop.
 
     `clock` says which slot it is. Certificates and time-outs always go by real time.
+    `place` numbers it among those of a `Host`, which then serves its metrics.
     """
 
     links: Links
+    _told_feeder = ""
 
     def __init__(self, config: ServiceConfig, clock: Clock | None) -> None:
         self.common = config
         self.clock = clock or config.clock
         self.metrics = CollectorRegistry()
+        self.place: int | None = None
+
+    @property
+    def feeder(self) -> str:
+        """The feeder's name. A member goes by its folder's, until the coordinator tells it."""
+        return self._told_feeder[:MAX_NAME_LENGTH] or self.common.file.absolute().parent.name
 
     @abstractmethod
     async def _start(self, stack: contextlib.AsyncExitStack) -> Sequence[Duty]:
@@ -54,8 +61,10 @@ class Service(ABC):
         async with contextlib.AsyncExitStack() as stack:
             stack.enter_context(_sole_use_of(self.common.state))
             duties = await self._start(stack)
-            stack.enter_context(serve_metrics(self.common.metrics, self.links, self.metrics))
-            await stack.enter_async_context(_performing(duties))
+            self.metrics.register(LinkMetrics(self.links))
+            if self.place is None:
+                stack.enter_context(serve_metrics(self.common.metrics, self.metrics))
+            await stack.enter_async_context(performing(duties))
             self._stack = stack.pop_all()
         return self
 
@@ -65,14 +74,18 @@ class Service(ABC):
 
 def run_service(service: Service) -> None:
     """Give the process over to one service, until SIGTERM or SIGINT."""
-    _start_logging(service.common)
+    start_logging(service.common.log_level)
+    run_process(service)
+
+
+def run_process(service: contextlib.AbstractAsyncContextManager[object]) -> None:
     allow_many_sockets()
     asyncio.run(_until_signalled(service))
     log.info("stopped")
 
 
 @contextlib.asynccontextmanager
-async def _performing(duties: Sequence[Duty]) -> AsyncIterator[None]:
+async def performing(duties: Sequence[Duty]) -> AsyncIterator[None]:
     """A duty that fails ends the block with its error."""
     try:
         async with asyncio.TaskGroup() as group:
@@ -89,11 +102,11 @@ def log_fault(error: Exception) -> None:
     log.error("a step of the plan failed, and the service carries on", exc_info=error)
 
 
-async def _until_signalled(service: Service) -> None:
+async def _until_signalled(service: contextlib.AbstractAsyncContextManager[object]) -> None:
     signalled = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, signalled.set)
-    async with service, _performing([_feed_watchdog]):
+    async with service, performing([_feed_watchdog]):
         _notify("READY=1")
         await signalled.wait()
         _notify("STOPPING=1")
@@ -132,21 +145,3 @@ def _sole_use_of(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-class _Lines(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        # A peer's words can end up in a message, and must not forge a line or steer a terminal.
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.message)
-        if "JOURNAL_STREAM" in os.environ:
-            return f"<{_JOURNAL_PRIORITIES.get(record.levelno, 3)}>{text}"
-        stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
-        return f"{stamp} {record.levelname.lower()}: {text}"
-
-
-def _start_logging(config: ServiceConfig) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Lines())
-    logging.basicConfig(handlers=[handler], level=logging.WARNING)
-    for package in ("hushgrid", "hushgrid_core", "edge_agent", "cloud_node", "coordinator"):
-        logging.getLogger(package).setLevel(config.log_level.upper())

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -16,24 +16,28 @@ log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def serve_metrics(
-    address: Address | None, links: Links, registry: CollectorRegistry
-) -> Iterator[None]:
-    """Serve a service's own metrics, with those of its links and its process."""
-    registry.register(_LinkMetrics(links))
+def serve_metrics(address: Address | None, registry: CollectorRegistry) -> Iterator[None]:
+    """Serve a service's own metrics, with those of its process."""
     ProcessCollector(registry=registry)
     with contextlib.ExitStack() as stack:
-        try:
-            if address:
-                server, _ = start_http_server(address.port, address.host, registry)
-                stack.callback(server.server_close)
-                stack.callback(server.shutdown)
-        except OSError as error:  # no reason to stop planning
-            log.warning("no metrics on %s (%s); change `metrics`", address, error.strerror)
+        if address:
+            stack.callback(open_metrics(address, registry))
         yield
 
 
-class _LinkMetrics(Collector):
+def open_metrics(address: Address, registry: CollectorRegistry) -> Callable[[], None]:
+    """Returns what closes the page again, which takes up to half a second."""
+    with contextlib.ExitStack() as stack:
+        try:
+            server, _ = start_http_server(address.port, address.host, registry)
+            stack.callback(server.server_close)
+            stack.callback(server.shutdown)
+        except OSError as error:  # no reason to stop planning
+            log.warning("no metrics on %s (%s); change `metrics`", address, error.strerror)
+        return stack.pop_all().close
+
+
+class LinkMetrics(Collector):
     def __init__(self, links: Links) -> None:
         self._links = links
 

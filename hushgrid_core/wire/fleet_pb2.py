@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ehushgrid_core/wire/fleet.proto\x12\x0bhushgrid.v1\"H\n\x0c\x45nrolRequest\x12\x17\n\x0fsigning_request\x18\x01 \x01(\x0c\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\"\x8a\x02\n\nEnrolReply\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\x0c\x12\x1b\n\x13\x63oordinator_address\x18\x03 \x01(\t\x12\x11\n\tthreshold\x18\x04 \x01(\r\x12\x13\n\x0b\x66\x65\x65\x64\x65r_yaml\x18\x05 \x01(\t\x12(\n\x06\x63louds\x18\x06 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x30\n\nhouseholds\x18\x07 \x03(\x0b\x32\x1c.hushgrid.v1.ListedHousehold\x12\x10\n\x08timezone\x18\x08 \x01(\t\x12\x13\n\x0b\x61ggregation\x18\t \x01(\t\x12\x11\n\tvoltage_v\x18\n \x03(\x01\"4\n\x0bListedCloud\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x65rtificates\x18\x02 \x03(\x0c\"a\n\x0fListedHousehold\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03\x62us\x18\x02 \x01(\t\x12\x0f\n\x07\x63luster\x18\x03 \x01(\t\x12\x15\n\rconnection_kw\x18\x04 \x01(\x01\x12\r\n\x05phase\x18\x05 \x01(\t\".\n\x0cWatchRequest\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\r\n\x05roots\x18\x02 \x01(\x0c\"\x9a\x01\n\tDirectory\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12(\n\x06\x63louds\x18\x02 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x14\n\x0crevoked_keys\x18\x03 \x03(\x0c\x12)\n\tfallbacks\x18\x04 \x01(\x0b\x32\x16.hushgrid.v1.Fallbacks\x12\r\n\x05roots\x18\x05 \x01(\x0c\"\xc7\x01\n\tFallbacks\x12:\n\nhouseholds\x18\x01 \x03(\x0b\x32&.hushgrid.v1.Fallbacks.HouseholdsEntry\x1a*\n\x08\x45nvelope\x12\x0e\n\x06min_kw\x18\x01 \x01(\x01\x12\x0e\n\x06max_kw\x18\x02 \x01(\x01\x1aR\n\x0fHouseholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12.\n\x05value\x18\x02 \x01(\x0b\x32\x1f.hushgrid.v1.Fallbacks.Envelope:\x02\x38\x01\"\r\n\x0bPlanRequest\"\x0f\n\rStatusRequest\"\x1c\n\x0c\x43ontrolReply\x12\x0c\n\x04json\x18\x01 \x01(\t2H\n\tEnrolment\x12;\n\x05\x45nrol\x12\x19.hushgrid.v1.EnrolRequest\x1a\x17.hushgrid.v1.EnrolReply2J\n\nMembership\x12<\n\x05Watch\x12\x19.hushgrid.v1.WatchRequest\x1a\x16.hushgrid.v1.Directory0\x01\x32\x87\x01\n\x07\x43ontrol\x12;\n\x04Plan\x12\x18.hushgrid.v1.PlanRequest\x1a\x19.hushgrid.v1.ControlReply\x12?\n\x06Status\x12\x1a.hushgrid.v1.StatusRequest\x1a\x19.hushgrid.v1.ControlReplyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ehushgrid_core/wire/fleet.proto\x12\x0bhushgrid.v1\"H\n\x0c\x45nrolRequest\x12\x17\n\x0fsigning_request\x18\x01 \x01(\x0c\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\"\x8a\x02\n\nEnrolReply\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\x0c\x12\x1b\n\x13\x63oordinator_address\x18\x03 \x01(\t\x12\x11\n\tthreshold\x18\x04 \x01(\r\x12\x13\n\x0b\x66\x65\x65\x64\x65r_yaml\x18\x05 \x01(\t\x12(\n\x06\x63louds\x18\x06 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x30\n\nhouseholds\x18\x07 \x03(\x0b\x32\x1c.hushgrid.v1.ListedHousehold\x12\x10\n\x08timezone\x18\x08 \x01(\t\x12\x13\n\x0b\x61ggregation\x18\t \x01(\t\x12\x11\n\tvoltage_v\x18\n \x03(\x01\"4\n\x0bListedCloud\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x14\n\x0c\x63\x65rtificates\x18\x02 \x03(\x0c\"a\n\x0fListedHousehold\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03\x62us\x18\x02 \x01(\t\x12\x0f\n\x07\x63luster\x18\x03 \x01(\t\x12\x15\n\rconnection_kw\x18\x04 \x01(\x01\x12\r\n\x05phase\x18\x05 \x01(\t\".\n\x0cWatchRequest\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\r\n\x05roots\x18\x02 \x01(\x0c\"\xaa\x01\n\tDirectory\x12\x13\n\x0b\x63\x65rtificate\x18\x01 \x01(\x0c\x12(\n\x06\x63louds\x18\x02 \x03(\x0b\x32\x18.hushgrid.v1.ListedCloud\x12\x14\n\x0crevoked_keys\x18\x03 \x03(\x0c\x12)\n\tfallbacks\x18\x04 \x01(\x0b\x32\x16.hushgrid.v1.Fallbacks\x12\r\n\x05roots\x18\x05 \x01(\x0c\x12\x0e\n\x06\x66\x65\x65\x64\x65r\x18\x06 \x01(\t\"\xc7\x01\n\tFallbacks\x12:\n\nhouseholds\x18\x01 \x03(\x0b\x32&.hushgrid.v1.Fallbacks.HouseholdsEntry\x1a*\n\x08\x45nvelope\x12\x0e\n\x06min_kw\x18\x01 \x01(\x01\x12\x0e\n\x06max_kw\x18\x02 \x01(\x01\x1aR\n\x0fHouseholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12.\n\x05value\x18\x02 \x01(\x0b\x32\x1f.hushgrid.v1.Fallbacks.Envelope:\x02\x38\x01\"\r\n\x0bPlanRequest\"\x0f\n\rStatusRequest\"\x1c\n\x0c\x43ontrolReply\x12\x0c\n\x04json\x18\x01 \x01(\t2H\n\tEnrolment\x12;\n\x05\x45nrol\x12\x19.hushgrid.v1.EnrolRequest\x1a\x17.hushgrid.v1.EnrolReply2J\n\nMembership\x12<\n\x05Watch\x12\x19.hushgrid.v1.WatchRequest\x1a\x16.hushgrid.v1.Directory0\x01\x32\x87\x01\n\x07\x43ontrol\x12;\n\x04Plan\x12\x18.hushgrid.v1.PlanRequest\x1a\x19.hushgrid.v1.ControlReply\x12?\n\x06Status\x12\x1a.hushgrid.v1.StatusRequest\x1a\x19.hushgrid.v1.ControlReplyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,23 +34,23 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_WATCHREQUEST']._serialized_start=543
   _globals['_WATCHREQUEST']._serialized_end=589
   _globals['_DIRECTORY']._serialized_start=592
-  _globals['_DIRECTORY']._serialized_end=746
-  _globals['_FALLBACKS']._serialized_start=749
-  _globals['_FALLBACKS']._serialized_end=948
-  _globals['_FALLBACKS_ENVELOPE']._serialized_start=822
-  _globals['_FALLBACKS_ENVELOPE']._serialized_end=864
-  _globals['_FALLBACKS_HOUSEHOLDSENTRY']._serialized_start=866
-  _globals['_FALLBACKS_HOUSEHOLDSENTRY']._serialized_end=948
-  _globals['_PLANREQUEST']._serialized_start=950
-  _globals['_PLANREQUEST']._serialized_end=963
-  _globals['_STATUSREQUEST']._serialized_start=965
-  _globals['_STATUSREQUEST']._serialized_end=980
-  _globals['_CONTROLREPLY']._serialized_start=982
-  _globals['_CONTROLREPLY']._serialized_end=1010
-  _globals['_ENROLMENT']._serialized_start=1012
-  _globals['_ENROLMENT']._serialized_end=1084
-  _globals['_MEMBERSHIP']._serialized_start=1086
-  _globals['_MEMBERSHIP']._serialized_end=1160
-  _globals['_CONTROL']._serialized_start=1163
-  _globals['_CONTROL']._serialized_end=1298
+  _globals['_DIRECTORY']._serialized_end=762
+  _globals['_FALLBACKS']._serialized_start=765
+  _globals['_FALLBACKS']._serialized_end=964
+  _globals['_FALLBACKS_ENVELOPE']._serialized_start=838
+  _globals['_FALLBACKS_ENVELOPE']._serialized_end=880
+  _globals['_FALLBACKS_HOUSEHOLDSENTRY']._serialized_start=882
+  _globals['_FALLBACKS_HOUSEHOLDSENTRY']._serialized_end=964
+  _globals['_PLANREQUEST']._serialized_start=966
+  _globals['_PLANREQUEST']._serialized_end=979
+  _globals['_STATUSREQUEST']._serialized_start=981
+  _globals['_STATUSREQUEST']._serialized_end=996
+  _globals['_CONTROLREPLY']._serialized_start=998
+  _globals['_CONTROLREPLY']._serialized_end=1026
+  _globals['_ENROLMENT']._serialized_start=1028
+  _globals['_ENROLMENT']._serialized_end=1100
+  _globals['_MEMBERSHIP']._serialized_start=1102
+  _globals['_MEMBERSHIP']._serialized_end=1176
+  _globals['_CONTROL']._serialized_start=1179
+  _globals['_CONTROL']._serialized_end=1314
 # @@protoc_insertion_point(module_scope)

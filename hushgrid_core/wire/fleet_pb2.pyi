@@ -70,18 +70,20 @@ class WatchRequest(_message.Message):
     def __init__(self, address: _Optional[str] = ..., roots: _Optional[bytes] = ...) -> None: ...
 
 class Directory(_message.Message):
-    __slots__ = ("certificate", "clouds", "revoked_keys", "fallbacks", "roots")
+    __slots__ = ("certificate", "clouds", "revoked_keys", "fallbacks", "roots", "feeder")
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     CLOUDS_FIELD_NUMBER: _ClassVar[int]
     REVOKED_KEYS_FIELD_NUMBER: _ClassVar[int]
     FALLBACKS_FIELD_NUMBER: _ClassVar[int]
     ROOTS_FIELD_NUMBER: _ClassVar[int]
+    FEEDER_FIELD_NUMBER: _ClassVar[int]
     certificate: bytes
     clouds: _containers.RepeatedCompositeFieldContainer[ListedCloud]
     revoked_keys: _containers.RepeatedScalarFieldContainer[bytes]
     fallbacks: Fallbacks
     roots: bytes
-    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ..., fallbacks: _Optional[_Union[Fallbacks, _Mapping]] = ..., roots: _Optional[bytes] = ...) -> None: ...
+    feeder: str
+    def __init__(self, certificate: _Optional[bytes] = ..., clouds: _Optional[_Iterable[_Union[ListedCloud, _Mapping]]] = ..., revoked_keys: _Optional[_Iterable[bytes]] = ..., fallbacks: _Optional[_Union[Fallbacks, _Mapping]] = ..., roots: _Optional[bytes] = ..., feeder: _Optional[str] = ...) -> None: ...
 
 class Fallbacks(_message.Message):
     __slots__ = ("households",)

@@ -55,6 +55,9 @@ class Driver:
                 link.send(data)
         self._settle()
 
+    def act(self, call: Callable[[float], Sequence[Send]]) -> None:
+        self.dispatch(call(self._loop.time()))
+
     async def until(self, condition: Callable[[], object]) -> None:
         while not self._fault and not condition():
             waiter = self._loop.create_future()
@@ -72,23 +75,29 @@ class Driver:
         if self._timer:
             self._timer.cancel()
 
+    async def finish(self) -> None:
+        """Wait for a step that is under way, which on the event loop none can be."""
+
     def _remove(self, link: Link) -> None:
         if self.links.get(link.peer) is link:
             del self.links[link.peer]
             self._event(lambda now: self._party.link_down(link.peer, now))
 
-    def _deliver(self, peer: Peer, data: bytes, now: float) -> bool:
+    def _deliver(self, peer: Peer, data: bytes, now: float) -> bool | Awaitable[bool]:
         if self.stopped:
             return True
         try:
             self.dispatch(self._party.receive(peer, PlanMessage.FromString(data), now))
         except (DecodeError, ProtocolError) as error:
-            self.warnings.warn(("message", peer), f"refused a message from {peer}: {error}")
+            self._refuse(peer, error)
             return False
         except Exception as error:
             self._fail(error)
             return False
         return True
+
+    def _refuse(self, peer: Peer, error: Exception) -> None:
+        self.warnings.warn(("message", peer), f"refused a message from {peer}: {error}")
 
     def _event(self, call: Callable[[float], Sequence[Send]]) -> None:
         if not self.stopped:

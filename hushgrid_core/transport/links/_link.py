@@ -6,11 +6,15 @@ from collections import deque
 from collections.abc import AsyncIterable, Awaitable, Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import TypeAlias
 
 import grpc
 
 from hushgrid_core.protocol.party import Peer
 from hushgrid_core.units import MIB
+
+# Says whether the message was taken. Until it has said, no more is read.
+Deliver: TypeAlias = Callable[[Peer, bytes, float], bool | Awaitable[bool]]
 
 MOST_QUEUED_BYTES = 8 * MIB  # behind the message that is being written
 _QUEUE_ENTRY_BYTES = 64  # so that empty messages fill the queue too
@@ -74,7 +78,7 @@ class Link:
         self,
         incoming: AsyncIterable[bytes],
         write: Callable[[bytes], Awaitable[None]],
-        deliver: Callable[[Peer, bytes, float], bool],
+        deliver: Deliver,
     ) -> str | Exception:
         """Carry messages until the link ends, and say why it did. `deliver` may refuse one."""
         tasks = [
@@ -90,9 +94,7 @@ class Link:
             for task in tasks:
                 task.cancel()
 
-    async def _read(
-        self, incoming: AsyncIterable[bytes], deliver: Callable[[Peer, bytes, float], bool]
-    ) -> None:
+    async def _read(self, incoming: AsyncIterable[bytes], deliver: Deliver) -> None:
         paid_until = 0.0
         try:
             async for data in incoming:
@@ -101,7 +103,8 @@ class Link:
                 now = self._loop.time()
                 self.traffic.received_bytes += len(data)
                 paid_until = max(paid_until, now) + _MESSAGE_COST_S + len(data) * _BYTE_COST_S
-                if not deliver(self.peer, data, now):
+                taken = deliver(self.peer, data, now)
+                if not (taken if isinstance(taken, bool) else await taken):
                     self.traffic.refused_messages += 1
                     paid_until += _REFUSAL_COST_S
                 if paid_until > now + _BURST_S:

@@ -8,6 +8,7 @@ from typing import Self
 import grpc
 
 from hushgrid_core.protocol.party import Party, Peer, Role, Send
+from hushgrid_core.transport.links._aside import AsideDriver
 from hushgrid_core.transport.links._channels import Target, bind_server
 from hushgrid_core.transport.links._dialler import Dialler
 from hushgrid_core.transport.links._driver import Driver
@@ -19,7 +20,10 @@ _CLOSING_S = 2.0
 
 
 class Links:
-    """Make it inside the event loop. The party's `now` is that loop's clock."""
+    """Make it inside the event loop. The party's `now` is that loop's clock.
+
+    With `aside` the party runs on another thread, and leaves the loop to those who share it.
+    """
 
     def __init__(
         self,
@@ -27,9 +31,10 @@ class Links:
         identity: Identity,
         *,
         on_fault: Callable[[Exception], None] | None = None,
+        aside: bool = False,
     ) -> None:
         self.identity = identity
-        self._driver = Driver(party, on_fault)
+        self._driver = (AsideDriver if aside else Driver)(party, on_fault)
         self._diallers: dict[Peer, Dialler] = {}
         self._listeners: dict[grpc.aio.Server, Listener] = {}
 
@@ -111,7 +116,7 @@ class Links:
 
     def act(self, call: Callable[[float], Sequence[Send]]) -> None:
         """Make a call on the party that no peer caused, and send what it returns."""
-        self._driver.dispatch(call(asyncio.get_running_loop().time()))
+        self._driver.act(call)
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something that only an event can bring about. It is asked after each one."""
@@ -132,6 +137,7 @@ class Links:
             task.cancel()
         stops = [server.stop(_CLOSING_S) for server in self._listeners]
         await asyncio.gather(*diallers, *stops, return_exceptions=True)
+        await self._driver.finish()
 
 
 def _route(target: Target) -> object:
