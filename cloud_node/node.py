@@ -1,15 +1,17 @@
 """A cloud node as a state machine. It holds shares only, and checks every plan for itself."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
-from cloud_node.witness import Witness
+from cloud_node.witness import Witness, old_feeder
 from hushgrid_core.errors import ProtocolError, ServiceError, require
 from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.envelopes import Ladder
+from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.privacy.keepers.sums import sums_of
 from hushgrid_core.protocol.capabilities import CAPABILITIES
 from hushgrid_core.protocol.codec import case_from_wire, terms_from_wire
@@ -37,7 +39,7 @@ class CloudNode:
         self._witness = witness or Witness(memory)
         self._holdings = Holdings(memory)
         self._opened = int(memory.load("attempt") or 0)
-        self._called = 0
+        self._called, self._ends_old_feeder = 0, False
         self.rounds: Rounds | None = None
 
     def link_up(self, peer: Peer, now: float) -> list[Send]:
@@ -66,6 +68,8 @@ class CloudNode:
         if kind == "orders":
             return rounds.take_orders(message.orders) if rounds else []
         if kind == "close":
+            if rounds and self._ends_old_feeder:
+                self._memory.save({"old feeder": b""})
             return rounds.close(message.close.round) if rounds else []
         raise ProtocolError("a message that is not for a cloud")
 
@@ -92,7 +96,8 @@ class CloudNode:
             spared = frozenset(opening.envelopes.without if opening.envelopes.spare else ())
             spared = spared.union(opening.spared)
             self._witness.check(case, opening)
-            self.policy.admit(case, absent, stand_ins, spared)
+            policy = self._policy_for(case.feeder)
+            policy.admit(case, absent, stand_ins, spared)
             coupling = coupling_of(case, absent, stand_ins, spared)
             require(opening.rules.cost_unit == coupling.cost_unit, "a cost unit of its own making")
             envelopes = _envelope_sums(opening, coupling, stand_ins)
@@ -108,7 +113,19 @@ class CloudNode:
             complaint = Complaint(reason=str(refusal))
             return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
         self._opened, self.rounds = attempt, rounds
+        self._ends_old_feeder = policy is self.policy and self._is_changed(case.feeder)
         return list(rounds.briefs(case.agents))
+
+    def _policy_for(self, asked: Feeder) -> Policy:
+        """Clouds accept a change one by one, and meanwhile too few may agree on the new feeder."""
+        if self.policy.difference(asked) and (old := old_feeder(self._memory)):
+            earlier = replace(self.policy, feeder=old)
+            return self.policy if earlier.difference(asked) else earlier
+        return self.policy
+
+    def _is_changed(self, asked: Feeder) -> bool:
+        old = old_feeder(self._memory)
+        return bool(old and replace(self.policy, feeder=old).difference(asked))
 
 
 def _envelope_sums(

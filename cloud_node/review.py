@@ -12,9 +12,17 @@ from cloud_node.changes import printable
 from cloud_node.config import CloudConfig, load_cloud_config
 from cloud_node.fallback_shares import Memory
 from cloud_node.policy import Policy
-from cloud_node.witness import facts_of, last_facts, refused_keys, refused_plan, stored_facts
+from cloud_node.witness import (
+    facts_of,
+    last_facts,
+    old_feeder,
+    refused_keys,
+    refused_plan,
+    stored_facts,
+)
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.files import write_whole
+from hushgrid_core.io.stored_feeder import feeder_to_text
 from hushgrid_core.io.text import read_text
 from hushgrid_core.io.writing import yaml_text
 from hushgrid_core.transport.enrolment.terms import pinned_feeder_mapping
@@ -36,6 +44,8 @@ class Review:
 
     def accept(self) -> None:
         if self._feeder:
+            old = old_feeder(self._memory) or self._config.feeder
+            self._memory.save({"old feeder": feeder_to_text(old).encode()})
             self._write_feeder(self._feeder)
         self._memory.save(self._entries)
 

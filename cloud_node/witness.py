@@ -12,6 +12,8 @@ from datetime import timedelta
 from cloud_node.changes import Facts, Pin, in_words, printable
 from cloud_node.fallback_shares import Memory
 from hushgrid_core.errors import ProtocolError, ServiceError
+from hushgrid_core.io.stored_feeder import feeder_from_text
+from hushgrid_core.model.feeder import Feeder
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.prose import counted, listed
@@ -62,7 +64,9 @@ class Witness:
                 )
 
     def note_refusal(self, opening: Open) -> None:
-        """For the operator to review."""
+        """For the operator to review. An interim plan leaves the change that is waiting."""
+        if opening.case.interim:
+            return
         asked = Open(case=opening.case, absent=opening.absent, envelopes=opening.envelopes)
         with contextlib.suppress(ServiceError):  # which may be the very reason
             self._memory.save({"refused": asked.SerializeToString(deterministic=True)})
@@ -72,7 +76,7 @@ class Witness:
         last = last_facts(self._memory)
         facts = facts_of(case, opening)
         entries = stored_facts(facts) if facts != last else {}
-        if self._memory.load("refused"):
+        if self._memory.load("refused") and not case.interim:
             entries["refused"] = b""
         if self._plans_per_start:
             starts, start = self._starts(), str(facts.start_s)
@@ -142,6 +146,11 @@ def refused_plan(memory: Memory) -> tuple[PublicCase, Open] | None:
         return case_from_wire(opening.case), opening
     except ProtocolError:
         return None
+
+
+def old_feeder(memory: Memory) -> Feeder | None:
+    """The operator's copy before it accepted a change, until a plan is made with the new one."""
+    return feeder_from_text(text) if (text := memory.load("old feeder")) else None
 
 
 def refused_keys(memory: Memory) -> dict[str, str]:

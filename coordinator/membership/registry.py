@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from hushgrid_core.errors import InputError, Problem
-from hushgrid_core.model.feeder import Phase
+from hushgrid_core.io.stored_feeder import feeder_from_text, feeder_to_text
+from hushgrid_core.model.feeder import Feeder, Phase
 from hushgrid_core.model.public import Connection
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.service.database import Database
@@ -57,6 +58,7 @@ _ADDITIONS = (
     "CREATE TABLE IF NOT EXISTS gateways (household TEXT PRIMARY KEY, agent TEXT NOT NULL)",
     """CREATE TRIGGER IF NOT EXISTS gateway_gone AFTER DELETE ON connections
        BEGIN DELETE FROM gateways WHERE household = OLD.household; END""",
+    "CREATE TABLE IF NOT EXISTS served (one INTEGER PRIMARY KEY, feeder TEXT NOT NULL)",
 )
 
 
@@ -240,6 +242,14 @@ class Registry:
 
     def disconnect(self, household: str) -> None:
         self._run("DELETE FROM connections WHERE household = ?", household)
+
+    def served_feeder(self) -> Feeder | None:
+        """The one that the clouds are last known to have held."""
+        rows = self._run("SELECT feeder FROM served")
+        return feeder_from_text(rows[0][0]) if rows else None
+
+    def note_served(self, feeder: Feeder) -> None:
+        self._run("INSERT OR REPLACE INTO served VALUES (1, ?)", feeder_to_text(feeder))
 
     def next_attempt(self) -> int:
         """Higher than all before it. Following the clock keeps that true of a restored backup."""

@@ -45,6 +45,7 @@ _LEFT_OUT = {
     "no_envelope": "Held to the plan, with no envelope",
     "unconfirmed": "May not have applied it",
     "absent_clouds": "Absent clouds",
+    "awaiting_review": "Clouds yet to accept a change",
     "suspects": "Agents that may be faulty",
     "faulty_clouds": "Clouds with wrong shares",
 }
@@ -92,7 +93,7 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
     detail = f"It went to {present:,} of {counted(plan['agents'], 'agent')}."
     if plan["absent"]:
         detail += " It counts on the others' devices to run by themselves."
-    detail = " ".join((detail, *_guesses(plan)))
+    detail = " ".join((detail, *_review(plan), *_guesses(plan)))
     if background := plan.get("background"):
         detail += f" It takes the background, of {counted(background, 'home')}, as estimated."
     if end <= now:
@@ -103,13 +104,17 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
     if plan.get("false_objective"):
         detail += " A gateway reported an impossible cost, so it was made without the objective."
     faulty = plan["faulty_clouds"] or suspects or plan.get("false_objective")
-    if tone is Tone.GOOD and (end <= now or plan["absent"] or faulty):
+    if tone is Tone.GOOD and (
+        end <= now or plan["absent"] or faulty or plan.get("awaiting_review")
+    ):
         tone = Tone.WARN
     return Status(tone, headline, detail)
 
 
 def _result(plan: Json) -> tuple[Tone, str, str]:
     """A tone, a word or two, and a headline."""
+    if plan.get("old_feeder") and plan["committed"] and plan["status"] != "limits_unmet":
+        return Tone.WARN, "On the old feeder", "Plans go on with the old feeder"
     if plan["status"] == "optimal" and any(_guesses(plan)):
         return Tone.WARN, "Optimal on a guess", "The last plan rests on a guess"
     if plan["status"] == "not_converged" and plan["committed"]:
@@ -117,6 +122,16 @@ def _result(plan: Json) -> tuple[Tone, str, str]:
             return Tone.WARN, "Safe on a guess", "The last plan rests on a guess"
         return Tone.WARN, "Safe", "The last plan is safe, but not shown to be best"
     return _RESULTS[plan["status"]]
+
+
+def _review(plan: Json) -> Iterator[str]:
+    if plan.get("old_feeder"):
+        yield "It follows the feeder as it was before its file changed, so no new limit is held."
+    if waiting := plan.get("awaiting_review"):
+        yield (
+            f"Ask whoever runs {listed(waiting)} to accept the change with the command "
+            "“hushgrid review”."
+        )
 
 
 def _guesses(plan: Json) -> Iterator[str]:

@@ -8,6 +8,8 @@ from typing import Any
 from coordinator.config import CoordinatorConfig
 from coordinator.membership.members import Members
 from coordinator.membership.registry import Registry
+from coordinator.planning.old_feeder import on_old_feeder
+from coordinator.planning.outcome import Outcome
 from coordinator.planning.planner import Phase, Planner
 from coordinator.service.control import Summary
 from coordinator.service.record import Record
@@ -47,12 +49,11 @@ class Plans:
             except InputError as error:
                 self.hindrance = str(error)
                 raise
-            self.hindrance, self._record.case = None, case
-            attempt = self._registry.next_attempt()
-            self._links.act(lambda now: self._planner.open(case, clouds, attempt, now, warm))
-            await self._links.until(self._is_over)
-            if self._planner.outcome is None:
-                raise ServiceError("the plan is stuck and was given up; the log says why")
+            self.hindrance, served = None, self._registry.served_feeder()
+            interim = served and on_old_feeder(case, served)
+            outcome = await self._run(case, clouds, warm=warm, can_fall_back=bool(interim))
+            if interim and self._record.falls_back(outcome):
+                await self._run(interim, clouds, warm=warm, can_fall_back=False)
             return self._record.last
 
     async def roll(self, horizon: Horizon) -> bool:
@@ -65,6 +66,17 @@ class Plans:
             return None
         residuals = [step.residual if math.isfinite(step.residual) else None for step in steps]
         return {"phase": phase, "tries": tries, "rounds": len(steps), "residuals": residuals}
+
+    async def _run(
+        self, case: PublicCase, clouds: list[str], *, warm: bool, can_fall_back: bool
+    ) -> Outcome:
+        self._record.case, self._record.can_fall_back = case, can_fall_back
+        attempt = self._registry.next_attempt()
+        self._links.act(lambda now: self._planner.open(case, clouds, attempt, now, warm))
+        await self._links.until(self._is_over)
+        if self._planner.outcome is None:
+            raise ServiceError("the plan is stuck and was given up; the log says why")
+        return self._planner.outcome
 
     def _is_over(self) -> bool:
         """A planner that lets its own deadline pass is at fault, and must not block later plans."""

@@ -2,12 +2,14 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from coordinator.membership.registry import Registry
 from coordinator.planning.delivery import Delivery
+from coordinator.planning.old_feeder import awaiting_review
 from coordinator.planning.outcome import Outcome, Status
 from coordinator.service.control import Summary
 from coordinator.service.wording import describe_plan
@@ -22,9 +24,15 @@ log = logging.getLogger(__name__)
 
 
 class Record:
-    """`case` is that of the plan that is running, and `last` the summary of the latest to end."""
+    """`case` is that of the plan that is running, and `last` the summary of the latest to end.
+
+    `waiting` are the clouds that have yet to accept a change. If a plan fails for that and
+    `can_fall_back`, it is not kept, as one with the old feeder follows.
+    """
 
     case: PublicCase
+    can_fall_back = False
+    waiting: Sequence[str] = ()
     last: Summary
 
     def __init__(self, registry: Registry, metrics: CollectorRegistry) -> None:
@@ -50,8 +58,15 @@ class Record:
         start_s = datetime.fromisoformat(plan["start"]).timestamp()
         return Delivery(plan["attempt"], start_s, frozenset(plan["absent"]))
 
+    def falls_back(self, outcome: Outcome) -> bool:
+        return self.can_fall_back and outcome.status is Status.FAILED and bool(self.waiting)
+
     def keep(self, outcome: Outcome) -> None:
         """An outcome with `unconfirmed` agents takes the place of the one kept before it."""
+        if not self.case.interim:
+            self.waiting = awaiting_review(outcome)
+        if self.falls_back(outcome):
+            return
         low_kw, high_kw = (
             [kw if math.isfinite(kw) else None for kw in limit.tolist()]
             for limit in head_limits_kw(self.case)
@@ -61,6 +76,8 @@ class Record:
             **outcome.as_json(),
             "head_min_kw": low_kw,
             "head_max_kw": high_kw,
+            "old_feeder": self.case.interim,
+            "awaiting_review": list(self.waiting),
             "method": self.case.solver.method,
             "aggregation": self.case.aggregation,
             "agents": len(self.case.agents),
@@ -68,12 +85,18 @@ class Record:
         }
         try:
             self._registry.record_plan(self.last, amend=bool(outcome.unconfirmed))
+            if outcome.committed and not self.case.interim:
+                self._registry.note_served(self.case.feeder)
         except ServiceError as error:  # the feeder needs its plan more than we need the history
             log.error("this plan will be missing from the history: %s", error)
         if outcome.unconfirmed:
             log.warning("%s may not have applied the plan", listed(outcome.unconfirmed))
             return
-        level = logging.INFO if outcome.status is Status.OPTIMAL else logging.WARNING
+        level = (
+            logging.INFO
+            if outcome.status is Status.OPTIMAL and not self.waiting
+            else logging.WARNING
+        )
         log.log(level, "%s", "; ".join(describe_plan(self.last)))
         self._plans.labels(outcome.status).inc()
         self._rounds.set(outcome.rounds)

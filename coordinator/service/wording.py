@@ -28,6 +28,10 @@ def describe_plan(plan: Mapping[str, Any]) -> Iterator[str]:
         yield "not committed, so the agents keep to their last plan"
         yield "when that ends, each holds its fallback envelope if those are on, or runs by itself"
     for key, meaning in (
+        (
+            "awaiting_review",
+            "clouds whose operators have yet to accept a change with `hushgrid review`",
+        ),
         ("absent", "absent agents"),
         ("stand_ins", "counted with a stand-in, for want of a failsafe profile"),
         ("estimated", "of those, counted at `feeder.unjoined_load`"),
@@ -95,6 +99,8 @@ def describe_status(status: Mapping[str, Any]) -> Iterator[str]:
 def _caveats(plan: Mapping[str, Any]) -> Iterator[str]:
     if plan["status"] == "not_converged":
         yield "it is applied, as it is safe though not shown to be best"
+    if plan.get("old_feeder"):
+        yield "it is made with the old feeder, as the change to its file awaits review"
     if plan["stand_ins"]:
         yield f"it rests on a guess for {counted(len(plan['stand_ins']), 'agent')}"
     if background := plan.get("background"):

@@ -79,6 +79,7 @@ def write_deployment(
         write_feeder_file(centre.folder, scenario.name, case)
         with Registry(centre.folder) as registry, registry.transaction():
             pins, network = {}, pinned_feeder_mapping(case.feeder)
+            registry.note_served(case.feeder)
             for connection in case.connections:
                 registry.connect(connection)
             for name, at in clouds.items():

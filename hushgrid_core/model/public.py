@@ -97,6 +97,7 @@ class PublicCase:
     solver: Solver = field(default_factory=Solver)
     envelopes: EnvelopePolicy = field(default_factory=EnvelopePolicy)
     precautions: Precautions = Precautions()
+    interim: bool = False  # the feeder is the old one, while a change awaits the clouds' review
 
     @cached_property
     def by_phase(self) -> bool:

@@ -120,6 +120,7 @@ def case_to_wire(case: PublicCase) -> wire.Case:
             unjoined_kw=() if feeder.unjoined_kw is None else _by_slot(feeder.unjoined_kw),
         ),
         connections=(wire.Connection(**vars(home)) for home in case.connections),
+        interim=case.interim,
         **vars(case.precautions),
     )
 
@@ -148,7 +149,13 @@ def case_from_wire(message: wire.Case) -> PublicCase:
         require(home.connection_kw >= 0, "an invalid connection rating")
     require(_distinct(home.household for home in homes), "a household that is listed twice")
     precautions = Precautions(message.short_weights, message.no_kvar)
-    case = PublicCase(feeder, connections=homes, precautions=precautions, **terms._asdict())
+    case = PublicCase(
+        feeder,
+        connections=homes,
+        precautions=precautions,
+        interim=message.interim,
+        **terms._asdict(),
+    )
     if case.aggregation is Aggregation.DER:
         require(_distinct(report.agent for report in case.reports), "two agents with one name")
     for fault in check_sharing(case):

@@ -6,18 +6,20 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Case(_message.Message):
-    __slots__ = ("terms", "feeder", "connections", "short_weights", "no_kvar")
+    __slots__ = ("terms", "feeder", "connections", "short_weights", "no_kvar", "interim")
     TERMS_FIELD_NUMBER: _ClassVar[int]
     FEEDER_FIELD_NUMBER: _ClassVar[int]
     CONNECTIONS_FIELD_NUMBER: _ClassVar[int]
     SHORT_WEIGHTS_FIELD_NUMBER: _ClassVar[int]
     NO_KVAR_FIELD_NUMBER: _ClassVar[int]
+    INTERIM_FIELD_NUMBER: _ClassVar[int]
     terms: Terms
     feeder: Feeder
     connections: _containers.RepeatedCompositeFieldContainer[Connection]
     short_weights: bool
     no_kvar: bool
-    def __init__(self, terms: _Optional[_Union[Terms, _Mapping]] = ..., feeder: _Optional[_Union[Feeder, _Mapping]] = ..., connections: _Optional[_Iterable[_Union[Connection, _Mapping]]] = ..., short_weights: bool = ..., no_kvar: bool = ...) -> None: ...
+    interim: bool
+    def __init__(self, terms: _Optional[_Union[Terms, _Mapping]] = ..., feeder: _Optional[_Union[Feeder, _Mapping]] = ..., connections: _Optional[_Iterable[_Union[Connection, _Mapping]]] = ..., short_weights: bool = ..., no_kvar: bool = ..., interim: bool = ...) -> None: ...
 
 class Terms(_message.Message):
     __slots__ = ("start", "timezone", "step_minutes", "slots", "loss", "curtailment", "degradation", "bills", "aggregation", "clouds", "threshold", "prime", "base", "magnitude", "resolution", "points", "method", "max_rounds", "pv_step", "battery_step", "dual_step")

@@ -83,23 +83,46 @@ async def test_pinned_weights_and_households_hold_until_they_are_accepted(loop, 
 
 @pytest.mark.slow
 @in_loop
-async def test_a_new_line_and_background_are_accepted_without_a_restart(loop):
-    config = loop.config(CLOUD)
+async def test_plans_go_on_while_each_cloud_in_turn_accepts_a_new_line(tmp_path):
+    """With two of four, neither feeder would have three clouds unless those serve both."""
+    loop = Loop.init(save(tmp_path, street(sharing={"clouds": 4, "threshold": 3})), tmp_path)
+    config, file = loop.config(CLOUD), loop.folder / "coordinator/feeder.yaml"
     config.write_bytes(f"{config.read_text()}# ours\nlog_level: info\n".encode("utf-16"))
-    feeder = yaml.safe_load((loop.folder / "coordinator/feeder.yaml").read_text())["feeder"]
-    lines = [*feeder["lines"], {"from": "corner", "to": "b9", "r_ohm": 0.5}]
+    original = file.read_text()
+    lines = [*yaml.safe_load(original)["feeder"]["lines"], {"from": "b8", "to": "b9", "r_ohm": 0.5}]
     edit_feeder(loop, feeder={"lines": lines, "background": [{"bus": "b9", "load": 1}]})
+
+    async def plan():
+        await loop.linked()
+        summary = await loop["coordinator"].plan()
+        assert (summary["status"], summary["absent"]) == ("optimal", [])
+        return summary
+
     async with loop:
         await loop.start()
-        await loop.linked()
-        assert "hushgrid review" in (await loop["coordinator"].plan())["reason"]
-        await eventually(lambda: all(loop[cloud]._memory.load("refused") for cloud in loop.clouds))
-        for cloud in loop.clouds:
+        await loop.run("household", "add", "h9", "--bus", "b9", "--device", "roof")
+        await loop.enrol("agents/b9")
+        loop.configure("agents/b9", households=[home(9)])
+        await loop.start("agents/b9")
+        for cloud in loop.clouds[:3]:
+            summary = await plan()
+            assert (summary["old_feeder"], summary["absent_clouds"]) == (True, [])
+            assert "old feeder" in (await loop.run("status")).stdout
+            assert loop["coordinator"]._page().status.headline == "Plans go on with the old feeder"
             shown = await accept(loop, cloud)
             assert [line[0] for line in shown if "b9" in line] == ["+", "+"]
             assert len(shown) == 3
-        await eventually(lambda: all(loop[c]._node.policy.feeder.background for c in loop.clouds))
-        assert await refusal(loop) == ""
+            await eventually(lambda cloud=cloud: loop[cloud]._node.policy.feeder.background)
+            await loop.stop("coordinator")
+            await loop.start("coordinator")
+        assert summary["awaiting_review"] == ["cloud3", "cloud4"]
+        summary = await plan()
+        assert (summary["old_feeder"], summary["awaiting_review"]) == (False, ["cloud4"])
+        assert len(loop["coordinator"].history(9)) == 4
+
+        await loop.run("household", "remove", "h9")
+        file.write_text(original)
+        assert (await plan())["awaiting_review"] == ["cloud1", "cloud2", "cloud3"]
     assert config.read_text().endswith("\n# ours\nlog_level: info\n")
 
 

@@ -130,7 +130,7 @@ async def test_the_feeders_file_is_read_for_each_plan_and_checked_by_the_clouds(
         edit(path, horizon={"slots": 3})
         assert (await loop["coordinator"].plan())["slots"] == 3
         path.write_text(path.read_text().replace("max_kw: 30.0", "max_kw: 29"))
-        assert "differs from this cloud's copy" in (await loop["coordinator"].plan())["reason"]
+        assert (await loop["coordinator"].plan())["awaiting_review"]
         edit(path, objective={"los": 1})
         assert (await loop.run("plan")).returncode == 2
         assert "unknown key 'los'" in (await loop.run("status")).stdout
