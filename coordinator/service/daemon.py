@@ -55,10 +55,6 @@ class CoordinatorService(Service):
         self.config = config
         self._feeder_changed_ns = 0
 
-    @property
-    def feeder(self) -> str:
-        return self._feeder.name
-
     async def plan(self, horizon: Horizon | None = None, *, warm: bool = False) -> Summary:
         """Plan once, after any plan that is running. Raises InputError if none can be opened.
 
@@ -119,12 +115,17 @@ class CoordinatorService(Service):
             ],
         }
 
+    def page(self) -> Page:
+        status, zone = self.snapshot(), self._feeder.case.horizon.start.tzinfo
+        return coordinator_page(status, self.history(PLANS_SHOWN), zone or UTC)
+
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
         config = self.config
+        self._read_feeder()
         self._issuer = issuer = Issuer(config)
         identity = issuer.first_identity()
-        self._feeder = read_feeder_file(config.feeder)
-        dashboard = open_dashboard(config.dashboard, self._page, stack)
+        own_dashboard = config.dashboard if self.place is None else None
+        dashboard = open_dashboard(own_dashboard, self.page, stack)
         for warning in self._feeder.warnings:
             log.warning("%s", warning)
         self._registry = registry = stack.enter_context(Registry.existing(self.common.state))
@@ -167,15 +168,15 @@ class CoordinatorService(Service):
     def _case_now(self) -> PublicCase:
         return self.config.case(self._registry.connections(), self._horizon_now())
 
-    def _page(self) -> Page:
-        status, zone = self.snapshot(), self._feeder.case.horizon.start.tzinfo
-        return coordinator_page(status, self.history(PLANS_SHOWN), zone or UTC)
+    def _read_feeder(self) -> None:
+        self._feeder = read_feeder_file(self.config.feeder)
+        self._told_feeder = self._feeder.name
 
     def _follow_feeder_file(self) -> str | None:
         """Says what is wrong with it. A large one is too slow to read for every snapshot."""
         try:
             if (changed_ns := self.config.feeder.stat().st_ctime_ns) != self._feeder_changed_ns:
-                self._feeder = read_feeder_file(self.config.feeder)
+                self._read_feeder()
                 self._feeder_changed_ns = changed_ns
         except (InputError, OSError) as error:
             return str(error)

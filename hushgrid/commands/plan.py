@@ -4,7 +4,7 @@ import argparse
 import json
 
 from hushgrid.commands import Commands, Exit
-from hushgrid.commands._arguments import add_config, number
+from hushgrid.commands._arguments import add_config, add_configs, number
 from hushgrid_core.errors import ServiceError
 
 
@@ -29,9 +29,10 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "status",
         help="show who is online, the last plan, and certificates near expiry",
-        description="Ask the running coordinator about its fleet.",
+        description="Ask the running coordinator about its fleet. Of many feeders it lists each, "
+        "those in trouble first, and exits with 1 if any gives no answer.",
     )
-    add_config(parser)
+    add_configs(parser)
     parser.add_argument("--json", action="store_true", help="print everything, as JSON")
     parser.set_defaults(handler=_status)
 
@@ -56,7 +57,23 @@ def _status(options: argparse.Namespace) -> Exit:
     from coordinator.config import load_coordinator_config
     from coordinator.service.control import request_status
     from coordinator.service.wording import describe_status
+    from hushgrid_core.service.folders import names_many
 
-    status = asyncio.run(request_status(load_coordinator_config(options.config)))
+    if names_many(options.config):
+        return _status_of_many(options)
+    status = asyncio.run(request_status(load_coordinator_config(options.config[0])))
     print(json.dumps(status, indent=2) if options.json else "\n".join(describe_status(status)))
     return Exit.DONE
+
+
+def _status_of_many(options: argparse.Namespace) -> Exit:
+    import asyncio
+
+    from coordinator.service.host import ask_feeders
+    from coordinator.service.overview import as_json, describe_feeders
+    from hushgrid_core.service.folders import configs_in
+
+    feeders = asyncio.run(ask_feeders(configs_in(options.config)))
+    lines = [json.dumps(as_json(feeders), indent=2)] if options.json else describe_feeders(feeders)
+    print("\n".join(lines))
+    return Exit.DONE if all(feeder.status for feeder in feeders) else Exit.FAILED

@@ -4,14 +4,17 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from hushgrid.commands import Commands, Exit
 from hushgrid.commands._arguments import add_configs
 from hushgrid_core.errors import InputError, Problem, ServiceError
 
 if TYPE_CHECKING:
+    from hushgrid_core.service.hosting import Host
     from hushgrid_core.service.lifecycle import Service
+
+S = TypeVar("S", bound="Service")
 
 
 def register(commands: Commands) -> None:
@@ -37,8 +40,12 @@ def register(commands: Commands) -> None:
 def _coordinator(options: argparse.Namespace) -> Exit:
     from coordinator.config import load_coordinator_config
     from coordinator.service.daemon import CoordinatorService
+    from coordinator.service.host import CoordinatorHost
 
-    return _serve(options.config, lambda path: CoordinatorService(load_coordinator_config(path)))
+    def load(path: Path) -> CoordinatorService:
+        return CoordinatorService(load_coordinator_config(path))
+
+    return _serve(options.config, load, CoordinatorHost)
 
 
 def _cloud(options: argparse.Namespace) -> Exit:
@@ -61,13 +68,15 @@ def _agent(options: argparse.Namespace) -> Exit:
     return _serve(options.config, load)
 
 
-def _serve(paths: Sequence[Path], load: Callable[[Path], "Service"]) -> Exit:
+def _serve(
+    paths: Sequence[Path], load: Callable[[Path], S], host: "type[Host[S]] | None" = None
+) -> Exit:
     from hushgrid_core.service.folders import names_many
     from hushgrid_core.service.hosting import Host
     from hushgrid_core.service.lifecycle import run_service
 
     if names_many(paths):
-        Host(paths, load).run()
+        (host or Host)(paths, load).run()
     else:
         run_service(load(paths[0]))
     return Exit.DONE

@@ -37,14 +37,14 @@ class Tenant(Generic[S]):
 
     def __init__(self, file: Path, place: int) -> None:
         self.file, self.place = file, place
-        self.feeder = file.absolute().parent.name  # until its service knows better
+        self.latest: S | None = None  # whether or not it ever ran
         self.service: S | None = None
         self.fault: Exception | None = None
         self.closing = False
 
     @property
     def name(self) -> str:
-        return service.feeder if (service := self.service) else self.feeder
+        return self.latest.feeder if self.latest else self.file.absolute().parent.name
 
 
 class Host(Generic[S]):
@@ -145,7 +145,7 @@ class Host(Generic[S]):
 
     async def _serve(self, tenant: Tenant[S], stamp: object) -> None:
         """Until its config is replaced by another that is sound."""
-        service = await asyncio.to_thread(self._load, tenant.file)
+        tenant.latest = service = await asyncio.to_thread(self._load, tenant.file)
         service.place = tenant.place
         speak_for(str(tenant.file.parent), service.common.log_level)
         async with service:
@@ -162,7 +162,7 @@ class Host(Generic[S]):
                         log.info("the config has changed; starting again")
                         return
             finally:
-                tenant.service, tenant.feeder, tenant.closing = None, service.feeder, True
+                tenant.service, tenant.closing = None, True
                 log.info("stopping")
 
     async def _close_metrics(self) -> None:

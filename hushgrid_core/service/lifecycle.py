@@ -46,7 +46,7 @@ class Service(ABC):
 
     @property
     def feeder(self) -> str:
-        """The feeder's name. A member goes by its folder's, until the coordinator tells it."""
+        """The feeder's name. Until the feeder's file or the coordinator tells it, the folder's."""
         return self._told_feeder[:MAX_NAME_LENGTH] or self.common.file.absolute().parent.name
 
     @abstractmethod

@@ -21,9 +21,11 @@ def open_dashboard(
     act: Act | None = None,
 ) -> list[Duty]:
     """Raises InputError for a bad certificate or login. A port that is taken stops nothing."""
-    if config is None:
-        return []
-    address, site = config.address, Site(config, page, act)
+    return open_site(config, Site(config, page, act), stack) if config else []
+
+
+def open_site(config: DashboardConfig, site: Site, stack: AsyncExitStack) -> list[Duty]:
+    address = config.address
     certificate = Certificate(*config.tls) if config.tls else None
     try:
         listener = socket.create_server(

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from importlib.resources import files
+from pathlib import Path
 from typing import TypeAlias
 from urllib.parse import parse_qsl
 
@@ -41,7 +42,7 @@ class Site:
         self._token = ""
         self._token_for: Login | None = None
         self._script = files("hushgrid_core.web.dashboard").joinpath("live.js").read_text("utf-8")
-        self._html, self._fresh_until = b"", -math.inf
+        self._drawings: dict[str, tuple[bytes, float]] = {}  # by path, with how long each will do
         self._login()
 
     async def answer(self, request: h11.Request, body: bytes, client: str) -> Reply:
@@ -69,15 +70,23 @@ class Site:
         if request.method.decode() not in methods:
             allowed = ("Allow", ", ".join(methods))
             return refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This page cannot do that.", allowed)
-        if request.target.partition(b"?")[0] != b"/":
-            return refusal(HTTPStatus.NOT_FOUND, "The only page is /.")
+        path = request.target.partition(b"?")[0].decode(errors="replace")
+        if not (page := self._page_at(path)):
+            return refusal(HTTPStatus.NOT_FOUND, "There is no such page. Start from /.")
         if login != self._token_for:
             self._token_for, self._token = login, secrets.token_urlsafe() if login else ""
-            self._fresh_until = -math.inf
+            self._drawings.clear()
         if self._act and request.method == b"POST":
             return self._take_form(self._act, headers, body)
         policy = f"{content_policy(self._script)}; frame-ancestors 'none'"
-        return Reply(HTTPStatus.OK, "text/html", self._drawn(), ("Content-Security-Policy", policy))
+        html = self._drawn(path, page)
+        return Reply(HTTPStatus.OK, "text/html", html, ("Content-Security-Policy", policy))
+
+    def _page_at(self, path: str) -> Callable[[], Page] | None:
+        return self._page if path == "/" else None
+
+    def _login_file(self) -> Path:
+        return self._config.login
 
     def _take_form(self, act: Act, headers: Mapping[bytes, bytes], body: bytes) -> Reply:
         if not self._token:
@@ -95,12 +104,12 @@ class Site:
             return refusal(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))
         except ServiceError as error:
             return refusal(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
-        self._fresh_until = -math.inf
+        self._drawings.clear()
         return Reply(HTTPStatus.OK, "text/plain", b"Done.\n")
 
     def _login(self) -> Login | None:
         """Read each time, so that a new password needs no restart."""
-        path, address = self._config.login, self._config.address
+        path, address = self._login_file(), self._config.address
         if path.exists():
             return Login.load(path)
         if not address.is_loopback:
@@ -109,12 +118,13 @@ class Site:
             raise InputError(Problem(str(path), "", message))
         return None
 
-    def _drawn(self) -> bytes:
-        if time.monotonic() >= self._fresh_until:
+    def _drawn(self, path: str, page: Callable[[], Page]) -> bytes:
+        html, fresh_until = self._drawings.get(path, (b"", -math.inf))
+        if time.monotonic() >= fresh_until:
             started = time.thread_time()
-            self._html = as_html(self._page(), self._script, self._token).encode()
-            self._fresh_until = time.monotonic() + _REST * (time.thread_time() - started)
-        return self._html
+            html = as_html(page(), self._script, self._token).encode()
+            self._drawings[path] = html, time.monotonic() + _REST * (time.thread_time() - started)
+        return html
 
 
 def _names_loopback(host: bytes) -> bool:

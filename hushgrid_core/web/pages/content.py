@@ -1,6 +1,7 @@
 """What a page says, apart from how it looks. Every string is text, and never markup."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -151,8 +152,15 @@ class Diagram:
 
 @dataclass(frozen=True)
 class Row:
+    """The first cell leads to `link`, a path on the same server."""
+
     cells: tuple[str, ...]
     tone: Tone = Tone.PLAIN
+    link: str = ""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"(/\w+)*", self.link):
+            raise ValueError("its link is no path on the same server")
 
 
 @dataclass(frozen=True)

@@ -215,7 +215,8 @@ def _table(table: Table) -> h.Element:
                 (
                     h.tr[
                         h.th(scope="row")[
-                            row.tone is not Tone.PLAIN and _mark(row.tone), row.cells[:1]
+                            row.tone is not Tone.PLAIN and _mark(row.tone),
+                            h.a(href=row.link)[row.cells[:1]] if row.link else row.cells[:1],
                         ],
                         (
                             h.td(class_=label and kind, data_label=label)[cell]
