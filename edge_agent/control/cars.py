@@ -29,6 +29,9 @@ class Stay:
         self._charger, self._plan, self._seen = charger, active_plan, now
         self._end = horizon.time_of(horizon.slots)
         self._owed_kwh = min(self._planned_kwh(now), car.need_kwh if car.min_kw else math.inf)
+        self._unplanned_kwh = active_plan.outlook.unplanned_kwh.get(charger.name, 0.0)
+        self._owed_kwh += self._unplanned_kwh
+        self._car, self._metered_kwh = car, charger.metered_kwh(car)
 
     def draw(self, slot: int, now: datetime, rigid: bool) -> Draw:
         """The rest of the schedule is scaled to what is owed, unless the envelope is `rigid`."""
@@ -38,14 +41,16 @@ class Stay:
             charger.least_kw,
             charger.range_kw()[1],
         )
-        self._owed_kwh -= charger.drawn_kw * (now - self._seen).total_seconds() / 3600
-        self._seen = now
+        self._book(now)
         if charger.resting or (self._owed_kwh < _FULL_KWH and (least_kw or not rigid)):
             return Draw(0.0, power_kw, 0.0, 0.0)
         if rigid:
             wanted_kw = planned_kw
         elif (planned_kwh := self._planned_kwh(now)) >= _FULL_KWH:
             wanted_kw = planned_kw * self._owed_kwh / planned_kwh
+        elif self._unplanned_kwh:  # gently, as it has no room of its own
+            hours = (self._car.depart - now).total_seconds() / 3600
+            wanted_kw = max(least_kw, self._owed_kwh / hours)
         else:
             wanted_kw = most_kw
         if 0 < wanted_kw < least_kw:
@@ -54,6 +59,16 @@ class Stay:
         wanted_kw = min(wanted_kw, most_kw)
         low_kw, high_kw = (wanted_kw, wanted_kw) if rigid else (0.0, most_kw)
         return Draw(wanted_kw, power_kw, low_kw, high_kw, least_kw)
+
+    def _book(self, now: datetime) -> None:
+        """After a gap in which a command may have run out, only the charger's meter can tell."""
+        charger, hours = self._charger, (now - self._seen).total_seconds() / 3600
+        metered_kwh = charger.metered_kwh(self._car)
+        if hours > charger.lasting_hours and metered_kwh > self._metered_kwh:
+            self._owed_kwh -= metered_kwh - self._metered_kwh
+        else:
+            self._owed_kwh -= charger.drawn_kw * hours
+        self._seen, self._metered_kwh = now, metered_kwh
 
     def _is_time_to_run(self, slot: int, now: datetime) -> bool:
         """For a plan below the least power. One run ends a slot and begins the next.

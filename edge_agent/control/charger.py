@@ -21,6 +21,8 @@ class Charger(Guard):
     _plugged_s = -math.inf  # for a car that was there before the agent
     _empty = _just_in = False
     _stopped_s = -math.inf
+    _idle_since_s = math.inf  # while it is offered power and takes none
+    _declined_s = -math.inf
 
     @property
     def least_kw(self) -> float:
@@ -42,12 +44,25 @@ class Charger(Guard):
             if self._just_in:
                 self._plugged_s = self._now_s()
             self._empty = not self.plugged_in
+        drawing = (self.power_kw or 0.0) > self.least_kw / 2
+        if drawing or self._empty:
+            self._idle_since_s, self._declined_s = math.inf, -math.inf
+        elif self.command_kw and self.power_kw is not None:
+            self._idle_since_s = min(self._idle_since_s, self._now_s())
+            if self._since(self._idle_since_s) >= DWELL_S:
+                self._declined_s = self._now_s()
+        else:
+            self._idle_since_s = math.inf
 
     async def steer(self, power_kw: float | None, *, exactly: bool = False) -> None:
         running = self.command_kw != 0 and (self.power_kw or 0.0) > self.least_kw / 2 > 0
         await super().steer(power_kw, exactly=exactly)
         if running and self.command_kw == 0:
             self._stopped_s = self._now_s()
+
+    def declines(self, car: Car) -> bool:
+        """Whether this car has left an offer unused, and drawn nothing since. It may be full."""
+        return self._declined_s >= car.arrive.timestamp()
 
     def metered_kwh(self, car: Car) -> float:
         """Since this car arrived, by the charger's own meter; 0 where that cannot tell."""

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 
@@ -25,11 +25,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, repr=False)
 class Outlook:
-    """`free` marks the slots in which a PV runs by itself, since the plan cannot speak for it."""
+    """`free` marks the slots in which a PV runs by itself, since the plan cannot speak for it.
+
+    `unplanned_kwh` is what a car is offered inside the envelope, with no slots of its own.
+    """
 
     horizon: Horizon
     households: tuple[Household, ...]
     free: Mapping[str, Flags]
+    unplanned_kwh: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def series_kw(self) -> dict[str, Floats]:

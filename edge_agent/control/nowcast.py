@@ -47,7 +47,11 @@ class Nowcast:
                 seen.popleft()
 
     def stop_probing(self, name: str) -> None:
-        """A guess only raises the ceiling of panels that obey. Silent ones would be counted on."""
+        """Take back the sun that was only guessed behind a limit, for panels that no longer obey.
+
+        While they obey, a high guess only raises their limit. Once they do not, a plan counts on
+        all of their forecast, so each sample falls to what was shown or forecast, if that is less.
+        """
         self._seen[name] = deque(s._replace(power_kw=s.unprobed_kw) for s in self._seen[name])
 
     def corrected(self, outlook: Outlook, now: datetime) -> Outlook:

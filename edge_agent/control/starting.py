@@ -1,8 +1,8 @@
 """What the planner is told: the state at a plan's start, with dead devices left out."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -33,6 +33,11 @@ def with_margins(battery: Battery, hours: float) -> Battery:
     )
 
 
+def _without(home: Household, names: Collection[str]) -> Household:
+    cars = (replace(car, need_kwh=0.0) if home.column(car) in names else car for car in home.cars)
+    return replace(home, cars=tuple(cars))
+
+
 @dataclass(frozen=True, repr=False)
 class Start:
     """A device without a driver is taken to have followed `active_plan`, the plan before this one.
@@ -53,8 +58,16 @@ class Start:
             for pv in home.pv
             if self._is_lost(home.column(pv), pv)
         }
-        households = tuple(map(self._household, outlook.households))
-        return replace(outlook, households=households, free={**outlook.free, **lost})
+        homes = tuple(map(self._household, outlook.households))
+        unplanned_kwh = {
+            home.column(car): car.need_kwh
+            for home in homes
+            for car in home.cars
+            if self._is_doubtful(home.column(car), car) and self._has_room(home, car)
+        }
+        homes = tuple(_without(home, unplanned_kwh) for home in homes)
+        free = {**outlook.free, **lost}
+        return replace(outlook, households=homes, free=free, unplanned_kwh=unplanned_kwh)
 
     def _household(self, home: Household) -> Household:
         pv = [self._pv(home.column(device), device) for device in home.pv]
@@ -134,9 +147,12 @@ class Start:
             if here:
                 seen_kwh = self.history.energy_kwh(name, car.arrive.timestamp())
                 need_kwh -= max(seen_kwh, charger.metered_kwh(car))
-                need_kwh -= self._gain_kwh(name, self.now)
+                read_s = charger.taken_s if charger.reading else self.now.timestamp()
+                need_kwh -= self._gain_kwh(name, datetime.fromtimestamp(read_s, UTC))
             if car.min_kw and need_kwh < _TRIFLE_KWH:
                 need_kwh = 0.0
+            elif charger.least_kw <= (one_slot_kw := need_kwh / self.horizon.step_hours):
+                car = replace(car, min_kw=min(car.min_kw, one_slot_kw))
         elif self.active_plan and isinstance(before := self._planned_before(name), Car):
             same_stay = before.depart == car.depart
             gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)
@@ -148,6 +164,24 @@ class Start:
             return car, 0.0
         alone = replace(home, pv=(), batteries=(), cars=(car,))
         return replace(car, need_kwh=0.0), failsafe_kw(alone, self.horizon)[name]
+
+    def _is_doubtful(self, name: str, car: Car) -> bool:
+        """Whether it would leave a slot unused in part, which an export limit may count on."""
+        charger = self.guards.get(name)
+        if not (isinstance(charger, Charger) and car.need_kwh):
+            return False
+        return charger.declines(car) or car.need_kwh < charger.least_kw * self.horizon.step_hours
+
+    def _has_room(self, home: Household, car: Car) -> bool:
+        """Whether the present envelope would let it charge. If not, it needs slots after all."""
+        before, name = self.active_plan, home.column(car)
+        slot = before.slot_at(self.now) if before else None
+        if not before or slot is None or home.id not in before.plan.envelopes:
+            return False
+        net_kw = (before.plan.meter_kw or before.plan.net_kw)[home.id][slot]
+        room_kw = before.plan.envelopes[home.id].max_kw[slot] - net_kw
+        least_kw = self.guards[name].least_kw
+        return bool(room_kw > 0 and room_kw + before.power_kw(name, slot) >= least_kw)
 
     def _planned_before(self, name: str) -> Pv | Battery | Car | None:
         if self.active_plan and self.active_plan.plan.horizon.position_of(self.horizon.start) >= 0:

@@ -124,6 +124,8 @@ class _Rig:
         self._faults.finish(self._clock.now())
         self._trace.reversions = self._faults.reversions
         self._note_battery_ranges()
+        if script.chargers:  # a car may charge up to the last moment
+            await self._clock.sleep((script.end - self._clock.now()).total_seconds())
         self._trace.chargings = list(self._chargings())
         hybrids = self._world.hybrids
         self._trace.stored_writes = {h: hybrids[h].unit.stored_writes for h in script.makers}

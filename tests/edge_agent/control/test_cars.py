@@ -145,6 +145,44 @@ async def test_a_need_that_the_plan_rounded_up_is_not_exceeded(tmp_path):
     assert drawn_kw.mean() / 4 == approx(0.08, abs=0.02) and drive.expected().need_kwh == 0
 
 
+@pytest.mark.parametrize(("most_kw", "planned_kwh"), [(6, 0), (5, 0.5), (None, 0.5)])
+@in_loop
+async def test_less_than_a_slots_energy_is_planned_only_without_room(
+    tmp_path, most_kw, planned_kwh
+):
+    drive = Drive(tmp_path)
+    await drive.start(need_kwh=0.5)
+    drive.follow([0, 0], most_kw)
+    assert drive.expected().need_kwh == planned_kwh
+
+
+@pytest.mark.slow
+@in_loop
+async def test_less_than_a_slots_energy_is_given_inside_the_envelope(tmp_path):
+    drive = Drive(tmp_path)
+    await drive.start(need_kwh=0.5)
+    drive.follow([0, 0], most_kw=6)
+    drive.follow([0, 0, 0], most_kw=6)
+    drawn_kw = await drive.wait(12)
+    assert drawn_kw.max() == approx(4.14) and starts(drawn_kw) == 1 and drawn_kw[-1] == 0
+    assert drive.charger.measure().delivered_kwh == approx(0.5, abs=0.12)
+
+
+@pytest.mark.slow
+@in_loop
+async def test_a_car_that_is_full_early_is_not_counted_on_until_it_draws_again(tmp_path):
+    visits = [Visit(minutes(-1), minutes(10), 0.2), Visit(minutes(10), minutes(120), 60)]
+    drive = Drive(tmp_path, visits=visits)
+    await drive.start()
+    drive.follow([5] * 8, most_kw=8)
+    await drive.wait(4)
+    assert drive.expected().need_kwh > 8
+    await drive.wait(4)
+    assert drive.expected().need_kwh == 0
+    drive.follow([0] * 7, most_kw=8)
+    assert 4.14 <= (await drive.wait(4))[-1] <= 7 and drive.expected().need_kwh > 8
+
+
 def test_two_cars_with_room_for_one_do_not_both_stop():
     cars = [Draw(5, 0, 0, 11, 4.14), Draw(5, 5, 0, 11, 4.14)]
     assert charge(cars, Band(0, 6)) == [0, 5]

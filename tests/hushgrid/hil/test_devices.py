@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 import yaml
 
@@ -40,7 +41,6 @@ def test_every_maker_keeps_its_home_to_the_plan(hil, tmp_path):
 @pytest.mark.slow
 def test_cars_on_chargers_get_their_energy_through_faults(hil, tmp_path):
     case = street()
-    case["feeder"]["lines"][0]["min_kw"] = -30  # a car that is full early takes up no more sun
     for home, charge_kw in zip(case["households"], (7, 11, 3.6), strict=False):
         home["evs"] = car(charge_kw, 6, "11:00", "13:00")
     faults = ["charger:h2/car@11:35-11:45", "agent:b1@11:35-11:45"]
@@ -49,12 +49,14 @@ def test_cars_on_chargers_get_their_energy_through_faults(hil, tmp_path):
     for charging, least_kw in zip(outcome.trace.chargings, (1.38, 4.14, 1.38), strict=True):
         assert charging.delivered_kwh == pytest.approx(6, abs=0.1) and charging.starts <= 4
         assert min(filter(None, outcome.trace.measured_kw[charging.car])) >= least_kw - 1e-9
+    trace, settled = outcome.trace, np.array(outcome.trace.settled) > outcome.trace.faulted
+    for name in ("h1", "h2", "h3"):
+        assert np.subtract(trace.min_kw[name], trace.measured_kw[name])[settled].max() < 0.2
     (reversion,) = (each for each in outcome.trace.reversions if each.device == "h1/car")
     assert reversion.seen
 
 
 @pytest.mark.long
-@pytest.mark.xfail(reason="a car that is full before its slot ends leaves its home's envelope")
 @pytest.mark.parametrize("actual", [False, True], ids=["as forecast", "as it happened"])
 def test_a_day_with_mixed_makers_and_cars(hil, tmp_path, actual):
     options = {"makers": "mixed", "chargers": "mixed", "replan_minutes": 30}
