@@ -61,15 +61,15 @@ class EnvelopeSums:
         self.rooms: list[int] = rooms.tolist()
         self._ladders: dict[str, Elements] = {}
 
+    def words_due(self, keeper: str) -> int:
+        require(keeper in self._over and keeper not in self._ladders, "ladders that are not due")
+        return len(self._over[keeper]) * self.ladder.digits
+
     def take(self, keeper: str, data: bytes) -> dict[str, bytes]:
         """Once every keeper's have come, the sums by agent."""
-        require(keeper in self._over and keeper not in self._ladders, "ladders that are not due")
-        shape, prime = (
-            (len(self._over[keeper]), self.ladder.digits),
-            self._coupling.case.sharing.prime,
-        )
-        require(len(data) == WORD_BYTES * math.prod(shape), "ladders of the wrong shape")
-        self._ladders[keeper] = unpack(data, prime).reshape(shape)
+        require(len(data) == WORD_BYTES * self.words_due(keeper), "ladders of the wrong shape")
+        prime = self._coupling.case.sharing.prime
+        self._ladders[keeper] = unpack(data, prime).reshape(-1, self.ladder.digits)
         if len(self._ladders) < len(self._over):
             return {}
         ladders = np.concatenate([self._ladders[agent] for agent in self._over])

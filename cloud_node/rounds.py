@@ -21,6 +21,7 @@ from hushgrid_core.model.unbalanced import PhaseCoupling
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import MOST_LAG
+from hushgrid_core.protocol.dealing import expanded
 from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.protocol.rules import algorithm_for, check_orders, orders_from_wire
@@ -113,13 +114,13 @@ class Rounds:
             return []  # the others have gone on without this cloud
         inbox = self._inbox.get(round, {})
         require(agent not in inbox, "a second set of shares for one round")
-        sent = Parts.of(shares)
+        most = (10 * len(member.reports) + 3 * len(member.limits)) * self._slots
+        most += figure_words(self._encoding.prime) + self._vote_words + 1
+        sent = Parts.of(expanded(shares, self._encoding.prime, most))
         data = b"".join(sent)
         if round == self.round:
             require(self._fits(agent, sent), "shares of the wrong shape for this round")
         else:  # this cloud is behind, and does not know that round's shape yet
-            most = (10 * len(member.reports) + 3 * len(member.limits)) * self._slots
-            most += figure_words(self._encoding.prime) + self._vote_words + 1
             require(len(data) <= WORD_BYTES * most, "too many shares")
         unpack(data, self._encoding.prime)
         inbox[agent], self._inbox[round] = sent, inbox
@@ -134,6 +135,7 @@ class Rounds:
     def take_ladders(self, keeper: str, ladders: Ladders) -> list[Send]:
         require(self._envelopes, "ladders in a plan without envelopes")
         assert self._envelopes is not None
+        ladders = expanded(ladders, self._encoding.prime, self._envelopes.words_due(keeper) + 1)
         self._tagging.check(ladders.mask)
         sums = self._envelopes.take(keeper, ladders.shares)
         self._ladders[keeper] = ladders.shares, ladders.mask

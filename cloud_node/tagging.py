@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from hushgrid_core.errors import require
-from hushgrid_core.mpc.field import WORD_BYTES, pack, unpack
-from hushgrid_core.mpc.tags import SEED_BYTES, Tagger
+from hushgrid_core.mpc.field import SEED_BYTES, WORD_BYTES, pack, unpack
+from hushgrid_core.mpc.tags import Tagger
 
 
 class Tagging:

@@ -10,10 +10,10 @@ from hushgrid_core.errors import require
 from hushgrid_core.model.envelopes import RUNGS, envelope_around
 from hushgrid_core.model.schedule import SitePlan
 from hushgrid_core.model.settings import Aggregation
-from hushgrid_core.mpc import shamir
-from hushgrid_core.mpc.field import WORD_BYTES, pack, random_elements
+from hushgrid_core.mpc.field import WORD_BYTES, random_elements
 from hushgrid_core.mpc.quorum import Quorum
 from hushgrid_core.protocol.assignment import Assignment, Room
+from hushgrid_core.protocol.dealing import deal
 from hushgrid_core.wire.plan_pb2 import Ladders, Rules
 
 
@@ -23,7 +23,7 @@ class EnvelopeExchange:
     def __init__(self, assignment: Assignment, points: Mapping[str, int], rules: Rules) -> None:
         self._assignment, self._points, sharing = assignment, points, assignment.terms.sharing
         self.quorum = Quorum(points, sharing.threshold, sharing.prime, wait_for_all=rules.cautious)
-        self._tagged = rules.tagged
+        self._tagged, self._seeded = int(rules.tagged), rules.seeded
         rooms, slots = assignment.rooms, assignment.ladder.slots
         self._awaited = [row for row, room in enumerate(rooms) if room is Room.LADDER]
         free = np.full((2, slots), RUNGS[-1])
@@ -45,11 +45,10 @@ class EnvelopeExchange:
         reached = np.concatenate([self._assignment.ladder.reached(least[n]) for n in sorted(least)])
         words = random_elements(len(reached) + self._tagged, sharing.prime)
         words[: len(reached)] *= ~reached
-        shares = shamir.split(words, tuple(self._points.values()), sharing.threshold, sharing.prime)
-        return {
-            cloud: Ladders(shares=pack(row[: len(reached)]), mask=pack(row[len(reached) :]))
-            for cloud, row in zip(self._points, shares, strict=True)
-        }
+        ladders = {cloud: Ladders() for cloud in self._points}
+        parts, points = (("shares", len(reached)), ("mask", self._tagged)), self._points.values()
+        deal(words, parts, [*ladders.values()], (*points,), sharing, seeded=self._seeded)
+        return ladders
 
     def take(self, cloud: str, data: bytes) -> None:
         """Raises WrongShares if they contradict others."""

@@ -15,9 +15,10 @@ from hushgrid_core.methods.residuals import STUCK_ROUNDS
 from hushgrid_core.model.public import Terms
 from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
-from hushgrid_core.mpc.field import WORD_BYTES, pack, random_elements
+from hushgrid_core.mpc.field import WORD_BYTES, random_elements
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import Quorum
+from hushgrid_core.protocol.dealing import deal
 from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.protocol.rules import check_orders, orders_from_wire
@@ -46,7 +47,7 @@ class Exchange:
         self.stopped = False  # late answers are still checked
         self._brief, self._tell_devices = brief, tell_devices
         self._given = orders_from_wire(brief.orders)  # for the round that awaits its answer
-        self._slots, self._threshold = terms.horizon.slots, terms.sharing.threshold
+        self._slots, self._sharing = terms.horizon.slots, terms.sharing
         self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1 + subproblem.sweep.rows
         self._encoding = Encoding.of(terms.sharing)
         self._random = terms.sharing.points is Points.RANDOM
@@ -55,7 +56,7 @@ class Exchange:
         self._clouds = [Peer(Role.CLOUD, cloud) for cloud in points]
         self.quorum = Quorum(
             points,
-            self._threshold,
+            terms.sharing.threshold,
             self._encoding.prime,
             wait_for_all=self._random or brief.rules.cautious,
         )
@@ -144,8 +145,8 @@ class Exchange:
             self._mask(),
         )
         secrets = np.concatenate((self._encoding.encode(np.concatenate(powers)), *words))
-        shares = shamir.split(secrets, tuple(self._points.values()), self._threshold, prime)
-        return self._messages(orders.round, pack(shares), map(len, (*powers, *words)))
+        sizes = zip(Parts._fields, map(len, (*powers, *words)), strict=True)
+        return self._messages(orders.round, secrets, sizes)
 
     def _mask(self) -> Elements:
         if self._brief.rules.tagged and not len(self._masks):
@@ -153,21 +154,16 @@ class Exchange:
         mask, self._masks = self._masks[:1], self._masks[1:]
         return mask
 
-    def _messages(self, round: int, data: bytes, part_words: Iterable[int]) -> list[Send]:
-        """`data` has one cloud's parts after another's."""
-        sizes = zip(Parts._fields, part_words, strict=True)
-        parts = [(name, WORD_BYTES * n) for name, n in sizes if n]
-        sends, first = [], 0
-        for cloud in self._clouds:
-            message = PlanMessage(attempt=self.attempt)
-            shares = message.shares
+    def _messages(
+        self, round: int, secrets: Elements, parts: Iterable[tuple[str, int]]
+    ) -> list[Send]:
+        sends = [Send(cloud, PlanMessage(attempt=self.attempt)) for cloud in self._clouds]
+        bodies, points = [message.shares for _, message in sends], tuple(self._points.values())
+        for shares in bodies:
             shares.round = round
             if round == 1:
                 shares.tell_devices, shares.digest = self._tell_devices, self._brief.digest
-            for name, size in parts:
-                setattr(shares, name, data[first : first + size])
-                first += size
-            sends.append(Send(cloud, message))
+        deal(secrets, parts, bodies, points, self._sharing, seeded=self._brief.rules.seeded)
         return sends
 
 

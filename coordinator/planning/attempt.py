@@ -19,10 +19,10 @@ from hushgrid_core.methods.residuals import Residuals, figure_words
 from hushgrid_core.model.limits import LimitKind
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Points
-from hushgrid_core.mpc.field import WORD_BYTES
+from hushgrid_core.mpc.field import SEED_BYTES, WORD_BYTES
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.mpc.quorum import Quorum, WrongShares
-from hushgrid_core.mpc.tags import SEED_BYTES, TagCheck
+from hushgrid_core.mpc.tags import TagCheck
 from hushgrid_core.privacy.keepers import place_keepers
 from hushgrid_core.prose import listed
 from hushgrid_core.protocol.codec import case_to_wire
@@ -94,6 +94,7 @@ class Attempt:
             seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
             cautious=cautious,
             tagged=negotiation.can_tag(case, roster),
+            seeded=negotiation.can_seed(case, roster),
             uses_held=any(roster.absent.values()),
             warm=stance is not None,
             cost_unit=self._coupling.cost_unit,

@@ -7,7 +7,7 @@ from coordinator.planning.participants import Participants
 from hushgrid_core.methods.admm.tuning import TUNING
 from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import PublicCase
-from hushgrid_core.model.settings import Aggregation
+from hushgrid_core.model.settings import Aggregation, Method, Points
 from hushgrid_core.privacy.audit import exposures, with_precautions
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Role
@@ -78,6 +78,12 @@ def can_tag(case: PublicCase, roster: Participants) -> bool:
     """Without a spare cloud, any shares lie on a polynomial."""
     spare = len(roster.clouds) > case.sharing.threshold
     return spare and not roster.lacking(Capability.TAGS, Role.CLOUD)
+
+
+def can_seed(case: PublicCase, roster: Participants) -> bool:
+    """The paper's method and its random points keep the paper's plain shares."""
+    papers = case.solver.method is Method.PGM or case.sharing.points is Points.RANDOM
+    return not (papers or roster.lacking(Capability.SEEDS, Role.CLOUD))
 
 
 def can_spare(

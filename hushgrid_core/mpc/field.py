@@ -1,5 +1,6 @@
 """Exact arithmetic on arrays of residues of a prime below 2^61."""
 
+import hashlib
 import os
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from hushgrid_core.arrays import Elements, Integers
 from hushgrid_core.errors import ProtocolError
 
 WORD_BYTES = 8
+SEED_BYTES = 32
 _WORD = np.dtype("<u8")
 _HALF_BITS = 31
 _SMALL_BITS = 44  # weights that add up to less keep a sum of products below 2^106
@@ -70,6 +72,19 @@ def random_elements(count: int, prime: int) -> Elements:
         return words
     kept = words[words < prime]
     return np.concatenate((kept, random_elements(count - len(kept), prime)))
+
+
+def seeded_elements(seed: bytes, count: int, prime: int) -> Elements:
+    """The first words of SHAKE128 that lie within the field, each cut to the prime's bits."""
+    stream, drawn = hashlib.shake_128(seed), count
+    while True:
+        words: Elements = np.frombuffer(stream.digest(WORD_BYTES * drawn), _WORD)
+        words = words >> np.uint64(64 - prime.bit_length())
+        if not _within(words, prime):
+            words = words[words < prime]
+        if len(words) >= count:
+            return words[:count]
+        drawn *= 2
 
 
 def pack(elements: Elements) -> bytes:

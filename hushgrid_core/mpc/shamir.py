@@ -1,5 +1,6 @@
 """Shamir's secret sharing, on a vector of secrets at a time. A cloud's shares are one row."""
 
+import os
 from collections.abc import Collection
 from functools import lru_cache
 from math import prod
@@ -8,7 +9,7 @@ import numpy as np
 
 from hushgrid_core.arrays import Elements, Flags
 from hushgrid_core.errors import ProtocolError
-from hushgrid_core.mpc.field import Combination, random_elements
+from hushgrid_core.mpc.field import SEED_BYTES, Combination, random_elements, seeded_elements
 
 
 def check_points(points: Collection[int], prime: int) -> None:
@@ -24,6 +25,16 @@ def split(secrets: Elements, points: tuple[int, ...], threshold: int, prime: int
     coefficients = random_elements((threshold - 1) * len(secrets), prime)
     polynomials = np.concatenate((secrets, coefficients)).reshape(threshold, len(secrets))
     return _powers(points, threshold, prime)(polynomials)
+
+
+def split_seeded(
+    secrets: Elements, points: tuple[int, ...], threshold: int, prime: int
+) -> tuple[list[bytes], Elements]:
+    """As in Prio: a fresh seed for each of the first `threshold` − 1 rows, and then the others."""
+    check_points(points, prime)
+    seeds = [os.urandom(SEED_BYTES) for _ in range(threshold - 1)]
+    known = np.array([secrets, *(seeded_elements(seed, len(secrets), prime) for seed in seeds)])
+    return seeds, _lagrange((0, *points[: len(seeds)]), points[len(seeds) :], prime)(known)
 
 
 def interpolate(shares: Elements, points: tuple[int, ...], prime: int, at: int = 0) -> Elements:

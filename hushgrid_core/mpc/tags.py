@@ -17,7 +17,6 @@ from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import WORD_BYTES, unpack
 from hushgrid_core.mpc.quorum import MOST_LAG
 
-SEED_BYTES = 32
 _WEIGHT_BITS = 20  # one wrong word is always caught, and several cancel once in a million times
 _NO_MASK = bytes(WORD_BYTES)
 

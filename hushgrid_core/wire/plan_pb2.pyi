@@ -82,7 +82,7 @@ class Here(_message.Message):
     def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ..., capabilities: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Rules(_message.Message):
-    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning", "tagged")
+    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning", "tagged", "seeded")
     class Seat(_message.Message):
         __slots__ = ("cloud", "point")
         CLOUD_FIELD_NUMBER: _ClassVar[int]
@@ -106,6 +106,7 @@ class Rules(_message.Message):
     USES_HELD_FIELD_NUMBER: _ClassVar[int]
     TUNING_FIELD_NUMBER: _ClassVar[int]
     TAGGED_FIELD_NUMBER: _ClassVar[int]
+    SEEDED_FIELD_NUMBER: _ClassVar[int]
     seats: _containers.RepeatedCompositeFieldContainer[Rules.Seat]
     cautious: bool
     warm: bool
@@ -113,7 +114,8 @@ class Rules(_message.Message):
     uses_held: bool
     tuning: Rules.Tuning
     tagged: bool
-    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ..., tagged: bool = ...) -> None: ...
+    seeded: bool
+    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ..., tagged: bool = ..., seeded: bool = ...) -> None: ...
 
 class Open(_message.Message):
     __slots__ = ("case", "rules", "absent", "orders", "envelopes", "linear", "tag_seed", "spoiled", "spared")
@@ -270,7 +272,7 @@ class Orders(_message.Message):
     def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ...) -> None: ...
 
 class Shares(_message.Message):
-    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents", "mask")
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents", "mask", "seeded")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     OFFERS_FIELD_NUMBER: _ClassVar[int]
@@ -283,6 +285,7 @@ class Shares(_message.Message):
     VOTES_FIELD_NUMBER: _ClassVar[int]
     CURRENTS_FIELD_NUMBER: _ClassVar[int]
     MASK_FIELD_NUMBER: _ClassVar[int]
+    SEEDED_FIELD_NUMBER: _ClassVar[int]
     round: int
     standing: bytes
     offers: bytes
@@ -295,7 +298,18 @@ class Shares(_message.Message):
     votes: bytes
     currents: bytes
     mask: bytes
-    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ..., mask: _Optional[bytes] = ...) -> None: ...
+    seeded: Seeded
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., seeded: _Optional[_Union[Seeded, _Mapping]] = ...) -> None: ...
+
+class Seeded(_message.Message):
+    __slots__ = ("seed", "parts", "words")
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    PARTS_FIELD_NUMBER: _ClassVar[int]
+    WORDS_FIELD_NUMBER: _ClassVar[int]
+    seed: bytes
+    parts: _containers.RepeatedScalarFieldContainer[int]
+    words: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, seed: _Optional[bytes] = ..., parts: _Optional[_Iterable[int]] = ..., words: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Answer(_message.Message):
     __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents")
@@ -352,14 +366,16 @@ class Close(_message.Message):
     def __init__(self, round: _Optional[int] = ...) -> None: ...
 
 class Ladders(_message.Message):
-    __slots__ = ("shares", "mask", "tags")
+    __slots__ = ("shares", "mask", "tags", "seeded")
     SHARES_FIELD_NUMBER: _ClassVar[int]
     MASK_FIELD_NUMBER: _ClassVar[int]
     TAGS_FIELD_NUMBER: _ClassVar[int]
+    SEEDED_FIELD_NUMBER: _ClassVar[int]
     shares: bytes
     mask: bytes
     tags: bytes
-    def __init__(self, shares: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., tags: _Optional[bytes] = ...) -> None: ...
+    seeded: Seeded
+    def __init__(self, shares: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., tags: _Optional[bytes] = ..., seeded: _Optional[_Union[Seeded, _Mapping]] = ...) -> None: ...
 
 class Ready(_message.Message):
     __slots__ = ("limits", "no_ladder", "stuck")

@@ -18,6 +18,7 @@ from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.wire.stored_pb2 import Holdings
 from tests.support import gateway_faults as faults
+from tests.support.recorded_fleet import expand_seed
 from tests.support.rough_fleet import RoughFleet, congested_street
 
 
@@ -179,6 +180,7 @@ def test_a_cloud_cannot_have_the_gateways_left_out_one_by_one(start):
 def test_an_agent_that_sends_no_mask_gets_no_tag(start):
     def tap(sender, recipient, message):
         if sender == fleet.agents[0] and message.HasField("shares"):
+            expand_seed(message)
             message.shares.ClearField("mask")
         if message.sums.tags:
             tags.append(np.frombuffer(message.sums.tags, np.uint64))
@@ -191,6 +193,7 @@ def test_an_agent_that_sends_no_mask_gets_no_tag(start):
 
 def test_no_mask_is_used_twice_and_no_agent_sees_the_seed(start):
     def tap(sender, recipient, message):
+        expand_seed(message)
         if sender == fleet.other and (mask := message.shares.mask or message.ladders.mask):
             masks.setdefault(message.shares.round, []).append(unpack(mask, faults.PRIME))
         seeds.update({message.open.tag_seed} - {b""})

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from coordinator.planning import negotiation
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import random_elements, unpack
 from hushgrid_core.wire.plan_pb2 import Shares
@@ -57,7 +59,15 @@ def least_chance_alike(words, others, prime=MODEST.sharing.prime):
     return min(stats.chi2_contingency(table).pvalue for table in used)
 
 
-def test_any_two_of_four_clouds_hold_uniform_words_for_any_loads():
+@pytest.fixture
+def unseeded(monkeypatch):
+    monkeypatch.setattr(negotiation, "can_seed", lambda *_: False)
+
+
+@pytest.mark.parametrize("seeded", [True, False])
+def test_any_two_of_four_clouds_hold_uniform_words_for_any_loads(request, seeded):
+    if not seeded:
+        request.getfixturevalue("unseeded")
     modest, lavish = received(MODEST), received(LAVISH)
     assert min(len(modest[0]), len(lavish[0])) > 10 * BINS**2
     assert least_chance(modest) > SURPRISE
@@ -103,12 +113,17 @@ def _one_degree_short(count, prime):
     ],
     ids=["none", "too few bits", "once a message", "one degree short"],
 )
-def test_broken_randomness_fails_the_same_test(monkeypatch, broken):
+def test_broken_randomness_fails_the_same_test(monkeypatch, unseeded, broken):
     monkeypatch.setattr(shamir, "random_elements", broken)
     assert least_chance(received(MODEST)) < SURPRISE
 
 
-def test_with_it_the_two_sets_of_loads_can_be_told_apart(monkeypatch):
+def test_so_does_a_seed_that_is_used_twice(monkeypatch):
+    monkeypatch.setattr(shamir, "os", SimpleNamespace(urandom=bytes))
+    assert least_chance(received(MODEST)) < SURPRISE
+
+
+def test_one_degree_short_the_two_sets_of_loads_can_be_told_apart(monkeypatch, unseeded):
     monkeypatch.setattr(shamir, "random_elements", _one_degree_short)
     assert least_chance_alike(received(MODEST), received(LAVISH)) < SURPRISE
 

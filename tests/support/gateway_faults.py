@@ -11,6 +11,7 @@ import numpy as np
 from hushgrid_core.model.settings import Sharing
 from hushgrid_core.mpc.field import pack, unpack
 from hushgrid_core.wire.plan_pb2 import Complaint, PlanMessage
+from tests.support.recorded_fleet import expand_seed
 
 PRIME = Sharing().prime
 
@@ -28,6 +29,8 @@ def wrong_word(fleet, agent, part="figures", round=3, cloud=0, by=2**30):
     """In every attempt that has a spare cloud, without which nobody could tell."""
 
     def tap(sender, recipient, message):
+        if (sender, recipient) == (agent, fleet.clouds[cloud]):
+            expand_seed(message)
         body = message.ladders if part == "ladders" else message.shares
         field = "shares" if part == "ladders" else part
         due = (sender, recipient) == (agent, fleet.clouds[cloud]) and getattr(body, field)

@@ -20,6 +20,7 @@ from hushgrid_core.model.settings import Sharing, Solver
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import unpack
 from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.protocol.dealing import expanded
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 from tests.support.weather import RoughNetwork
@@ -45,6 +46,13 @@ def cloud(number):
 
 def copy_of(message):
     return PlanMessage.FromString(message.SerializeToString())
+
+
+def expand_seed(message, prime=Sharing.prime):
+    """In place, so that a test can read or alter the shares that a cloud would get from it."""
+    for body in (message.shares, message.ladders):
+        if body.HasField("seeded"):
+            body.CopyFrom(expanded(body, prime, 2**30))
 
 
 @cache
@@ -85,7 +93,10 @@ class _Site(StudySite):
 
 
 class RecordedFleet:
-    """`meddle` gets a copy of each message as it is sent, and may alter it or post others."""
+    """`meddle` gets a copy of each message as it is sent, and may alter it or post others.
+
+    Seeds are expanded in the copy.
+    """
 
     def __init__(self, scenario, meddle=lambda sent: None, *, accepted=frozenset(), study=False):
         self.scenario, self.meddle = scenario, meddle
@@ -147,6 +158,7 @@ class RecordedFleet:
         if self._posting:
             return False
         sent = Sent(sender, recipient, copy_of(message))
+        expand_seed(sent.message, self.scenario.sharing.prime)
         self.meddle(sent)
         self.post(*sent)
         return True

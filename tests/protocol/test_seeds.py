@@ -1,0 +1,89 @@
+"""Shares that travel as seeds: the same plan from fewer bytes."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hushgrid.local.memory import Fleet
+from hushgrid_core.errors import ProtocolError
+from hushgrid_core.model.settings import Method, Points, Sharing, Solver
+from hushgrid_core.mpc import shamir
+from hushgrid_core.mpc.field import random_elements, seeded_elements
+from hushgrid_core.protocol.capabilities import Capability
+from hushgrid_core.protocol.dealing import expanded
+from hushgrid_core.protocol.party import Role
+from hushgrid_core.wire.plan_pb2 import Seeded, Shares
+from tests.support.recorded_fleet import cloud, paper
+
+PRIME = Sharing.prime
+
+
+def planned(scenario, lacking=None):
+    """The schedule, the bytes that each cloud got from agents, and the clouds that got seeds."""
+    sizes, seeded = Counter(), set()
+
+    def tap(sender, recipient, message):
+        if sender == lacking and message.HasField("here"):
+            message.here.capabilities.remove(Capability.SEEDS)
+        if sender.role is Role.AGENT and recipient.role is Role.CLOUD:
+            sizes[recipient] += message.ByteSize()
+            if message.shares.HasField("seeded") or message.ladders.HasField("seeded"):
+                seeded.add(recipient)
+
+    fleet = Fleet(scenario, tap=tap)
+    assert fleet.plan(scenario).committed
+    schedule = {name: kw.tolist() for plan in fleet.plans for name, kw in plan.power_kw.items()}
+    return schedule, sizes, seeded
+
+
+def test_all_but_one_of_a_threshold_get_seeds_unless_some_cloud_cannot_expand_them():
+    scenario = paper(first=40, slots=16)
+    schedule, sizes, seeded = planned(scenario)
+    assert seeded == {cloud(1), cloud(2)}
+    assert sizes[cloud(1)] < sizes[cloud(3)] / 5
+    assert planned(scenario, cloud(4))[::2] == (schedule, set())
+
+
+def test_the_papers_method_and_its_random_points_keep_plain_shares():
+    assert not planned(replace(paper(), solver=Solver(Method.PGM, max_rounds=3)))[2]
+    assert not planned(paper(max_rounds=3, points=Points.RANDOM))[2]
+
+
+@pytest.mark.parametrize("prime", [PRIME, 2**31 - 1, 2**32 + 15])
+@pytest.mark.parametrize(("points", "threshold"), [((1,), 1), ((1, 2, 3, 4), 4), ((5, 2, 9, 4), 2)])
+def test_seeds_and_rows_lie_on_one_polynomial_through_the_secrets(prime, points, threshold):
+    secrets = random_elements(50, prime)
+    seeds, rows = shamir.split_seeded(secrets, points, threshold, prime)
+    shares = np.array([*(seeded_elements(seed, 50, prime) for seed in seeds), *rows])
+    assert len(seeds) == threshold - 1
+    assert shamir.agree(shares, points, threshold, prime)
+    assert (shamir.interpolate(shares, points, prime) == secrets).all()
+
+
+def test_a_seed_expands_to_the_same_words_in_every_release():
+    """SHAKE128 of no input begins 7f9c2ba4e88f827d 616045507605853e d73b8093f6efbc88."""
+    words = [0x7D828FE8A42B9C7F, 0x3E85057650456061, 0x88BCEFF693803BD7]
+    assert seeded_elements(b"", 3, PRIME).tolist() == [word >> 3 for word in words]
+    assert seeded_elements(b"", 2, 2**32 + 15).tolist() == [word >> 31 for word in words[:2]]
+    assert seeded_elements(b"", 3, 2**32 + 15)[2] != words[2] >> 31  # which is past the prime
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"seed": bytes(31)},
+        {"words": [4]},
+        {"words": [4, 2**32 - 1]},
+        {"parts": [3, 3]},
+        {"parts": [3, Shares.DIGEST_FIELD_NUMBER]},
+    ],
+    ids=str,
+)
+def test_a_misshapen_seed_is_refused_before_it_is_expanded(wrong):
+    right = {"seed": bytes(32), "parts": [3, 6], "words": [4, 6]}
+    whole = expanded(Shares(round=2, seeded=Seeded(**right)), PRIME, 10)
+    assert (whole.round, len(whole.offers), len(whole.figures)) == (2, 32, 48)
+    with pytest.raises(ProtocolError, match="a misshapen seed"):
+        expanded(Shares(seeded=Seeded(**right | wrong)), PRIME, 10)
