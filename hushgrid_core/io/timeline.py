@@ -76,7 +76,7 @@ def read_timeline(
     starts, ends = time_columns(table)
     columns = starts or ends
     moments = _moments(table, columns, order, near, order_fix)
-    stated = zone_in_heading(table, columns)
+    stated = zone_in_heading(table, columns, zone)
     zoned = with_own_zones(table, moments)
     at_s, skipped = _real_times(zoned, stated or zone)
     length_s = _written_lengths(table, moments, ends[-1]) if starts and ends else None

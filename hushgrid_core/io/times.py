@@ -11,7 +11,25 @@ from hushgrid_core.io.findings import nearest, shown
 from hushgrid_core.units import DAY_MINUTES
 
 _YEARS = range(1971, 2200)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = (  # how their names begin, in the main languages of western Europe
+    "jan|ene|gen",
+    "feb|f[eé]v",
+    "m[aä]r|mrt|mrz|maa",
+    "a[pbv]r",
+    "ma[yijg]|mei",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|ago|ao[uû]",
+    "se[pt]",
+    "o[cktu]t",
+    "nov",
+    "d[eéi][cz]",
+)
+# Hours ahead of UTC.
+ZONE_HOURS = {"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
+ZONE_HOURS |= {"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11}
+ZONE_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
+ZONE_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 _OFFSET = r"(?:z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)"
@@ -21,8 +39,8 @@ _CLOCK_ALONE = re.compile(_CLOCK)
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. 年]) ?"
-    r"(?P<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/.,月] ?| )(?P<c>\d{4}|\d\d?)[.日]?"
-    rf"(?:(?:t|,? |_| at | - ){_CLOCK} ?(?P<offset>{_OFFSET})?)?"
+    r"(?P<b>\d\d?|[a-zäéû]{3,10})(?:st|nd|rd|th)?(?:[-/.,月] ?| )(?P<c>\d{4}|\d\d?)[.日]?"
+    rf"(?:(?:t|,? |_| at | - ){_CLOCK} ?(?P<offset>{_OFFSET}|{'|'.join(ZONE_HOURS).lower()})?)?"
 )
 
 
@@ -127,7 +145,7 @@ def _stamp(text: str, counts: bool) -> Stamp | None:
 
     def reading(year: str, month: str, day: str) -> datetime | None:
         try:
-            number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+            number = int(month) if month.isdigit() else _month(month)
             century = 2000 if len(year) == 2 else 0
             return (
                 datetime.combine(date(century + int(year), number, int(day)), time(), zone) + clock
@@ -145,6 +163,10 @@ def _stamp(text: str, counts: bool) -> Stamp | None:
     else:
         return Stamp(reading(c, b, a), reading(c, a, b))
     return Stamp(moment, moment)
+
+
+def _month(name: str) -> int:
+    return [bool(re.match(start, name)) for start in _MONTHS].index(True) + 1
 
 
 def _counted(text: str) -> datetime | None:
@@ -177,6 +199,7 @@ def _since_midnight(match: re.Match[str]) -> timedelta | None:
 def _offset(text: str) -> tzinfo:
     match = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
     if match is None:
-        return UTC
+        hours = ZONE_HOURS.get(text.upper())
+        return timezone(timedelta(hours=hours)) if hours else UTC
     size = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
     return timezone(-size if match[1] == "-" else size)

@@ -2,42 +2,66 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from hushgrid_core.errors import InputError
 from hushgrid_core.io.headings import name_key
 from hushgrid_core.io.table import Table
-from hushgrid_core.io.times import parse_zone
+from hushgrid_core.io.times import ZONE_HOURS, parse_zone
 
-_COLUMNS = re.compile(r"time_?zone|tz|(utc|gmt|tz)_offset|zeitzone|tijdzone|fuseau(_horaire)?")
-_STATED = re.compile(r"(?<![a-z])(utc|gmt) ?([+-]\d\d?(?::?\d\d)?)?(?![a-z])", re.IGNORECASE)
-_NAMED = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+")
-# Nothing may follow: `(UTC+01:00) Amsterdam` names a zone that has summer time too.
-_ABOVE = re.compile(
-    r"\W*(time[ _]?zone|zeitzone|tijdzone|fuseau horaire|(all )?times (are )?in)\W*[\w/+:-]+\W*",
+_COLUMNS = re.compile(
+    r"time_?zone|tz|(utc|gmt|tz|time_?zone)_?offset|zeitzone|tijdzone|fuseau(_horaire)?"
+)
+_PERHAPS_COLUMNS = re.compile(r"zon|offset|fuso|strefa|vyöhyke")  # if their cells are zones
+_STATED = re.compile(
+    r"(?<![a-z])(utc|gmt) ?([+-]\d\d?(?::?\d\d)?)?(?![a-z])|(?<=[ (_])(z|[+-]\d\d:\d\d)\)?$",
     re.IGNORECASE,
 )
-# Hours ahead of UTC. In a heading these often stand for the whole year's clock, so count only here.
-_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
-_HOURS |= {"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11}
-_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_NAMED = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/]+")
+# Nothing may follow: `(UTC+01:00) Amsterdam` names a zone that has summer time too.
+_ABOVE = re.compile(
+    r"\W*(time[ _]?zone|zeitzone|tijdzone|fuseau horaire"
+    r"|(all |alle )?(times|timestamps|zeiten|tijden) (are )?(given )?in)\W*[\w/+:-]+\W*",
+    re.IGNORECASE,
+)
+# In a heading, an abbreviation stands for a region's clock all year round.
+_REGIONS = {
+    "Europe/London": "BST",
+    "Europe/Lisbon": "WET WEST",
+    "Europe/Brussels": "CET CEST MEZ MESZ",
+    "Europe/Helsinki": "EET EEST",
+    "Australia/Brisbane": "AEST",
+    "Australia/Sydney": "AEDT",
+    "America/New_York": "EST EDT",
+    "America/Chicago": "CST CDT",
+    "America/Denver": "MST MDT",
+    "America/Los_Angeles": "PST PDT",
+}
+_SEASONS = datetime(2025, 1, 15), datetime(2025, 7, 15)
 
 
-def zone_in_heading(table: Table, columns: list[int]) -> tzinfo | None:
+def zone_in_heading(table: Table, columns: list[int], given: tzinfo) -> tzinfo | None:
     above = [" ".join(row)[:100] for row in table.above]
     texts = [(column, table.headings[column].text) for column in columns]
     texts += [(columns[0], line) for line in above if _ABOVE.fullmatch(line)]
     for column, text in texts:
         if named := _NAMED.search(text):
             return _zone(table, 0, column, named[0])
+        text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", text)
         if (stated := _STATED.search(text)) and not re.search("bst|local", text.lower()):
-            return _zone(table, 0, column, stated[2] or "UTC")
+            return _zone(table, 0, column, stated[2] or stated[3] or "UTC")
+        for word in re.findall(r"[A-Za-z]+", text):
+            for region in (region for region, own in _REGIONS.items() if word in own.split()):
+                return None if _may_be_called(given, word) else ZoneInfo(region)
     return None
 
 
 def with_own_zones(table: Table, moments: list[datetime]) -> list[datetime]:
     """Each row's local time with the offset that a column of zones gives it."""
     for column, heading in enumerate(table.headings):
-        if _COLUMNS.fullmatch(name_key(heading.stem)):
+        if _COLUMNS.fullmatch(name := name_key(heading.stem)) or (
+            _PERHAPS_COLUMNS.search(name) and all(map(_is_zone, set(table.cells(column))))
+        ):
             cells, zones = table.cells(column), dict[str, tzinfo]()
             for row, cell in enumerate(cells):
                 if cell and cell not in zones:
@@ -47,9 +71,22 @@ def with_own_zones(table: Table, moments: list[datetime]) -> list[datetime]:
     return moments
 
 
+def _may_be_called(zone: tzinfo, abbreviation: str) -> bool:
+    if isinstance(zone, ZoneInfo):
+        return any(zone.tzname(season) == abbreviation for season in _SEASONS)
+    return zone.utcoffset(None) == timedelta(hours=ZONE_HOURS[abbreviation])
+
+
+def _is_zone(cell: str) -> bool:
+    offset = re.fullmatch(r"(UTC|GMT)?[+-]\d\d:?\d\d", cell)
+    return bool(cell in ZONE_HOURS or offset or _NAMED.fullmatch(cell))
+
+
 def _zone(table: Table, row: int, column: int, text: str) -> tzinfo:
-    if text.upper() in _HOURS:
-        return timezone(timedelta(hours=_HOURS[text.upper()]))
+    if (name := text.upper()) in (*ZONE_HOURS, "Z"):
+        return timezone(timedelta(hours=ZONE_HOURS.get(name, 0)))
+    if re.fullmatch(r"[+-]?[1-9]\d\d?", text) and int(text) % 15 == 0:
+        return timezone(timedelta(minutes=int(text)))
     try:
         return parse_zone(f"+{text}" if text[0].isdigit() else text.replace(" ", ""))
     except ValueError as error:

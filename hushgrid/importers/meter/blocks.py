@@ -1,10 +1,11 @@
 """Cutting a file into its tables: the sheets of a workbook, and the blocks of a sheet."""
 
+import re
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from hushgrid.importers.meter.names import names_a_flow
+from hushgrid.importers.meter.names import is_other, names_a_flow, words
 from hushgrid.importers.workbook import read_sheets
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.numbers import looks_numeric
@@ -41,11 +42,17 @@ def blocks_of(sheet: Block) -> list[Block]:
     lines, rows = sheet.text.split("\n"), list(split_rows(sheet.text, separator, sheet.file))
     tables: dict[tuple[str, ...], list[int]] = {}
     head, own = rows[:first], list[int]()
+    notes = [cells[:1] for _, cells in head]
     for line, cells in rows[first:]:
-        if any(map(looks_numeric, cells)) or start_of("".join(cells[dated : dated + 1])):
+        # A line of words and a number, among the lines above a block, is no row of values.
+        is_note = head and len(cells) == 2 and not re.search(r"\d", cells[0])
+        is_note = is_note or (len(cells) == 2 and cells[:1] in notes)
+        if start_of("".join(cells[dated : dated + 1])) or (
+            any(map(looks_numeric, cells)) and not is_note
+        ):
             if head:
-                named = (" ".join(above) for _, above in reversed(head[:-1]) if len(above) == 1)
-                title = next(filter(names_a_flow, named), sheet.title)
+                named = (above[-1] for _, above in reversed(head[:-1]) if len(above) <= 2)
+                title = next(filter(_is_title, named), sheet.title)
                 own = tables.setdefault((title, *head[-1][1]), [line for line, _ in head])
             head = []
             own.append(line)
@@ -66,6 +73,10 @@ def blocks_of(sheet: Block) -> list[Block]:
         )
         for (title, *_), kept in ((key, set(each)) for key, each in tables.items())
     ]
+
+
+def _is_title(text: str) -> bool:
+    return names_a_flow(text) or (words(text).isalpha() and is_other(text))
 
 
 def _has_dated_rows(text: str, file: str) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hushgrid.importers.meter.layouts import Source, is_of_utility, is_plain_value
+from hushgrid.importers.meter.layouts import Source, is_of_utility, is_plain_value, moments_of
 from hushgrid.importers.meter.names import are_parts, channels_of, is_other
 from hushgrid.importers.meter.readings import Channel, Hints
 from hushgrid_core.errors import InputError, Problem
@@ -18,11 +18,11 @@ def recognised(
     of_utility = all(is_of_utility(source.table) for source in sources)
     channels = channels_of([source.name for source in sources], of_utility=of_utility)
     found = {source: kind for source, kind in zip(sources, channels, strict=True) if kind}
-    unknown = [s for s in sources if s not in found and not is_other(s.name)]
+    unread = [s for s in sources if s not in found and not is_other(s.name)]
     read = {source.table for source in found}
     unknown = [
         s
-        for s in unknown
+        for s in unread
         if s.unit
         or s.is_sensor
         or hints.unit
@@ -40,14 +40,44 @@ def recognised(
         names = f"it has {quoted([source.name for source in sources])}"
         message = f"no column is named as load, PV, import or export ({names}); add {_CHOOSE}"
         raise InputError(Problem(file, "", message))
+    if not _is_whole(kinds := set(found.values())):
+        unknown += [s for s in unread if s not in (*found, *unknown) and _has_fractions(s)]
     if unknown:
-        names, kinds = quoted([source.name for source in unknown]), set(found.values())
-        if not _is_whole(kinds) and any(s.has_own_unit or hints.unit for s in unknown):
+        names, alone = quoted([source.name for source in unknown]), kinds == {Channel.EXPORT}
+        if not _is_whole(kinds) and any(alone or s.has_own_unit or hints.unit for s in unknown):
             doubt = f"{names} may be the other direction of the {' and '.join(sorted(kinds))}"
             raise InputError(Problem(file, "", f"{doubt}; name those to read, each with {_CHOOSE}"))
         findings.warn(Problem(file, "", f"{names} left out; to choose what is read, use {_CHOOSE}"))
+    others = [s.name for s in sources if is_other(s.name) and s.has_own_unit and _is_energy(s)]
+    if others:
+        message = f"{quoted(others)} left out, as no load, PV, import or export; else use {_CHOOSE}"
+        findings.warn(Problem(file, "", message))
     by_channel = {kind: [s for s in found if found[s] is kind] for kind in Channel}
     return [(s, kind) for kind, rivals in by_channel.items() for s in _one_flow(rivals, kind, file)]
+
+
+def _is_energy(source: Source) -> bool:
+    return bool(source.unit and source.unit.is_energy)
+
+
+def _has_fractions(source: Source) -> bool:
+    """Unlike a flag or a count."""
+    return bool(np.nansum(source.table.numbers(source.column)[0] % 1))
+
+
+def _take_turns(rivals: list[Source]) -> bool:
+    """Whether only one of them runs at a time, as tariffs do, whatever they are called."""
+    if any(s.is_sensor or s.table.headings is not rivals[0].table.headings for s in rivals):
+        return False
+    running = [
+        moment
+        for source in rivals
+        for moment, value in zip(
+            moments_of(source.table), source.table.numbers(source.column)[0], strict=True
+        )
+        if value and not np.isnan(value)
+    ]
+    return len(set(running)) == len(running)
 
 
 def _unnamed(unknown: list[Source], *, alone: bool) -> list[Source]:
@@ -67,10 +97,12 @@ def _is_whole(kinds: set[Channel]) -> bool:
 def _one_flow(rivals: list[Source], channel: Channel, file: str) -> list[Source]:
     """The series that add up to it."""
     # A portal often gives energy and the mean power that follows from it.
-    energy = [source for source in rivals if source.unit and source.unit.is_energy]
+    energy = list(filter(_is_energy, rivals))
     if energy and all(source.unit for source in rivals):
         rivals = energy
     if len(rivals) < 2 or are_parts([source.name for source in rivals]):
+        return rivals
+    if _take_turns(rivals):
         return rivals
     values = {source: source.table.numbers(source.column)[0] for source in rivals}
     totals = {

@@ -4,13 +4,21 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from hushgrid.importers.meter.names import channels_of, is_other, names_a_flow, without_parts, words
+from hushgrid.importers.meter.names import (
+    channels_of,
+    is_other,
+    names_a_flow,
+    parted,
+    without_parts,
+    words,
+)
 from hushgrid.importers.meter.readings import Hints, one_meter
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import quoted
 from hushgrid_core.io.headings import UNITS, Heading, Unit, unit_in
 from hushgrid_core.io.numbers import is_missing, looks_numeric
 from hushgrid_core.io.table import Table
+from hushgrid_core.io.timeline import time_columns
 
 _LABELS = re.compile(
     r"entity id|register|(flow )?direction|(read(ing)? )?type|channel|con(sumption)? \w*gen\w*"
@@ -21,7 +29,14 @@ _POINTS = re.compile(
     r"|identifiant prm|esiid|mittauspiste\w*( tunnus)?"
 )
 _METERS = re.compile(rf"meter( (id|number|serial( number)?))?|contador|{_POINTS.pattern}")
-_UNITS = re.compile(r"units?( of measure(ment)?)?|uom|einheit|eenheid|\w*enhe[dt]|uni(te|ta|dade?)")
+_UNITS = re.compile(
+    r"units?( of measure(ment)?)?|uom|\w*einheit|eenheid|\w*enhe[dt]|uni(te|ta|dade?)"
+    r"|jedno[st]+ka|yksikko"
+)
+_UNIT_ABOVE = re.compile(
+    rf"(?:(?:{_UNITS.pattern}|(?:all |alle )?(?:values|werte|waarden|valeurs)(?: are)? [ie]n)\W+)?"
+    r"([km]?wh?)\W*"
+)
 _VALUES = re.compile(
     r"|state|(read )?value|volume|quantity|(active )?(energy|power)|(meter )?reading|wert|valeur"
     r"|waarde|valore?|menge|m(æ|a|e)ngde?|maara|wartosc|hodnota"
@@ -51,6 +66,7 @@ def sources_in(table: Table, hints: Hints) -> list[Source]:
         raise InputError(Problem(table.file, "", "names no meters in a column; leave out --meter"))
     label = _column_of_flows(table)
     label = column_named(table, _LABELS) if label is None else label
+    label = _column_between_twins(table) if label is None else label
     if label is None:
         return _columns(table, "", is_sensor=False)
     is_sensor = words(table.headings[label].text) == "entity id"
@@ -58,7 +74,6 @@ def sources_in(table: Table, hints: Hints) -> list[Source]:
     return [
         source
         for name, rows in labels.items()
-        if is_sensor or not is_other(name)
         for source in _columns(table.select(rows), name, is_sensor, alone=len(labels) == 1)
     ]
 
@@ -88,6 +103,34 @@ def _column_of_flows(table: Table) -> int | None:
     return None
 
 
+def _column_between_twins(table: Table) -> int | None:
+    """Where most times have several rows: one of flows or tariffs that tells those apart."""
+    moments = moments_of(table)
+    distinct = len(set(moments))
+    for column in range(len(table.headings)) if 3 * distinct <= 2 * len(moments) else ():
+        cells = table.cells(column)
+        labels = list(set(cells))
+        if (
+            len(labels) <= _MOST_LABELS
+            and all(map(_is_flow_or_tariff, labels))
+            and 2 * len(set(zip(moments, cells, strict=True))) >= 3 * distinct
+        ):
+            return column
+    return None
+
+
+def _is_flow_or_tariff(label: str) -> bool:
+    """A bare letter or number may be another meter's name."""
+    is_tariff = not without_parts(label) and bool(re.search(r"[^\W\d]\w", label))
+    return is_tariff or channels_of([label]) != [None]
+
+
+def moments_of(table: Table) -> list[tuple[str, ...]]:
+    """Each row's time, as it is written."""
+    starts, ends = time_columns(table)
+    return list(zip(*map(table.cells, starts or ends), strict=True))
+
+
 def _columns(table: Table, label: str, is_sensor: bool, *, alone: bool = True) -> list[Source]:
     sources = []
     for column, heading in enumerate(table.headings):
@@ -99,10 +142,12 @@ def _columns(table: Table, label: str, is_sensor: bool, *, alone: bool = True) -
         name = heading.text
         if label and _VALUES.fullmatch(words(heading.stem)):
             name = label
-        elif label and not alone and channels_of([heading.stem]) != [None]:
+        elif label and not alone and channels_of([label, heading.stem]) != [None, None]:
             name = f"{label} {heading.text}"
         own, stated = own or _unit_named(name), _stated_unit(table, column)
         unit = own or unit_in(stated)
+        if unit and is_other(name) and not is_other(with_unit := f"{name} ({unit.name})"):
+            name = with_unit
         if unit or not stated:
             sources.append(Source(name, table, column, unit, is_sensor, bool(own or name == label)))
     return sources
@@ -114,7 +159,7 @@ def has_numbers(table: Table, column: int) -> bool:
 
 def _unit_named(name: str) -> Unit | None:
     """At its end, or as a word within it. A price per kWh is none, and nor is a lone W."""
-    within = re.search(r"(?<![a-z/])(?<!per )([km]wh?|wh)(?![a-z])", name.lower())
+    within = re.search(r"(?<![a-z/])(?<!per )([km]wh?|wh)(?![a-z])", parted(name))
     return Heading.of(name).unit or (UNITS[within[0]] if within else None)
 
 
@@ -123,7 +168,8 @@ def _stated_unit(table: Table, column: int) -> str:
     found = [n for n, each in enumerate(table.headings) if _UNITS.fullmatch(words(each.text))]
     found = found or [n for n, cell in enumerate(table.rows[0]) if cell.lower() in ("wh", "kwh")]
     if not found:
-        units = {cell.lower() for row in table.above for cell in row} & UNITS.keys()
+        above = (_UNIT_ABOVE.fullmatch(cell.lower()) for row in table.above for cell in row)
+        units = {stated.groups()[-1] for stated in above if stated}
         return units.pop() if len(units) == 1 else ""
     cells = table.cells(own := next((n for n in found if n > column), found[-1]))
     written = list({c.lower(): c for c in dict.fromkeys(cells) if not is_missing(c)}.values())

@@ -8,47 +8,48 @@ from hushgrid.importers.meter.readings import Channel
 _NEITHER = re.compile(
     r"batter|bater|akku|accu\b|powerwall|speicher|\bself|autocons|eigenverbr|direktverbr|\bdirect(ly)?\b"
     r"|\bga[sz]\b|water|wasser|rea[ck]?tt?iv|blind|kvar|cost|price|preis|prix|precio|\bpris\b|kosten"
-    r"|\brate\b|amount|charge|\bvolt|temp|forecast|quality|estimat|status|\b(max|min)(imum)?\b"
+    r"|charge|\bvolt|temp|forecast|quality|status|\b(max|min)(imum)?\b"
+)
+_MONEY = re.compile(r"\brate\b|amount")  # unless the name says that it is energy
+_ENERGY = re.compile(r"(?<![a-z/])(?<!per )(?<!/ )[km]?wh(?![a-z])")
+_EXPORT = (
+    r"e[xsk]+port|feed ?(in|out)|fed in|to (the )?grid|grid feed|return|received|sold|\bsell"
+    r"|surplus|sent back|outflow|\brevers|\bnegativ|\bgrid\b.*\bout\b"
+    r"|^((active )?energy )?out$|^rec$"
+    r"|einspeis|eingespeist|ins netz|ruckliefer|ruckspeis|ueberschuss|uberschuss|abgabe\b"
+    r"|teruglever|teruggelever|invoed|inje[ckt]|inyec|refoul"
+    r"|vertid|excedent|immess|immission|cedut|vend[iu]|^as$"
+    r"|\bsalg|\bsolgt|\bsald\b|inmat|innmat|utmat|til (net|nett)\b|myynti|myyty|verkkoon|vorku"
+    r"|oddan|wprowadz|dodavka|pretok|taplal|εγχυσ|\b2 (8|29) \d\b|^b \d$"
+)
+_IMPORT = (
+    r"import|from (the )?grid|grid (consum|suppl|draw|us)|external \w* ?suppl|delivered|purchas"
+    r"|bought|\bbuy|off ?take|drawn|withdraw|inflow|\bforward|\bpositiv|controlled load|^cl$"
+    r"|\bgrid\b.*\bin\b|^((active )?energy )?in$|^del$"
+    r"|bezug|bezogen|vom netz|entnahme|afname|\blevering|\bgeleverd"
+    r"|soutir|prele[vw]|prelievo|achet|achat|compra|acquist|^ae$"
+    r"|\bkj?[oø]+[bp]t?\b|uttag|uttak|fra (net|nett)\b|\bosto\b|ostettu|verkosta|vorgust"
+    r"|pobran|pobor|odber|prejet|vetelez|\b1 (8|29) \d\b|^e \d$"
+)
+_PV = (
+    r"\bpv|solar|solai|produ[ckzt]|prodott|genera[tcz]|gerac|yield|(ph|f)otovolt|^gg$"
+    r"|erzeug|ertrag|opwek|opbrengst|zonne|\bsol(cell|el\b)|tuotanto|aurinko|tootmine|vyroba"
+    r"|termel|παραγωγ|\binv(erter)?\b.*\b([ep]ac|energy|power)\b|^metering tot out"
+)
+_LOAD = (
+    r"\bload|consum|consomm|verbrauch|verbruik|usage|\bused?\b|demand|^gc$|^(home|house)$"
+    r"|forbru[gk]|kulutus|tarbimine|zuzycie|spotreba|fogyaszt|καταναλωσ"
 )
 # Names are without accents. The first that fits wins, so that `grid consumption` is import and
 # `solar export` is export.
 _WORDS = (
     # Toon thermostats call what the grid delivers `feed in`. Everyone else means export.
     (Channel.IMPORT, r"electricity meter feed in tariff"),
-    (
-        Channel.EXPORT,
-        r"e[xsk]+port|feed ?(in|out)|fed in|to (the )?grid|return|received|sold|surplus",
-    ),
-    (
-        Channel.EXPORT,
-        r"einspeis|eingespeist|ins netz|teruglever|teruggelever|inje[ckt]|inyec|\b2 (8|29) \d\b",
-    ),
-    (Channel.EXPORT, r"vertid|excedent|immess|immission|cedut|vend[iu]|\bsalg|\bsolgt|\bsald\b"),
-    (Channel.EXPORT, r"inmat|innmat|utmat|til (net|nett)\b|myynti|oddan|dodavka|\bgrid\b.*\bout\b"),
-    (
-        Channel.IMPORT,
-        r"import|from (the )?grid|grid (consum|suppl|draw)|delivered|purchas|bought|off ?take",
-    ),
-    (
-        Channel.IMPORT,
-        r"bezug|bezogen|vom netz|afname|\blevering|soutir|\b1 (8|29) \d\b|controlled load|^cl$",
-    ),
-    (
-        Channel.IMPORT,
-        r"external \w* ?suppl|prele[vw]|prelievo|achet|achat|compra|acquist|\bk[oø]+[bp]t?\b",
-    ),
-    (Channel.IMPORT, r"uttag|uttak|fra (net|nett)\b|\bosto\b|pobran|pobor|odber|\bgrid\b.*\bin\b"),
+    (Channel.EXPORT, _EXPORT),
+    (Channel.IMPORT, _IMPORT),
     (Channel.NET, r"\bnet(to?)?\b|\bgrid\b"),
-    (
-        Channel.PV,
-        r"\bpv|solar|solai|produ[ckzt]|prodott|genera[tcz]|gerac|yield|erzeug|ertrag|opwek|^gg$",
-    ),
-    (
-        Channel.PV,
-        r"fotovolt|tuotanto|vyroba|\binv(erter)?\b.*\b([ep]ac|energy|power)\b|^metering tot out",
-    ),
-    (Channel.LOAD, r"\bload|consum|consomm|verbrauch|verbruik|usage|\bused?\b|demand|^gc$"),
-    (Channel.LOAD, r"forbru[gk]|kulutus|zuzycie|spotreba|^(home|house)$"),
+    (Channel.PV, _PV),
+    (Channel.LOAD, _LOAD),
 )
 # One appliance's use is not the home's.
 _APPLIANCE = re.compile(
@@ -60,11 +61,14 @@ _OF_THE_FILE = re.compile(
     r"|(data|daten|csv|excel) ?export"
 )
 _SIGNED = re.compile(r"(?<![^\W_])([+-][AP]|(?<![Pp]hase )[AP][+-])(?![^\W_])")
+_LONE_SIGN = re.compile(r"(?<=energ(?:ie|ia|y ))\s*\(?[+-]\)?(?=\s*([(\[]|$))", re.IGNORECASE)
 _ALL_USE = re.compile(r"load|home|house|haus")
 _PARTS = re.compile(
-    r"\b(tari(ff?|ef|fa|ffa)|[tlfpabc]|phase|fase|off|on|peak|shoulder|day|night|high|low|normal|ht|nt"
-    r"|dag|nacht|tag|dal|piek|laag|hoog|normaal|hp|hc|heures|pleines|creuses|jour|nuit"
-    r"|punta|llano|valle|ponta|cheias?|vazio|\d+)\b"
+    r"\b(\w*tari(ff?|ef|fa|ffa)|rate|[tlfpabce]|i{1,3}|phase|fase|\d+"
+    r"|off|on|mid|super|peak|shoulder|day|night|high|low|normal"
+    r"|[hnv]t|dag|nacht|natt?|tag|dal|piek|laag|hoog|normaal|(h[oø][gyj]|la[gv])last|paiva|yo"
+    r"|h[pc][hbe]?|heures|pleines|creuses|jour|nuit|fascia|strefa|dzien|noc"
+    r"|punta|llano|valle|ponta|cheias?|vazio|diurn[ao]|nocturn[ao])\b"
 )
 _UNIT = re.compile(r"(?<![a-z])(in )?[km]?wh?(?![a-z])")
 
@@ -73,9 +77,16 @@ def words(name: str) -> str:
     """In lower case, without accents or a unit."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     # Meters call active import A+ or +A, and export A- or -A.
-    plain = _SIGNED.sub(lambda sign: " import " if "+" in sign[0] else " export ", plain)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub("[kK]Wh", "kwh", plain))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", _UNIT.sub(" ", spaced.casefold())))
+    for signs in (_SIGNED, _LONE_SIGN):
+        plain = signs.sub(lambda sign: " import " if "+" in sign[0] else " export ", plain)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", _UNIT.sub(" ", parted(plain))))
+
+
+def parted(name: str) -> str:
+    """In lower case, with spaces between words and units that were run together."""
+    name = re.sub(r"(?<=[a-z])(?=[kK]W[hH]?(?![a-z]))", " ", name)
+    name = re.sub("[kKM]W[hH]", lambda unit: unit[0].lower(), name)
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold()
 
 
 def without_parts(name: str) -> str:
@@ -85,7 +96,9 @@ def without_parts(name: str) -> str:
 
 def is_other(name: str) -> bool:
     """Whether the name says that this is no flow of the household's electricity."""
-    return bool(_NEITHER.search(words(name)))
+    plain = words(name)
+    is_money = _MONEY.search(plain) and not _ENERGY.search(parted(name))
+    return bool(_NEITHER.search(plain) or is_money)
 
 
 def names_a_flow(title: str) -> bool:
@@ -96,7 +109,11 @@ def names_a_flow(title: str) -> bool:
 def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel | None]:
     """Some names depend on the company that they keep, or on whose export it is."""
     plain = [words(name) for name in names]
-    found = list(map(_channel, plain))
+    found = [None if is_other(name) else _channel(words(name)) for name in names]
+    if Channel.IMPORT in found and Channel.EXPORT not in found:
+        # Beside what is drawn, `Lieferung` is what the home delivers.
+        pairs = zip(found, plain, strict=True)
+        found = [c or (Channel.EXPORT if name == "lieferung" else None) for c, name in pairs]
     only_own = not {Channel.IMPORT, Channel.EXPORT} & set(found)
     if only_own and (of_utility or "net" in plain):
         # Consumption, Generation, Net: a utility's meter, which sees only what crosses it.
@@ -115,7 +132,8 @@ def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel |
 
 def _channel(name: str) -> Channel | None:
     found = next((channel for channel, word in _WORDS if re.search(word, name)), None)
-    return None if is_other(name) or (found is Channel.LOAD and _APPLIANCE.search(name)) else found
+    unsure = "estimat" in name or (found is Channel.LOAD and _APPLIANCE.search(name))
+    return None if unsure else found
 
 
 def are_parts(names: list[str]) -> bool:

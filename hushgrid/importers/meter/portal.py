@@ -15,6 +15,7 @@ from hushgrid.importers.meter.shapes import (
     one_number_a_row,
     with_numbered_hours,
     with_upper_headings,
+    without_ends_in_cells,
     without_span_of_file,
     without_units_in_cells,
 )
@@ -36,7 +37,9 @@ def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings
         table, own = read_table(block.text, block.file, findings), hints.marks_end
         if by_interval := one_interval_a_row(table):
             table, own = by_interval[0], by_interval[1] if own is None else own
-        table = with_numbered_hours(one_number_a_row(table), hints, _ORDER_FIX)
+        table = with_numbered_hours(
+            without_ends_in_cells(one_number_a_row(table)), hints, _ORDER_FIX
+        )
         table = with_upper_headings(without_span_of_file(without_units_in_cells(table)))
         title = block.title or ("" if hints.columns else flow_above(table))
         if len(blocks) == 1 and words(title) == "export":  # which any download may be called

@@ -18,6 +18,8 @@ _HOURS = re.compile(r"hour( ending)?|he|hora|heure|ora|stunde|uur|godzina|hodina
 _PERIODS = re.compile(r"(settlement )?periodo?|interval( number)?|quarto?|slot")
 _NUMBERED = re.compile(rf"(?:(?:h|{_HOURS.pattern}|{_PERIODS.pattern}) )?(?P<number>\d{{1,3}})")
 _WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*)\s?((?:[kK]?[wW]|MW)[hH]?)")
+_SPAN = re.compile(r"(.*\d:\d\d|\d\d?) ?[-–] ?(\d\d?(?::\d\d)?)")
+_DAY_AND_HOUR = re.compile(r"(\S{8,10}) (\d{1,2})")
 _ROWS_SAMPLED = 200
 _PERIODS_A_DAY = {23, 24, 25, 46, 48, 50, 92, 96, 100, 288}
 
@@ -75,18 +77,13 @@ def with_upper_headings(table: Table) -> Table:
 
 def with_numbered_hours(table: Table, hints: Hints, order_fix: str) -> Table:
     """A date and an hour or a period that is counted from 1, in real time since midnight."""
-    hours, (starts, ends) = column_named(table, _HOURS), time_columns(table)
-    column = column_named(table, _PERIODS) if hours is None else hours
-    if (
-        column is None
-        or len(starts) != 1
-        or ends
-        or any(":" in cell for cell in table.cells(starts[0]))
-    ):
+    table = _with_hours_apart(table)
+    starts, ends = time_columns(table)
+    if len(starts) != 1 or ends or any(":" in cell for cell in table.cells(starts[0])):
         return table
-    if not all(re.fullmatch(r"\d{1,3}([.,]0+)?", cell) for cell in table.cells(column)):
+    if (column := _numbering(table, starts[0])) is None:
         return table
-    numbers = [int(re.split("[.,]", cell)[0]) for cell in table.cells(column)]
+    numbers = _whole_numbers(table, column)
     most, zone = max(numbers), hints.zone or UTC
     step_s = 3600 if most <= 25 else 1800 if most <= 50 else 900 if most <= 100 else 300
     from_zero = 0 in numbers
@@ -103,6 +100,21 @@ def with_numbered_hours(table: Table, hints: Hints, order_fix: str) -> Table:
     return replace(
         table, headings=table.headings[:column] + table.headings[column + 1 :], rows=rows
     )
+
+
+def without_ends_in_cells(table: Table) -> Table:
+    """`10:00-10:15` or `10-11` is a span. An offset looks the same, but has two values at most."""
+    rows = table.rows
+    for column in range(len(table.headings)):
+        if not _SPAN.fullmatch(rows[0][column]):
+            continue
+        spans = [_SPAN.fullmatch(row[column]) for row in rows]
+        if len({span[2] for span in spans if span}) > 2:
+            rows = list(map(list, rows))
+            for row, span in zip(rows, spans, strict=True):
+                if span:
+                    row[column] = span[1] if ":" in span[1] else f"{span[1]}:00"
+    return replace(table, rows=rows)
 
 
 def without_span_of_file(table: Table) -> Table:
@@ -133,6 +145,42 @@ def without_units_in_cells(table: Table) -> Table:
                 shift = round(math.log10(own.watts / unit.watts))
                 row[column] = f"{found[1]}e{shift}" if shift else found[1]
     return replace(table, headings=headings, rows=rows)
+
+
+def _with_hours_apart(table: Table) -> Table:
+    """Where one cell holds a date and an hour's number."""
+    for column, first in enumerate(table.rows[0]):
+        if (found := _DAY_AND_HOUR.fullmatch(first)) and start_of(found[1]):
+            parts = (row[column].partition(" ") for row in table.rows)
+            rows = [
+                [*row[:column], day, *row[column + 1 :], hour]
+                for row, (day, _, hour) in zip(table.rows, parts, strict=True)
+            ]
+            return replace(table, headings=[*table.headings, Heading.of("hour")], rows=rows)
+    return table
+
+
+def _numbering(table: Table, dated: int) -> int | None:
+    """The column that is called so, or else one that counts from 0 or 1 through a whole day."""
+    for names in (_HOURS, _PERIODS):
+        if (column := column_named(table, names)) is not None and _whole_numbers(table, column):
+            return column
+    dates = table.cells(dated)
+    for column in range(len(table.headings)):
+        days: dict[str, set[int]] = {}
+        for day, number in zip(dates, _whole_numbers(table, column), strict=False):
+            days.setdefault(day, set()).add(number)
+        own = max(days.values(), key=len, default=set())
+        if len(own) in _PERIODS_A_DAY and min(own) <= 1 and max(own) - min(own) + 1 == len(own):
+            return column
+    return None
+
+
+def _whole_numbers(table: Table, column: int) -> list[int]:
+    """Empty unless every cell is one."""
+    if not all(re.fullmatch(r"\d{1,3}([.,]0+)?", row[column]) for row in table.rows):
+        return []
+    return [int(re.split("[.,]", cell)[0]) for cell in table.cells(column)]
 
 
 def _unrolled(table: Table, columns: dict[int, str], called: str) -> Table:

@@ -46,6 +46,13 @@ def test_shared_cases(importer, shared, name):
         "Uttag kWh,Inmatning kWh",
         "Osto (kWh),Myynti (kWh)",
         "Energia pobrana (kWh),Energia oddana (kWh)",
+        "Bezug (kWh),Lieferung (kWh)",
+        "Entnahme (kWh),Überschuss (kWh)",
+        "AE_kWh,AS_KWh",
+        "Forward active energy (kWh),Reverse active energy (kWh)",
+        "Wirkenergie + (kWh),Wirkenergie - (kWh)",
+        "Import amount (kWh),Export day rate (kWh)",
+        "importKWH,exportKWH",
         "Active energy kWh (A),Returned energy kWh (A)",
     ],
 )
@@ -59,7 +66,14 @@ def test_generation_at_a_utilitys_meter_is_export(importer):
     assert importer(two_hours(f"{head},CUPS", "1,2,ES1", "3,4,ES1")).columns == BOTH
 
 
-@pytest.mark.parametrize("head", ["Export (kWh),Zähler 7 (kWh)", "Usage (kWh),Kanal B (kWh)"])
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Export (kWh),Zähler 7 (kWh)",
+        "Usage (kWh),Kanal B (kWh)",
+        "Export (kWh),Estimated import (kWh)",
+    ],
+)
 def test_one_direction_is_never_given_as_the_whole(importer, head):
     said = importer.refusal(two_hours(f"time,{head}"))
     assert "may be the other direction" in said and "--column" in said
@@ -69,6 +83,8 @@ def test_one_direction_is_never_given_as_the_whole(importer, head):
     ("head", "first", "second"),
     [
         ("Verbruik laag tarief,Verbruik hoog tarief,Teruglevering", "1,0,-2", "1,2,-4"),
+        ("Import sun,Import moon,Export", "1,0,2", "0,3,4"),
+        ("Import Hochtarif,Import Niedertarif,Export", "0.5,0.5,2", "1.5,1.5,4"),
         ("Import T1,Import T2,Import total,Export", "1,0,1,2", "1,2,3,4"),
     ],
 )
@@ -83,6 +99,8 @@ def test_tariffs_add_up_once(importer, head, first, second):
         ("timestamp_utc,Import (kWh)", ""),
         ("Time (GMT+00:00),Import (kWh)", ""),
         ("Time (Atlantic/Reykjavik),Import (kWh)", ""),
+        ("DateTimeUTC,Import (kWh)", ""),
+        ("Time,Import (kWh),Zona horaria", ",GMT"),
         ("Time,Import (kWh),Time zone", ",UTC"),
         ("Time,Import (kWh),UTC offset", ",+00:00"),
     ],
@@ -105,12 +123,22 @@ def test_hours_that_are_numbered_from_1(importer, day, hours):
     [
         two_hours("time,Delivered (kWh)", 1, 3) + "\n" + two_hours("time,Received (kWh)", 2, 4),
         "Import\n" + two_hours("time,kWh", 1, 3) + "Export\n" + two_hours("time,kWh", 2, 4),
+        f"Meter,7\nFlow,Import\n{two_hours('time,kWh', 1, 3)}"
+        f"Meter,7\nFlow,Export\n{two_hours('time,kWh', 2, 4)}Gas\n{two_hours('time,kWh', 9, 9)}",
+        "Values in Wh\n" + two_hours("time,Import,Export", "1000,2000", "3000,4000"),
         ",Import,Export\n" + two_hours("time,Energy (kWh),Energy (kWh)"),
         two_hours("time,Import (kWh),Export (kWh)", '="1",="2"').replace(
             "2026-06-16 12:00", '="2026-06-16 12:00"'
         ),
     ],
-    ids=["blocks", "titled blocks", "two rows of headings", "cells as formulas"],
+    ids=[
+        "blocks",
+        "titled blocks",
+        "blocks under notes",
+        "a unit above",
+        "two rows of headings",
+        "cells as formulas",
+    ],
 )
 def test_other_shapes(importer, text):
     assert importer(text).columns == BOTH
@@ -174,6 +202,7 @@ def test_a_word_above_the_headings_names_a_plain_value(importer, word, flow):
     ("above", "hour"),
     [
         ("Time zone:,UTC", 14),
+        ("All timestamps are in UTC", 14),
         ("All times in Europe/London", 13),
         ("Time zone: (UTC+01:00) Amsterdam", 12),
     ],
@@ -232,5 +261,59 @@ def test_hours_that_a_spreadsheet_gave_decimals(importer):
 
 
 def test_a_block_of_unknown_figures_is_named(importer):
-    text = two_hours("time,import (kWh)", 1, 3) + two_hours("time,Abgabe", 2, 4)
-    assert "'Abgabe' left out" in importer(text).said
+    text = two_hours("time,import (kWh)", 1, 3) + two_hours("time,Kanal", 2, 4)
+    assert "'Kanal' left out" in importer(text).said
+
+
+def test_energy_that_is_no_flow_is_named(importer):
+    text = two_hours("time,Import (kWh),Export (kWh),Battery (kWh)", "1,2,9", "3,4,8")
+    assert "'Battery (kWh)' left out" in importer(text).said
+
+
+def test_a_figure_without_a_unit_may_be_the_import(importer):
+    text = two_hours("time,Kanal,Export (kWh)", "0.5,2", "1.5,4")
+    assert "may be the other direction" in importer.refusal(text)
+
+
+def test_rows_for_one_time_are_added_if_they_are_tariffs_and_never_if_they_are_meters(importer):
+    def rows(*labels):
+        cells = (f"2026-06-16 {hour}:00,{label},1\n" for hour in (12, 13) for label in labels)
+        return "".join(["time,what,Consumption (kWh)\n", *cells])
+
+    assert importer(rows("Peak", "Off-peak")).columns == {"import_kw": [2, 2]}
+    assert "same time" in importer.refusal(rows("A", "B").replace("B,1", "B,2"))
+
+
+@pytest.mark.parametrize(
+    ("head", "cell", "hour"),
+    [
+        ("Time (CET)", "2026-06-16 {}:00", 12),
+        ("Time (EET)", "2026-06-16 {}:00", 11),
+        ("Time (EDT)", "2026-06-16 {}:00", 18),
+        ("Time", "2026-06-16 {}:00 BST", 13),
+        ("Time", "2026-06-16 {}:00-01:00", 15),
+        ("Time", "16 juin 2026 {}:00", 12),
+        ("Time,UTC offset (minutes)", "2026-06-16 {}:00,60", 13),
+    ],
+)
+def test_other_ways_to_give_a_time(importer, head, cell, hour):
+    text = f"{head},Import (kWh)\n{cell.format(12)},1\n{cell.format(13)},3\n"
+    imported = importer(text, "--timezone", "Europe/Berlin")
+    assert imported.times[0] == f"2026-06-16T{hour}:00:00+02:00"
+
+
+@pytest.mark.parametrize(
+    ("head", "cell"),
+    [
+        ("Dag;Timme", "16.06.2026;{end}"),
+        ("Data", "2026-06-16 {end}"),
+        ("Date;Hour", "16.06.2026;{start:02}-{end:02}"),
+        ("Date;Hour", "16.06.2026;{start:02}:00 - {end:02}:00"),
+        ("Period", "16.06.2026 {start:02}:00-{end:02}:00"),
+    ],
+)
+def test_hours_under_any_name_and_as_spans(importer, head, cell):
+    rows = (f"{cell.format(start=hour, end=hour + 1)};{hour % 3}" for hour in range(24))
+    imported = importer("\n".join([f"{head};Import (kWh)", *rows]))
+    assert imported.times[0] == "2026-06-16T00:00:00"
+    assert imported.columns == {"import_kw": [hour % 3 for hour in range(24)]}
