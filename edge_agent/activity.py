@@ -15,6 +15,7 @@ class Activity(Enum):
 
     OUTSIDE = "outside the envelope", "The devices have not brought the meter back inside it."
     FALLBACK = "holding the fallback envelope", "It is safe for the feeder without any plan."
+    AS_ASKED = "running on its own, as asked", "It stays inside the plan's envelope meanwhile."
     EDGE = "at the edge of the envelope", "Batteries give way first, then cars, then PV."
     TARIFF = "running for the tariff", "Inside the envelope, devices do what costs least."
     SCHEDULE = "keeping to the schedule", "Devices stray only to stay inside the envelope."
@@ -35,6 +36,8 @@ def activity(home: HomeSnapshot) -> Activity:
         return Activity.OUTSIDE
     if home.mode is Mode.FALLBACK:
         return Activity.FALLBACK
+    if home.mode is Mode.OWN:
+        return Activity.AS_ASKED
     if room_kw <= _AT_A_BOUND_KW and home.min_kw != home.max_kw:
         return Activity.EDGE
     return Activity.TARIFF if home.mode is Mode.TARIFF else Activity.SCHEDULE

@@ -1,18 +1,20 @@
 """The long-lived agent. It dials out, and listens for nothing but its metrics and its page."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
 from prometheus_client import Gauge
 
 from edge_agent.agent import Agent
+from edge_agent.clock_check import ClockCheck
 from edge_agent.config import AgentConfig
-from edge_agent.dashboard import Gateway, gateway_page
+from edge_agent.dashboard import Gateway, controls, gateway_page
 from edge_agent.discovery.announcer import announcers
 from edge_agent.pinning import discrepancies, trusted_targets
 from edge_agent.site import GatewaySite
+from hushgrid_core.errors import ServiceError
 from hushgrid_core.model.schedule import FallbackEnvelope
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
 from hushgrid_core.service.clock import Clock
@@ -37,8 +39,8 @@ class AgentService(Service):
     async def _start(self, stack: AsyncExitStack) -> Sequence[Duty]:
         await restore_certificate(self.common.credentials, self.config.coordinator)
         config, identity = self.config, self.common.identity()
-        dashboard = open_dashboard(config.dashboard, self._page, stack)
-        self.site = GatewaySite(config, self.clock)
+        dashboard = open_dashboard(config.dashboard, self._page, stack, self._carry_out)
+        self.site = GatewaySite(config, self.clock, lambda: self._clock_check.doubt())
         await stack.enter_async_context(self.site.control)
         self.site.resume()
         clouds = [cloud.name for cloud in self._clouds]
@@ -48,12 +50,13 @@ class AgentService(Service):
             config.threshold,
             self.site,
             tell_devices=config.tell_devices,
-            on_trouble=_log_trouble,
+            on_trouble=self.site.sit_out,
             on_brief=self._compare,
             on_left_out=self.site.stand_down,
         )
         self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
         self.links.dial(Target(COORDINATOR, str(config.coordinator.links)))
+        self._clock_check = ClockCheck(self.links)
         log.info("%s dials the coordinator at %s", identity.peer, config.coordinator.links)
         meaning = "Until the last plan runs out; at 0 the failsafe holds"
         left = Gauge("hushgrid_plan_left_seconds", meaning, registry=self.metrics)
@@ -77,12 +80,12 @@ class AgentService(Service):
         }
 
     def _page(self) -> Page:
-        config, links = self.config, self.links
+        config, links, now = self.config, self.links, self.clock.now().astimezone(self.config.zone)
         sent_bytes = dict.fromkeys([COORDINATOR, *self._clouds], 0)
         sent_bytes |= {peer: traffic.sent_bytes for peer, traffic in links.traffic.items()}
         gateway = Gateway(
             name=links.identity.peer.name,
-            now=self.clock.now().astimezone(config.zone),
+            now=now,
             homes=config.site.households,
             own_agents=config.site.own_agents,
             plan=self.site.plan,
@@ -91,8 +94,20 @@ class AgentService(Service):
             online=frozenset(links.peers),
             sent_bytes=sent_bytes,
             certificate_expires=links.identity.certificate.expires,
+            summaries=self.site.control.summaries(now),
+            why_offline=links.why_offline,
+            clock_doubt=self._clock_check.doubt(),
+            disk_fault=self.site.disk_fault(),
+            left_out=self.site.left_out,
+            discrepancies=self._discrepancies,
         )
         return gateway_page(gateway)
+
+    def _carry_out(self, fields: Mapping[str, str]) -> None:
+        if self._clock_check.doubt():
+            raise ServiceError("Nothing can be set while the clock is refused.")
+        config, now = self.config, self.clock.now().astimezone(self.config.zone)
+        controls.carry_out(fields, config.site.households, self.site.control.wishes, now)
 
     def _compare(self, brief: Brief) -> None:
         """The plan goes on: either side may be the one that is wrong."""
@@ -119,7 +134,3 @@ class AgentService(Service):
                 self.links.dial(targets[cloud])
             else:
                 self.links.hang_up(cloud)
-
-
-def _log_trouble(reason: str) -> None:
-    log.error("left out of this plan: %s", reason)

@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -25,16 +26,23 @@ from hushgrid_core.service.clock import Clock
 
 log = logging.getLogger(__name__)
 
+_PROBE_BYTES = 65_536  # about as much as a plan or a history takes
+
 
 class GatewaySite:
     """`plan` is the last one that was committed. Once it has run out, the failsafe holds.
 
     That is the envelope in `fallback` for a household that has one, and else no control.
+    `left_out` is None unless the site missed the latest plan. It then says why, if that is known.
     """
 
-    def __init__(self, config: AgentConfig, clock: Clock) -> None:
+    def __init__(
+        self, config: AgentConfig, clock: Clock, clock_doubt: Callable[[], str] = str
+    ) -> None:
         self._config, self._clock, self._folder = config, clock, config.service.state
-        self.control = SiteControl(config.site, clock, self._folder)
+        self.control = SiteControl(config.site, clock, self._folder, clock_doubt)
+        self.left_out: str | None = None
+        self._unstored: dict[str, str] = {}
         self.plan = load_plan(self._folder, config.zone)
         self._until_s = math.inf
         self.fallback: Mapping[str, FallbackEnvelope] = load_fallback(self._folder)
@@ -54,7 +62,7 @@ class GatewaySite:
         start = plan.horizon.start.astimezone(self._config.zone)
         self.control.apply(plan)
         self.plan = replace(plan, horizon=replace(plan.horizon, start=start))
-        self._until_s = math.inf
+        self._until_s, self.left_out = math.inf, None
         log.info("the plan from %s is committed", start.isoformat())
         with self._storing("the plan"):
             save_plan(self._folder, self.plan, self._envelopes(plan))
@@ -67,9 +75,14 @@ class GatewaySite:
             with self._storing("the fallback envelope"):
                 save_fallback(self._folder, envelopes)
 
+    def sit_out(self, reason: str) -> None:
+        log.error("left out of this plan: %s", reason)
+        self.left_out = reason
+
     def stand_down(self, from_s: float) -> None:
         """The others have planned around this site's failsafe, so its own plan must end."""
         log.warning("a plan was made without this agent, so its failsafe holds until the next")
+        self.left_out = self.left_out or ""
         self.control.call_off(from_s)
         self._until_s = min(self._until_s, from_s)
         with contextlib.suppress(OSError):  # or a restart would take the plan up again
@@ -83,6 +96,15 @@ class GatewaySite:
         end = self.plan.horizon.time_of(self.plan.horizon.slots)
         return max(min(end.timestamp(), self._until_s) - self._clock.now().timestamp(), 0.0)
 
+    def disk_fault(self) -> str:
+        """It tries a file, which is gone again before the card has to take it."""
+        try:
+            with tempfile.TemporaryFile(dir=self._folder) as probe:
+                probe.write(bytes(_PROBE_BYTES))
+        except OSError as error:
+            return f"Nothing can be written to {self._folder} ({error.strerror})"
+        return next(iter(self._unstored.values()), "")
+
     def snapshot(self) -> dict[str, Any]:
         return {"plan": self.plan and plan_as_json(self.plan), **asdict(self.control.snapshot())}
 
@@ -94,8 +116,10 @@ class GatewaySite:
 
     @contextlib.contextmanager
     def _storing(self, what: str) -> Iterator[None]:
+        self._unstored.pop(what, None)
         try:
             yield
         except OSError as error:
             folder = self._folder
             log.error("cannot store %s in %s (%s); check the disk", what, folder, error.strerror)
+            self._unstored[what] = f"{what.capitalize()} is not in {folder} ({error.strerror})"

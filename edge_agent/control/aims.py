@@ -170,13 +170,16 @@ class Course:
                 yield guard, planned
 
     def _stored_value(self) -> StoredValue:
+        batteries = [battery for _, battery in self._batteries()]
+        return StoredValue(batteries, self._slots(), self.active_plan.plan.horizon.step_hours)
+
+    def _slots(self) -> list[Slot]:
         plan, batteries = self.active_plan.plan, list(self._batteries())
         panels = {n: pv for pv in self._home.pv if (n := self._home.column(pv)) in self._guards}
         sun_kw = sum((pv.forecast_kw for pv in panels.values()), np.zeros(plan.horizon.slots))
         load_kw = self._net_kw + sum(plan.power_kw[name] for name in panels)
         load_kw -= sum(plan.power_kw[guard.name] for guard, _ in batteries)
-        slots = [self._slot(k, *kw) for k, kw in enumerate(zip(load_kw, sun_kw, strict=True))]
-        return StoredValue([battery for _, battery in batteries], slots, plan.horizon.step_hours)
+        return [self._slot(k, *kw) for k, kw in enumerate(zip(load_kw, sun_kw, strict=True))]
 
     def _envelope(self, slot: int) -> Band:
         return Band(*(float(kw[slot]) for kw in self._envelopes))

@@ -23,6 +23,7 @@ class SiteConfig:
     """`hookups` is by `HOUSEHOLD/DEVICE`, and by household for a meter.
 
     With `own_agents`, each device has an agent of its own and this site is one of them.
+    `unknown_loads` are the households that have neither a `load` nor a meter.
     """
 
     forecasts: Forecasts
@@ -30,6 +31,7 @@ class SiteConfig:
     hookups: Mapping[str, Hookup]
     own_agents: bool
     feeds: "FeedsConfig | None" = None
+    unknown_loads: tuple[str, ...] = ()
 
     @property
     def households(self) -> tuple[Household, ...]:
@@ -58,7 +60,13 @@ def read_site(
             entry.error("meter", f"in der mode this agent cannot tell the load from it; {fix}")
     forecasts = Forecasts(top, (now or datetime.now(UTC)).astimezone(zone), measured)
     settings = read_settings(top.section("control"))
-    return SiteConfig(forecasts, settings, hookups, own_agents, _read_feeds(top, zone))
+    homes = {name: entry for name, kind, entry in _entries(top) if kind is Kind.METER}
+    unknown = tuple(
+        name
+        for name, entry in homes.items()
+        if not (own_agents or entry.has("load") or name in hookups)
+    )
+    return SiteConfig(forecasts, settings, hookups, own_agents, _read_feeds(top, zone), unknown)
 
 
 def _read_feeds(top: Section, zone: tzinfo) -> "FeedsConfig | None":

@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_agent.control.history import History
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.errors import InputError, Problem
+from hushgrid_core.errors import InputError
 from hushgrid_core.io.document import Pairs
 from hushgrid_core.io.households import read_households
 from hushgrid_core.io.keys import Section
@@ -21,6 +21,20 @@ from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Household
 
 log = logging.getLogger(__name__)
+
+_LEARNT_HOURS = 24  # of history. What it has not seen by then is when an inverter sleeps
+_NO_SUN = (
+    "{} has no forecast and under a day of history, so plans count on no sun at hours not yet "
+    "seen. Give its “forecast” a latitude, longitude, tilt and azimuth, and restart."
+)
+_NO_LOAD = (
+    "{} has no “load” and under a day of history, so plans guess its load at hours not yet seen. "
+    "That ends by itself; or give a “load”, and restart."
+)
+_RAN_OUT = (
+    "{} does not cover the whole plan, so earlier days stand in. Replace it, or give the roof's "
+    "place and the tariff's hours in the config, which need no file."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +59,7 @@ class Outlook:
 class Forecasts:
     """`measured` holds the sections whose `load` or `forecast` the site's history can supply.
 
-    `problems` are those of the file as last read. They may quote it, so they are never logged.
+    `missing` says what the last plan had to do without. It may quote the file, so it is not logged.
     """
 
     def __init__(self, top: Section, now: datetime, measured: Mapping[str, Section]) -> None:
@@ -54,7 +68,7 @@ class Forecasts:
         self._path = top.path("profiles") if top.text("profiles", "") else None
         self._profiles: Profiles | None = None
         self._stamp = self._stamp_now()
-        self.problems: tuple[Problem, ...] = ()
+        self.missing: tuple[str, ...] = ()
         if self._path:
             self._profiles = read_profiles(self._path, now)
             top.findings.warn(*self._profiles.warnings)
@@ -62,27 +76,38 @@ class Forecasts:
 
     def outlook(self, horizon: Horizon, history: History) -> Outlook:
         """A replaced file is taken only if all of it can be used; until then the last one is."""
-        local = replace(horizon, start=horizon.start.astimezone(self._zone))
+        faults, found = list[str](), None
         if self._path and (stamp := self._stamp_now()) != self._stamp:
             try:
-                profiles = read_profiles(self._path, local.start)
-                outlook = self._read(profiles, local, history)
+                profiles = read_profiles(self._path, horizon.start.astimezone(self._zone))
+                found = self._read(profiles, horizon, history)
             except InputError as error:
-                self.problems = error.problems
+                faults = [
+                    f"{each}. Until then, the file before it is used." for each in error.problems
+                ]
                 log.warning("%s cannot be used, so the one before it is", self._path)
             else:
-                self._profiles, self._stamp, self.problems = profiles, stamp, ()
-                return outlook
-        return self._read(self._profiles, local, history)
-
-    def _read(self, profiles: Profiles | None, horizon: Horizon, history: History) -> Outlook:
-        top = Section(self._node, self._file)
-        sources = _Sources(profiles, horizon, self._measured, history)
-        households = read_households(top, sources)
-        top.findings.close()
+                self._profiles, self._stamp = profiles, stamp
+        outlook, sources = found or self._read(self._profiles, horizon, history)
         if sources.ran_out:
             log.info("%s does not cover the whole plan; earlier days stand in", self._path)
-        return Outlook(horizon, households, sources.unseen)
+            faults.append(_RAN_OUT.format(self._path))
+        self.missing = (*faults, *sources.unlearnt)
+        return outlook
+
+    def at_hand(self, horizon: Horizon, history: History) -> Outlook:
+        """From the file that the last plan used."""
+        return self._read(self._profiles, horizon, history)[0]
+
+    def _read(
+        self, profiles: Profiles | None, horizon: Horizon, history: History
+    ) -> tuple[Outlook, "_Sources"]:
+        top = Section(self._node, self._file)
+        local = replace(horizon, start=horizon.start.astimezone(self._zone))
+        sources = _Sources(profiles, local, self._measured, history)
+        households = read_households(top, sources)
+        top.findings.close()
+        return Outlook(local, households, sources.unseen), sources
 
     def _stamp_now(self) -> tuple[int, ...]:
         try:
@@ -112,6 +137,7 @@ class _Sources(Series):
         self._measured, self._history = measured, history
         self.unseen: dict[str, Flags] = {}
         self.ran_out = False
+        self.unlearnt: list[str] = []
 
     def read(
         self,
@@ -128,6 +154,8 @@ class _Sources(Series):
             return super().read(section, key, 0.0 if name else default, quantity)
         if name and not section.has(key):
             usual_kw = history.usual_kw(name, horizon)
+            if np.isnan(usual_kw).any() and history.hours(name) < _LEARNT_HOURS:
+                self.unlearnt.append((_NO_LOAD if key == "load" else _NO_SUN).format(name))
             if key == "load":
                 return np.nan_to_num(usual_kw, nan=history.mean_kw(name))
             self.unseen[name] = np.isnan(usual_kw)

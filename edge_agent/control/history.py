@@ -4,6 +4,7 @@ import json
 import logging
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +21,18 @@ FORMAT = 1
 _QUARTER_S = 900
 _QUARTERS_A_DAY = 96
 _KEPT_QUARTERS = 7 * _QUARTERS_A_DAY
+_EARLIEST_S = 1_577_836_800  # 2020. A clock that has lost the date starts before that
 _SAVE_EVERY_S = 3600  # gateways run from SD cards
 
 
 class History:
-    """Each series holds, for a quarter of an hour, the energy seen and the hours it was seen in."""
+    """Each series holds, for a quarter of an hour, the energy seen and the hours it was seen in.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    Nothing is recorded while there is `doubt` of the clock: a time far ahead would end the week.
+    """
+
+    def __init__(self, path: Path, doubt: Callable[[], str] = str) -> None:
+        self._path, self._doubt = path, doubt
         self._series: defaultdict[str, dict[int, tuple[float, float]]] = defaultdict(dict)
         self._unsaved_since_s: float | None = None
         try:
@@ -38,7 +43,12 @@ class History:
             self._series.clear()
             log.warning("%s is damaged, so the site's history starts afresh", path)
 
+    def believes(self, at_s: float) -> bool:
+        return not self._doubt() and at_s >= _EARLIEST_S
+
     def record(self, name: str, at_s: float, power_kw: float, seconds: float) -> None:
+        if not self.believes(at_s):
+            return
         quarter, hours = int(at_s // _QUARTER_S), seconds / 3600
         series = self._series[name]
         if quarter not in series:
@@ -70,8 +80,11 @@ class History:
         rows = [(quarter * _QUARTER_S, *seen) for quarter, seen in self._series[name].items()]
         return np.array(rows, dtype=float).reshape(-1, 3)
 
+    def hours(self, name: str) -> float:
+        return sum(hours for _, hours in self._series[name].values())
+
     def mean_kw(self, name: str) -> float:
-        hours = sum(hours for _, hours in self._series[name].values())
+        hours = self.hours(name)
         return self.energy_kwh(name, 0) / hours if hours else 0.0
 
     def save(self) -> None:

@@ -2,10 +2,11 @@
 
 import asyncio
 import math
+from dataclasses import replace
 from datetime import datetime
 
 from edge_agent.control.active_plan import ActivePlan
-from edge_agent.control.aims import Aim, Course, Fallback
+from edge_agent.control.aims import Aim, Fallback
 from edge_agent.control.charger import Charger, guard_for
 from edge_agent.control.config import SiteConfig
 from edge_agent.control.handover import Handover
@@ -14,11 +15,14 @@ from edge_agent.control.inverter import InverterGuard
 from edge_agent.control.law import Law, Orders
 from edge_agent.control.meter_tracking import Band, Panel
 from edge_agent.control.nowcast import Nowcast
+from edge_agent.control.own_course import OwnCourse
 from edge_agent.control.sensor import Sensor
-from edge_agent.control.snapshot import HomeSnapshot, Mode
+from edge_agent.control.snapshot import Health, HomeSnapshot, Mode
+from edge_agent.control.summary import Prospect
 from edge_agent.control.voltage import VoltageWatch
+from edge_agent.control.wishes import Wishes
 from edge_agent.devices.driver import Context, Kind
-from hushgrid_core.model.household import Device, Household, Pv
+from hushgrid_core.model.household import Battery, Device, Household, Pv
 
 _METER_OVER_RATING = 3  # a reading beyond this many times the connection's rating is faulty
 
@@ -31,8 +35,9 @@ class Home:
         context: Context,
         history: History,
         nowcast: Nowcast,
+        wishes: Wishes,
     ) -> None:
-        self.id = household.id
+        self.id, self._wishes = household.id, wishes
         self._household, self._history, self._nowcast = household, history, nowcast
         self._settings, self._own_agents = config.settings, config.own_agents
         hookups = config.hookups
@@ -58,6 +63,17 @@ class Home:
     @property
     def _meter_kw(self) -> float | None:
         return self._meter.power_kw if self._meter else None
+
+    @property
+    def capped(self) -> bool:
+        """Whether its inverter curtails of its own accord."""
+        return self._handover.hides_sun(self._meter_kw)
+
+    @property
+    def batteries(self) -> list[Battery]:
+        """Those that have a driver, as measured if they answer."""
+        found = (guard.battery() or guard.device for guard in self.guards.values())
+        return [device for device in found if isinstance(device, Battery)]
 
     def hold_fallback(self, envelope: Band | None) -> None:
         if envelope != (self._fallback and self._fallback.envelope):
@@ -97,15 +113,31 @@ class Home:
         mode = Mode.SCHEDULE if aim.mode is Mode.TARIFF and meter_kw is None else aim.mode
         return HomeSnapshot(self.id, aim.planned_kw, meter_kw, devices, mode, low_kw, high_kw)
 
+    def prospect(self, active_plan: ActivePlan | None, now: datetime) -> Prospect | None:
+        """From this slot on. A battery that has no driver is taken to follow its schedule."""
+        course, batteries = self._aim(active_plan, now), self._household.batteries
+        if not (isinstance(course, OwnCourse) and batteries):
+            return None
+        plan, horizon = course.active_plan, course.active_plan.plan.horizon
+        metered = self._meter_kw is not None and self._bounds_the_meter(course)
+        stored_kwh = course.stored_ahead_kwh(metered)
+        for name in map(self._household.column, batteries):
+            if name in self.guards and self.guards[name].health is not Health.OK:
+                return None
+            if name not in self.guards and isinstance(battery := plan.device(name), Battery):
+                stored_kwh += battery.stored_kwh(plan.plan.power_kw[name], horizon)[course.slot :]
+        start = horizon.time_of(course.slot).astimezone(now.tzinfo)
+        return Prospect(replace(horizon, start=start, slots=len(stored_kwh)), stored_kwh)
+
     def _aim(self, active_plan: ActivePlan | None, now: datetime) -> Aim | None:
         if active_plan is None or (slot := active_plan.slot_at(now)) is None:
             return self._fallback
         if active_plan.leaves_out(self.id):
             return self._fallback
         course = self._law.aim if self._law else None
-        if not (isinstance(course, Course) and course.active_plan is active_plan):
-            course = Course(self.id, active_plan, self.guards)
-        course.slot = slot
+        if not (isinstance(course, OwnCourse) and course.active_plan is active_plan):
+            course = OwnCourse(self.id, active_plan, self.guards, self._wishes, now)
+        course.slot, course.now = slot, now
         return course
 
     def _bounds_the_meter(self, aim: Aim) -> bool:
@@ -178,5 +210,5 @@ class Home:
 
     def _sun_kw(self, name: str, pv: Pv, power_kw: float) -> float:
         planned_kw = self._step[0].outlook.series_kw[name][self._step[1]] if self._step else 0.0
-        held = self.guards[name].held or self._handover.hides_sun(self._meter_kw)
+        held = self.guards[name].held or self.capped
         return Panel(0.0, power_kw, float(planned_kw), pv.rated_kw, held).sun_kw

@@ -80,7 +80,7 @@ class Law:
 
     def _together(self, devices: Devices, rest_kw: float, now: datetime) -> Orders:
         band, stores = self._band.less(rest_kw), list(devices.stores.values())
-        if self.aim.mode is Mode.TARIFF:  # the battery knows what its room is for
+        if self.aim.mode in (Mode.TARIFF, Mode.OWN):  # the battery knows what its room is for
             devices.panels = {
                 name: replace(panel, planned_kw=panel.forecast_kw)
                 for name, panel in devices.panels.items()

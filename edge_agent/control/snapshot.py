@@ -17,6 +17,7 @@ class Health(StrEnum):
 class Mode(StrEnum):
     TARIFF = "tariff"  # inside a plan's envelope, batteries run for the owner's tariff
     SCHEDULE = "schedule"  # inside a plan's envelope, devices keep to their schedule
+    OWN = "own"  # inside a plan's envelope, devices run as by themselves, at the owner's wish
     FALLBACK = "fallback"  # no plan: the fallback envelope is held
     RELEASED = "released"  # no plan: devices run by themselves
 
@@ -54,6 +55,7 @@ class HomeSnapshot:
     mode: Mode = Mode.RELEASED
     min_kw: float | None = None
     max_kw: float | None = None
+    left_out: bool = False  # of the plan in force
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,10 +69,17 @@ class FeedSnapshot:
 
 @dataclass(frozen=True, repr=False)
 class SiteSnapshot:
-    """Unless `following` a plan, the site is in failsafe: each home's `mode` says how."""
+    """Unless `following` a plan, the site is in failsafe: each home's `mode` says how.
+
+    `warnings` are of the voltage. `missing` says which forecasts are, and `sources` where sun and
+    prices come from. `dark` names the panels that expect no sun now.
+    """
 
     following: bool
     dry_run: bool
     homes: tuple[HomeSnapshot, ...]
     warnings: tuple[str, ...]
     feeds: tuple[FeedSnapshot, ...] = ()
+    missing: tuple[str, ...] = ()
+    sources: tuple[tuple[str, str], ...] = ()
+    dark: tuple[str, ...] = ()

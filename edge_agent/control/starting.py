@@ -50,6 +50,7 @@ class Start:
     active_plan: ActivePlan | None
     guards: Mapping[str, Guard]
     history: History
+    wished_kwh: Mapping[str, float]  # cars' needs at the start, where the owner has set them
 
     def applied_to(self, outlook: Outlook) -> Outlook:
         lost = {
@@ -149,10 +150,14 @@ class Start:
                 need_kwh -= max(seen_kwh, charger.metered_kwh(car))
                 read_s = charger.taken_s if charger.reading else self.now.timestamp()
                 need_kwh -= self._gain_kwh(name, datetime.fromtimestamp(read_s, UTC))
+            if car.arrive < car.depart:
+                need_kwh = self.wished_kwh.get(name, need_kwh)
             if car.min_kw and need_kwh < _TRIFLE_KWH:
                 need_kwh = 0.0
             elif charger.least_kw <= (one_slot_kw := need_kwh / self.horizon.step_hours):
                 car = replace(car, min_kw=min(car.min_kw, one_slot_kw))
+        elif name in self.wished_kwh:
+            need_kwh = self.wished_kwh[name]
         elif self.active_plan and isinstance(before := self._planned_before(name), Car):
             same_stay = before.depart == car.depart
             gain_kwh = self._gain_kwh(name, self.active_plan.plan.horizon.start)

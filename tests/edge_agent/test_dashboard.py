@@ -7,21 +7,29 @@ import ssl
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 import yaml
+from markupsafe import escape
 
 from edge_agent.config import load_agent_config
+from edge_agent.control.history import History
 from edge_agent.control.snapshot import DeviceSnapshot, Health, HomeSnapshot, Mode, SiteSnapshot
-from edge_agent.dashboard import Gateway, gateway_page
+from edge_agent.control.wishes import Wishes
+from edge_agent.dashboard import Gateway, controls, gateway_page
 from edge_agent.devices.driver import Kind
 from hushgrid_core.errors import InputError
 from hushgrid_core.model.horizon import Horizon
+from hushgrid_core.model.household import Household
 from hushgrid_core.model.schedule import Envelope, SitePlan
 from hushgrid_core.service.clock import FastClock
+from tests.support.browser import PHONE
+from tests.support.charging import CAR
 from tests.support.commands import hushgrid
 from tests.support.deployment import edit, wait_until
 from tests.support.emulating import emulate
@@ -58,6 +66,7 @@ async def test_the_owner_sees_this_site_and_no_other(loop):
         await loop["coordinator"].plan()
         text = (await ask(loop.read(AGENT)["dashboard"])).text
         plan, traffic = loop[AGENT].site.plan, loop[AGENT].links.traffic
+    assert f"<h1>{escape(MARKUP)}</h1>" in text
     assert "It lasts until 16 Jun 13:00." in text
     assert f"{plan.power_kw[f'{MARKUP}/roof'][0]:.2f} kW" in text
     sent_kb = [each.sent_bytes / 1000 for each in traffic.values()]
@@ -72,14 +81,14 @@ def home(mode, meter_kw, min_kw=-3.0, max_kw=5.0, health=Health.OK):
     return HomeSnapshot("h", None, meter_kw, (roof,), mode, min_kw, max_kw)
 
 
-def page(*homes, envelopes=None, dry_run=False, kvar=None):
+def page(*homes, envelopes=None, dry_run=False, kvar=None, dark=()):
     horizon = Horizon(datetime.fromisoformat("2026-06-16T11:00+01:00"), 30, 2)
-    following = homes[0].mode in (Mode.TARIFF, Mode.SCHEDULE)
+    following = homes[0].mode in (Mode.TARIFF, Mode.SCHEDULE, Mode.OWN)
     net_kw = {"h": np.array([1.0, -2.0]), "other": np.ones(2)}
     plan = SitePlan(
         horizon, {"h/roof": np.ones(2)}, net_kw, envelopes=envelopes or {}, kvar=kvar or {}
     )
-    site = SiteSnapshot(following, dry_run, homes, ())
+    site = SiteSnapshot(following, dry_run, homes, (), dark=dark)
     now, never = horizon.time_of(1 if following else 9), datetime.max.replace(tzinfo=UTC)
     return gateway_page(Gateway("b1", now, (), False, plan, site, 2, frozenset(), {}, never))
 
@@ -92,6 +101,9 @@ def page(*homes, envelopes=None, dry_run=False, kvar=None):
         ([home(Mode.SCHEDULE, 1.05, 1.0, 1.0)], "good", "keeping to the schedule"),
         ([home(Mode.TARIFF, -2.95)], "good", "at the edge"),
         ([home(Mode.TARIFF, 0.0), home(Mode.TARIFF, 5.0)], "good", "edge .* at 1 of 2 homes"),
+        ([home(Mode.OWN, 5.0)], "good", "^Running on its own, as asked"),
+        ([home(Mode.OWN, 6.0)], "warn", "^Outside the envelope"),
+        ([replace(home(Mode.SCHEDULE, 0.0), left_out=True)], "warn", "^Left out.*operator"),
         ([home(Mode.TARIFF, -3.5)], "warn", "^Outside the envelope"),
         ([home(Mode.FALLBACK, 9.0, max_kw=None)], "warn", "^Holding the fallback.*ran out"),
         ([home(Mode.FALLBACK, 9.0)], "warn", "^Outside the envelope.*ran out"),
@@ -104,6 +116,46 @@ def test_the_banner_says_what_the_home_is_doing(homes, tone, words):
     status = page(*homes).status
     assert status.tone == tone
     assert re.search(words, f"{status.headline} {status.detail}")
+
+
+def test_panels_may_be_silent_in_the_dark():
+    silent = home(Mode.TARIFF, 0.0, health=Health.UNREACHABLE)
+    assert page(silent, dark=("h/roof",)).status.tone == "good"
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        ({"need_kwh": "10.5"}, None),
+        ({"need_kwh": "-1"}, "0 or more"),
+        ({"need_kwh": "nan"}, "0 or more"),
+        ({"need_kwh": ".inf"}, "at most 132.4 kWh"),  # the night is an hour longer
+        ({"depart": "2026-10-24T19:59"}, "within 7 days after now"),
+        ({"depart": "9999-12-31T23:59"}, "within 7 days after now"),
+        ({"depart": "0001-01-01T00:00"}, "within 7 days after now"),
+        ({"depart": "soon"}, "a date and a time"),
+        ({"subject": "other/car"}, "no such control"),
+        ({"action": "set-own", "subject": "h"}, "Until: give a date"),
+    ],
+)
+def test_a_control_takes_only_what_can_be_done(tmp_path, typed, words):
+    now = datetime(2026, 10, 24, 20, tzinfo=ZoneInfo("Europe/London"))
+    wishes = Wishes(tmp_path / "wishes.json", History(tmp_path / "history.json"))
+    fields = {
+        "action": "set-car",
+        "subject": "h/car",
+        "need_kwh": "1",
+        "depart": "2026-10-25T07:00",
+    }
+    homes = [Household("h", "b", np.zeros(1), cars=(CAR,))]
+    if words:
+        with pytest.raises(InputError, match=words):
+            controls.carry_out(fields | typed, homes, wishes, now)
+        assert not list(tmp_path.iterdir())
+    else:
+        controls.carry_out(fields | typed, homes, wishes, now)
+        assert wishes.owed_kwh("h/car") == 10.5
+        assert wishes.departure("h/car", now).isoformat() == "2026-10-25T07:00:00+00:00"
 
 
 def test_a_dry_run_claims_to_hold_nothing():
@@ -192,12 +244,23 @@ async def test_a_browser_logs_in_and_follows_a_real_inverter(browser, loop, monk
     async def sees(selector, text):
         await asyncio.to_thread(wait_until, lambda: text in "".join(browser.texts(selector)))
 
+    def fill_in(action, **values):
+        """What is typed must outlive the page's next refresh."""
+        for name, value in values.items():
+            browser.driver.find_element("name", name).click()
+            browser.run("document.activeElement.value = arguments[0]", value)
+        browser.run("return refresh()")
+        browser.driver.find_element("css selector", f"button[value={action}]").click()
+
     certificate, key = map(str, self_signed(loop.folder))
     set_password(monkeypatch, "correct-horse", "--config", loop.config(AGENT))
     async with loop:
         with emulate("pv", "--sun-kw", 4) as inverter:  # more than is planned, at any hour
             homes = loop.read(AGENT)["households"]
             homes[0]["pv"][0]["control"] = {"address": inverter.address}
+            stay = {"arrive": "18:00", "depart": "07:00"}
+            homes[0]["evs"] = [{"id": "car", "charge_kw": 7, "need_kwh": 0} | stay]
+            homes[0]["tariff"] = {"import": 0.3, "export": 0.1}
             loop.configure(
                 AGENT, households=homes, dashboard_certificate=certificate, dashboard_key=key
             )
@@ -210,5 +273,19 @@ async def test_a_browser_logs_in_and_follows_a_real_inverter(browser, loop, monk
             await sees(".status", "Following the plan")
             await sees("td[data-label=Commanded]", "kW")
             assert f"✓{MARKUP}/roof" in browser.texts("th")
+            await sees(".tiles", "Earned today")
             assert await asyncio.to_thread(browser.faults) == []
+
+            browser.resize(PHONE)
+            await asyncio.to_thread(fill_in, "set-car", need_kwh="70", depart="2026-06-16T12:30")
+            await sees("output", "the charger gives at most")
+            await asyncio.to_thread(fill_in, "set-car", need_kwh="3")
+            await sees("form", "Set: 3.0 kWh more by 16 Jun 12:30")
+            await loop["coordinator"].plan()
+            car_kw = loop[AGENT].site.plan.power_kw[f"{MARKUP}/car"]
+            assert (car_kw.sum() / 2, car_kw[-1]) == pytest.approx((3, 0), abs=0.01)
+            await asyncio.to_thread(fill_in, "set-own", until="2026-06-16T12:00")
+            await sees(".status", "Running on its own, as asked")
+            await asyncio.to_thread(fill_in, "drop-own")
+            await sees(".status", "Following the plan")
         await sees(".status", "unreachable")

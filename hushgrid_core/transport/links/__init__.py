@@ -24,7 +24,8 @@ import os
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 from hushgrid_core.transport.links._channels import Target
+from hushgrid_core.transport.links._greeting import MOST_SKEW_S, skew_in
 from hushgrid_core.transport.links._link import Traffic
 from hushgrid_core.transport.links._links import Links
 
-__all__ = ["Links", "Target", "Traffic"]
+__all__ = ["MOST_SKEW_S", "Links", "Target", "Traffic", "skew_in"]

@@ -22,6 +22,7 @@ _RENEWED = "a certificate was renewed"
 class Dialler:
     def __init__(self, driver: Driver, target: Target, identity: Callable[[], Identity]) -> None:
         self.target = target
+        self.fault = ""  # why there is no link, once a try has failed
         self._driver = driver
         self._identity = identity
         self._stale = asyncio.Event()
@@ -46,7 +47,7 @@ class Dialler:
             if isinstance(reason, grpc.aio.AioRpcError):
                 reason = explain(reason, target, identity)
             if reason != _RENEWED:
-                why = str(reason) or "it did not answer in time"
+                why = self.fault = str(reason) or "it did not answer in time"
                 text = f"no link to {target.peer} at {target.address}: {why}. Trying again"
                 self._driver.warnings.warn((target.peer, why[:12]), text)
             await backoff.pause()
@@ -61,6 +62,7 @@ class Dialler:
             if not is_greeting(metadata := await call.initial_metadata()):
                 await call.read()  # raises the listener's reason
                 return "it does not speak this protocol"
+        self.fault = ""
         log.info("linked to %s at %s", target.peer, target.address)
         link = Link(
             target.peer, self._driver.traffic[target.peer], target.expires, version_in(metadata)

@@ -66,6 +66,12 @@ def check_greeting(context: Context, caller: str = "a caller") -> None:
         raise RefusedError(grpc.StatusCode.FAILED_PRECONDITION, reason, caller)
 
 
+def skew_in(refusal: str) -> str:
+    """Such as "300 s behind", if `check_greeting` refused the caller's clock. Else nothing."""
+    match = re.match(r"the caller's clock is (\d+ s (ahead of|behind)) ", refusal)
+    return match[1] if match else ""
+
+
 def identify(
     context: Context,
     roles: Collection[Role],

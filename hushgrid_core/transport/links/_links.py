@@ -63,6 +63,11 @@ class Links:
         """What the party last raised, though `on_fault` let it carry on."""
         return self._driver.last_fault
 
+    @property
+    def why_offline(self) -> dict[Peer, str]:
+        """Of each dialled peer whose last try failed."""
+        return {peer: dialler.fault for peer, dialler in self._diallers.items() if dialler.fault}
+
     async def listen(
         self,
         address: str,
@@ -97,6 +102,12 @@ class Links:
             return
         self.hang_up(target.peer)
         self._diallers[target.peer] = Dialler(self._driver, target, lambda: self.identity)
+
+    def dial_again(self, peer: Peer) -> None:
+        """End the link to a dialled peer, and open a new one."""
+        target = self._diallers[peer].target
+        self.hang_up(peer)
+        self.dial(target)
 
     def hang_up(self, peer: Peer) -> None:
         if dialler := self._diallers.pop(peer, None):

@@ -48,12 +48,12 @@ def test_a_replaced_file_is_used_and_a_bad_one_is_not(tmp_path, caplog):
     assert load_kw(control, hours(0, 3)) == [4, 5, 6]
     hourly(tmp_path, [7, "secret", 9])
     assert load_kw(control, hours(0, 3)) == [4, 5, 6]
-    assert "secret" in control.snapshot().warnings[0] and "secret" not in caplog.text
+    assert "secret" in control.snapshot().missing[0] and "secret" not in caplog.text
     (tmp_path / "load.csv").unlink()
     assert load_kw(control, hours(1, 2)) == [5, 6]
     hourly(tmp_path, [7, 8, 9])
     assert load_kw(control, hours(0, 3)) == [7, 8, 9]
-    assert not control.snapshot().warnings
+    assert not control.snapshot().missing
 
 
 def test_beyond_its_ends_a_file_repeats_its_nearest_day(tmp_path):

@@ -41,7 +41,7 @@ class Site:
         self._is_sun = SERVICES[service].format.is_sun
         (folder / "token").write_text(f"{TOKEN}\r\n")
         feed = {"service": service, "url": server.url} | KEYS.get(service, {}) | keys
-        self.home = {"id": "h", "bus": "b"}
+        self.home = {"id": "h", "bus": "b", "load": 1}
         if self._is_sun:
             self.home["pv"] = [
                 {"id": f"pv{n}", "rated_kw": 4, "forecast": ROOF | feed | {"tilt": 35 + n}}
@@ -175,6 +175,7 @@ async def test_a_bad_answer_leaves_the_cache_then_the_offline_forecast(
     await site.restart()
     assert site.values(2, 3) == approx([3, 0.5, 1.45], abs=0.2)
     assert cause in site.warning and "its last answer" in site.warning and cause in caplog.text
+    assert "the cache of Solcast for the next 1.5 h, then from the offline" in repr(site.page())
     await site.wait(90)
     status = site.page().status
     assert status.tone == "warn" and "Plans use the offline forecast" in status.detail
