@@ -22,6 +22,7 @@ GROUPS = {
     "scaled": "rounds",
     "replan": "rounds",
     "envelopes": "envelopes",
+    "traffic": "traffic",
     "phases": "phases",
     "round-cpu": "exchange",
     "round-trip": "services",

@@ -115,13 +115,15 @@ def _ckks_bytes(setting: _Ckks, sums: Sums) -> int | None:
 
 def _plainest_round_bytes(scenario: Scenario) -> int:
     """Without a check, for an agent that keeps no active limit."""
-    sizes: dict[str, list[int]] = {"shares": [], "answer": []}
+    least: dict[tuple[str, Peer], int] = {}  # by kind and cloud, since some get only seeds
 
     def tap(sender: Peer, recipient: Peer, message: PlanMessage) -> None:
-        sizes.get(message.WhichOneof("body") or "", []).append(message.ByteSize())
+        if (kind := message.WhichOneof("body")) in ("shares", "answer"):
+            key, size = (str(kind), recipient if kind == "shares" else sender), message.ByteSize()
+            least[key] = min(least.get(key, size), size)
 
     Fleet(scenario, tap=tap).plan(scenario)
-    return scenario.sharing.clouds * sum(map(min, sizes.values()))
+    return sum(least.values())
 
 
 def _least(measure: Callable[[], float]) -> float:
