@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from dss import DSSException
 
+from hushgrid.importers.feeder.banks import join_phases
 from hushgrid.importers.feeder.dss_files import ModelFiles
 from hushgrid.importers.feeder.dss_script import Script
 from hushgrid.importers.feeder.dss_wires import letters, nodes_of, sequence_ohms, without_neutrals
@@ -64,9 +65,11 @@ class _Reader:
     def read(self) -> Network:
         network = self.network
         self.solve()
+        nodes = {}
         for name in self.circuit.AllBusNames:
             self.circuit.SetActiveBus(name)
             network.bus_kv[name] = self.circuit.ActiveBus.kVBase * _ROOT3
+            nodes[name] = list(self.circuit.ActiveBus.Nodes)
         for _ in self.each("vsource"):
             bus = self.buses()[0]
             kv = self.number("basekv") * (_ROOT3 if self.element.NumPhases == 1 else 1)
@@ -81,6 +84,7 @@ class _Reader:
                 self.add_transformer()
         self.add_loads()
         self.add_devices()
+        join_phases(network, nodes)
         phases = "lines are taken as transposed"
         network.notes.append(
             f"the {phases if network.by_phase else 'phases are taken as balanced'} and the loads "

@@ -156,6 +156,19 @@ def test_a_bank_of_single_phase_units_is_one_transformer(imported, balanced):
     assert found == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("balanced", [False, True])
+def test_a_bank_whose_units_have_jumpers_of_their_own(imported, balanced):
+    def lines(middle):
+        units = "".join(
+            f"New Line.j{n} phases=1 bus1=c.{n} bus2={bus}.{n} r1=0.01 x1=0.01\n"
+            f"New Transformer.u{n} phases=1 buses=[{bus}.{n} d.{n}] kvs=[.23094 .23094] xhl=4\n"
+            for n, bus in enumerate(middle, 1)
+        )
+        return imported(f"{units}New Load.d bus1=d kv=0.4 kw=9", balanced=balanced).feeder.lines
+
+    assert lines("xyz") == lines("xxx")
+
+
 def test_ratings_are_kept_but_the_engines_default_is_not(imported):
     more = "New Line.cd bus1=c bus2=d r1=0.1 x1=0.1\nBatchEdit Load..* kvar=0"
     lines = imported(more).feeder.lines
