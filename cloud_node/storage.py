@@ -9,12 +9,12 @@ FILE = "memory.sqlite"
 FORMAT = 1
 
 _SCHEMA = ("CREATE TABLE entries (key TEXT PRIMARY KEY, value BLOB NOT NULL)",)
-_CURE = "stop the node and delete it: gateways share their profiles again, and pins start afresh"
+CURE = "stop the node and delete it: gateways share their profiles again, and pins start afresh"
 
 
 class DiskMemory:
     def __init__(self, folder: Path) -> None:
-        self._database = Database(folder / FILE, FORMAT, _SCHEMA, _CURE)
+        self._database = Database(folder / FILE, FORMAT, _SCHEMA, CURE)
 
     def load(self, key: str) -> bytes | None:
         rows = self._database.run("SELECT value FROM entries WHERE key = ?", key)

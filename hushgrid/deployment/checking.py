@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
+from cloud_node import storage
 from cloud_node.config import load_cloud_config
 from coordinator.config import CoordinatorConfig, Planning, load_coordinator_config
 from coordinator.feeder_file import FEEDER_FILE, FeederFile, read_feeder_file
@@ -72,6 +73,8 @@ def check_config(path: Path) -> Checked:
     elif service.role is Role.CLOUD:
         with _noted(findings):
             checked.counts["lines"] = len(load_cloud_config(path).feeder.lines)
+        with _noted(findings):
+            _check_store(service.state / storage.FILE)
     else:
         with _noted(findings):
             checked.counts = _check_site(load_agent_config(path), findings)
@@ -149,16 +152,28 @@ def _check_credentials(service: ServiceConfig, findings: Findings) -> bool:
     return True
 
 
+def _read_only(path: Path) -> contextlib.closing[sqlite3.Connection]:
+    # With no log beside it nobody has it open, and `mode=ro` would leave one behind.
+    how = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    return contextlib.closing(sqlite3.connect(f"{path.absolute().as_uri()}?{how}", uri=True))
+
+
+def _check_store(path: Path) -> None:
+    with contextlib.suppress(sqlite3.Error, OSError):
+        if not path.exists():
+            return
+        with _read_only(path) as store:
+            if store.execute("PRAGMA quick_check").fetchall() == [("ok",)]:
+                return
+    fix = f"run this as its owner; if it is damaged, {storage.CURE}"
+    raise InputError(Problem(str(path), "", f"cannot be read; {fix}"))
+
+
 def _registered(state: Path) -> tuple[Connection, ...]:
     """From a copy, since opening a registry brings its tables up to date."""
     path = state.absolute() / registry.FILE
     try:
-        # With no log beside it nobody has it open, and `mode=ro` would leave one behind.
-        how = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            contextlib.closing(sqlite3.connect(f"{path.as_uri()}?{how}", uri=True)) as original,
-        ):
+        with tempfile.TemporaryDirectory() as folder, _read_only(path) as original:
             with contextlib.closing(sqlite3.connect(Path(folder, registry.FILE))) as copy:
                 original.backup(copy)
             with registry.Registry(Path(folder)) as copied:

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from cloud_node.storage import DiskMemory
 from coordinator.membership.registry import Registry
 from tests.support.commands import hushgrid, succeed
 from tests.support.deployment import edit
@@ -76,6 +77,14 @@ def test_every_file_of_a_coordinator_at_once(fleet):
     found = problems(folder)
     for words in ("did you mean 'planning'", "'street' is unknown", "registry.sqlite", "chmod 600"):
         assert words in found
+
+
+def test_a_clouds_store(fleet):
+    folder = fleet / "clouds/cloud1"
+    DiskMemory(folder).close()
+    succeed("check", folder)
+    (folder / "memory.sqlite").write_text("not a database" * 100)
+    assert "stop the node and delete it" in problems(folder)
 
 
 def test_every_file_of_a_gateway_at_once(fleet):
