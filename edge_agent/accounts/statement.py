@@ -7,6 +7,7 @@ and batteries take the home's surplus and cover its load.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
@@ -50,10 +51,10 @@ def statements(
     Today's saving is what the whole's has gained since midnight. So a car that charges after
     midnight is compared with the evening on which it would have charged.
     """
-    earlier = rows[:, 0] < today_s
+    earlier = np.count_nonzero(rows[:, 0] < today_s)
     saved, banked_kwh = _against_alone(_columns(rows), batteries)
-    saved_before, _ = _against_alone(_columns(rows[earlier]), batteries)
-    today = _statement(_columns(rows[~earlier]), saved - saved_before, banked_kwh)
+    saved_before, _ = _against_alone(_columns(rows[:earlier]), batteries)
+    today = _statement(_columns(rows[earlier:]), saved - saved_before, banked_kwh)
     return today, _statement(_columns(rows), saved, banked_kwh)
 
 
@@ -103,21 +104,24 @@ def _self_consumed(
     rest_kwh: Floats, lines: _Lines, batteries: Sequence[Battery]
 ) -> tuple[Floats, float]:
     """All batteries as one, from the charge that was first measured, and only while measured."""
-    drawn_kwh, hours = np.zeros(len(rest_kwh)), lines["battery_hours"]
+    hours = lines["battery_hours"]
     if not (batteries and len(seen := np.flatnonzero(hours))):
-        return drawn_kwh, 0.0
+        return np.zeros(len(hours)), 0.0
     efficiency = sum(battery.efficiency for battery in batteries) / len(batteries)
-    least_kwh = sum(battery.min_kwh for battery in batteries)
-    most_kwh = sum(battery.capacity_kwh for battery in batteries)
     wanted_kwh = (-rest_kwh).clip(
         -hours * sum(battery.discharge_kw for battery in batteries),
         hours * sum(battery.charge_kw for battery in batteries),
     )
-    stored_kwh = float(lines["stored_kwh"][seen[0]])
-    for index, kwh in enumerate(wanted_kwh.tolist()):
-        kwh = min(kwh, max(most_kwh - stored_kwh, 0.0) / efficiency)
-        drawn_kwh[index] = kwh = max(kwh, -max(stored_kwh - least_kwh, 0.0) * efficiency)
-        stored_kwh += min(kwh * efficiency, kwh / efficiency)
+    first_kwh = float(lines["stored_kwh"][seen[0]])
+    least_kwh = min(sum(battery.min_kwh for battery in batteries), first_kwh)
+    most_kwh = sum(battery.capacity_kwh for battery in batteries)
+    levels_kwh = accumulate(
+        np.minimum(wanted_kwh * efficiency, wanted_kwh / efficiency).tolist(),
+        lambda level_kwh, gain_kwh: min(max(level_kwh + gain_kwh, least_kwh), most_kwh),
+        initial=first_kwh,
+    )
+    gains_kwh = np.diff(np.fromiter(levels_kwh, float))
+    drawn_kwh = np.maximum(gains_kwh * efficiency, gains_kwh / efficiency)
     last_kwh = float(lines["battery_kwh"][seen[-1]])
     real_kwh = lines["stored_kwh"][seen[-1]] + min(last_kwh * efficiency, last_kwh / efficiency)
-    return drawn_kwh, float(real_kwh - stored_kwh)
+    return drawn_kwh, float(real_kwh - first_kwh - gains_kwh.sum())

@@ -73,7 +73,7 @@ class SiteControl:
         now = self._clock.now()
         outlook = self._config.forecasts.outlook(horizon, self._history)
         if self._feeds:
-            outlook = self._feeds.applied_to(outlook)
+            outlook = self._feeds.for_a_plan(outlook)
         for name, guard in self._guards.items():
             if guard.health is not Health.OK:
                 self._nowcast.stop_probing(name)
@@ -163,7 +163,7 @@ class SiteControl:
 
     def _at_hand(self, horizon: Horizon) -> Outlook:
         outlook = self._config.forecasts.at_hand(horizon, self._history)
-        return self._feeds.applied_to(outlook, convex=False) if self._feeds else outlook
+        return self._feeds.applied_to(outlook) if self._feeds else outlook
 
     def _car(self, name: str, car: Car, plan: ActivePlan | None, now: datetime) -> CarSummary:
         wished = self.wishes.departure(name, now)

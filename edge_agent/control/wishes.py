@@ -99,7 +99,7 @@ class Wishes:
                 planned = before and name in before.plan.power_kw
                 gain_kwh = before.gain_kwh(name, since, start) if before and planned else 0.0
                 needs_kwh[name] = max(self.owed_kwh(name) - gain_kwh, 0.0)
-        if undriven := needs_kwh.keys() - set(driven):
+        if before and (undriven := needs_kwh.keys() - set(driven)):
             for name in undriven:
                 wish = self._cars[name]
                 self._cars[name] = CarWish(needs_kwh[name], wish.depart_s, start.timestamp(), 0.0)

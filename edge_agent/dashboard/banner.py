@@ -52,8 +52,7 @@ def concerns(gateway: Gateway) -> Iterator[Concern]:
         yield Concern("A forecast is missing", text)
     for feed in gateway.site.feeds:
         if feed.warning:
-            text = f"{feed.warning} The gateway asks again by itself."
-            yield Concern(f"Nothing fresh from {feed.service}", text)
+            yield Concern(f"Nothing fresh from {feed.service}", feed.warning)
     for text in gateway.discrepancies:
         yield Concern("The plan differs from the config", f"{text}. Ask the network operator why.")
 

@@ -40,7 +40,9 @@ def tiles(gateway: Gateway) -> Iterator[Tile]:
         if period:
             bill, alone = sum(s.bill for s in period), sum(s.bill_alone for s in period)
             label = f"{'Earned' if round(bill, 2) < 0 else 'Cost'} {when}"
-            yield Tile(label, words.number(abs(bill), 2), "", _compared(alone - bill))
+            yield Tile(
+                label, words.number(abs(bill), 2), "", _compared(round(alone, 2) - round(bill, 2))
+            )
     if sunny := _with_measured_sun(gateway):
         kwh = sum(sum(each.today.curtailed_kwh.values()) for each in sunny)
         yield Tile("Sun curtailed today", words.number(kwh, 1), "kWh", "estimated" * (kwh > 0))
@@ -69,7 +71,7 @@ def right_now(gateway: Gateway) -> Section | None:
 def money(gateway: Gateway) -> Section:
     title = "What it earned or cost"
     if not (counted := [each for each in gateway.summaries if each.month.hours]):
-        text = "Nothing has been measured this month. It takes a “meter” in the config."
+        text = "Nothing has been measured this month. It takes a “meter” that answers."
         return Section(title, text)
     rows = tuple(
         Row((when if len(gateway.homes) == 1 else f"{each.household.id}, {when.lower()}", *cells))

@@ -33,10 +33,16 @@ class Supply:
         self._config, self._clock, self._history = config, clock, history
         self._sources = config.sources
         self._ledger = Ledger(state / LEDGER_FILE, self._sources, clock.now().timestamp())
+        self._planned_with: dict[str, str] = {}  # what stood in for a source in the last plan
         self.run = Fetcher(self._sources, self._ledger, clock).run
 
-    def applied_to(self, outlook: Outlook, *, convex: bool = True) -> Outlook:
-        """A plan's bill must be `convex`, so in it export earns no more than import costs."""
+    def for_a_plan(self, outlook: Outlook) -> Outlook:
+        """A plan's bill must be convex, so in it export earns no more than import costs."""
+        silent = (source for source in self._sources if self._covered_s(source) < _AHEAD_S)
+        self._planned_with = {source.key: self._stand_in(source) for source in silent}
+        return self.applied_to(outlook, convex=True)
+
+    def applied_to(self, outlook: Outlook, *, convex: bool = False) -> Outlook:
         horizon = outlook.horizon
         homes = (
             replace(
@@ -121,9 +127,12 @@ class Supply:
         return f"From {cached}{name} for the next {covered_s / 3600:.1f} h, then from {stand_in}."
 
     def _warning(self, source: Source) -> str:
-        trouble = self._ledger.entries[source.key].trouble
+        name, trouble = source.service.name, self._ledger.entries[source.key].trouble
         if self._covered_s(source) < _AHEAD_S:
             trouble, used = trouble or "has given nothing for this hour yet", self._stand_in(source)
-        else:
+        elif trouble:
             used = "its last answer, from the cache"
-        return trouble and f"{source.service.name} {trouble}. Plans use {used}."
+        else:
+            used = self._planned_with.get(source.key, "")
+            return used and f"The last plan used {used}. The next has the answer of {name}."
+        return f"{name} {trouble}. Plans use {used}. The gateway asks again by itself."

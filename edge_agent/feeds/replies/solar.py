@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta, timezone
 from itertools import pairwise
-from statistics import median_high
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -70,7 +69,7 @@ def forecast_solar(reply: Any, wanted: Wanted) -> Iterator[Span]:
         moment_s(datetime.fromisoformat(time).replace(hour=0, minute=0, second=0).isoformat(), zone)
         for _, _, time in (points[0], points[-1])
     )
-    usual_s = median_high(span.end_s - span.start_s for span in spans)
+    usual_s = sorted(span.end_s - span.start_s for span in spans)[len(spans) // 2]
     step_s = next((step_s for step_s in (900, 1800) if usual_s == step_s), 3600)
     days = Span(first_s, min(last_s + 86400, first_s + step_s * (MAX_SPANS + 1)), 0.0)
     edges_s = np.arange(days.start_s, days.end_s + 1, step_s)

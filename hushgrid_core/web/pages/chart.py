@@ -50,7 +50,9 @@ class _Canvas:
         if self._chart.x.now is not None:
             x = f"{self._across(self._chart.x.now)}%"
             yield h.line(x1=x, x2=x, y2="100%", stroke=INK)
-            yield h.text(".now", x=x, y=11, text_anchor="middle")["now"]
+            early = self._chart.x.now < self._end / 2  # the label keeps clear of both edges
+            dx, anchor = (4, "start") if early else (-4, "end")
+            yield h.text(".now", x=x, dx=dx, y=11, text_anchor=anchor)["now"]
 
     def band(self, band: Band) -> Iterator[h.Element]:
         """The shade runs to the chart's edge, without an outline, where its bound lies beyond."""

@@ -132,6 +132,16 @@ async def test_each_service_reaches_the_plan_and_outlives_a_restart(tmp_path, se
 
 
 @in_loop
+async def test_a_plan_made_before_the_answer_came_is_not_called_well(tmp_path):
+    site = await Site.started(tmp_path, "forecast.solar", http(status=503))
+    site.values()
+    site.server.answer = http(REPLIES["forecast.solar"])
+    await site.wait(30)
+    assert "The last plan used the offline forecast" in site.warning
+    assert site.page().status.tone == "good"  # with its new plan
+
+
+@in_loop
 async def test_prices_get_fees_and_tax_and_fall_back_in_order(tmp_path):
     def answer(request):
         return http(REPLIES["nordpool"]) if "06-16" in request else http(status=204)
@@ -182,7 +192,7 @@ async def test_a_bad_answer_leaves_the_cache_then_the_offline_forecast(
     assert TOKEN not in caplog.text + repr(site.page()) + (tmp_path / "feeds.json").read_text()
     site.server.answer = http(solcast(*[1] * 9))
     await site.wait(60)
-    assert not site.warning and site.values(5) == approx([1, 1])
+    assert site.values(5) == approx([1, 1]) and not site.warning
 
 
 @in_loop
