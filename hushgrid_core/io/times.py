@@ -33,6 +33,7 @@ ZONE_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 _OFFSET = r"(?:z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)"
+_ABBREVIATION = "|".join(ZONE_HOURS).lower()
 _CLOCK = r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]))"
 _CLOCK += r"(?: ?(?P<half>[ap])\.? ?m\.?| uhr)?"
 _CLOCK_ALONE = re.compile(_CLOCK)
@@ -40,7 +41,7 @@ _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. 年]) ?"
     r"(?P<b>\d\d?|[a-zäéû]{3,10})(?:st|nd|rd|th)?(?:[-/.,月] ?| )(?P<c>\d{4}|\d\d?)[.日]?"
-    rf"(?:(?:t|,? |_| at | - ){_CLOCK} ?(?P<offset>{_OFFSET}|{'|'.join(ZONE_HOURS).lower()})?)?"
+    rf"(?:(?:t|,? |_| at | - ){_CLOCK} ?(?P<offset>{_OFFSET}|{_ABBREVIATION})?(?:dst)?)?"
 )
 
 

@@ -3,16 +3,30 @@
 import numpy as np
 
 from hushgrid.importers.meter.layouts import Source, is_of_utility, is_plain_value, moments_of
-from hushgrid.importers.meter.names import are_parts, channels_of, is_other
+from hushgrid.importers.meter.names import are_parts, channels_of, is_other, route_of
 from hushgrid.importers.meter.readings import Channel, Hints
 from hushgrid_core.errors import InputError, Problem
 from hushgrid_core.io.findings import Findings, quoted
 
 _CHOOSE = "--column NAME=load, pv, import, export or net"
+_FEWEST_ROUTES = 4  # with fewer, `PV to grid` is just a name for the export
 _ALIKE = 0.02  # two series whose totals are this close are one flow, at two steps or rounded
 
 
 def recognised(
+    sources: list[Source], hints: Hints, file: str, findings: Findings
+) -> list[tuple[Source, Channel]]:
+    routes = [source for source in sources if route_of(source.name)]
+    rest = [source for source in sources if source not in routes]
+    if len(routes) < _FEWEST_ROUTES:
+        return _by_name(sources, hints, file, findings)
+    if left := [source.name for source in rest if source.unit or hints.unit]:
+        why = f"left out, as the flows are added up from {quoted([s.name for s in routes])}"
+        findings.warn(Problem(file, "", f"{quoted(left)} {why}; else use {_CHOOSE}"))
+    return [(source, kind) for source in routes for kind in route_of(source.name)]
+
+
+def _by_name(
     sources: list[Source], hints: Hints, file: str, findings: Findings
 ) -> list[tuple[Source, Channel]]:
     of_utility = all(is_of_utility(source.table) for source in sources)

@@ -38,8 +38,8 @@ _UNIT_ABOVE = re.compile(
     r"([km]?wh?)\W*"
 )
 _VALUES = re.compile(
-    r"|state|(read )?value|volume|quantity|(active )?(energy|power)|(meter )?reading|wert|valeur"
-    r"|waarde|valore?|menge|m(æ|a|e)ngde?|maara|wartosc|hodnota"
+    r"|state|(read )?value|volume|quantity|(total )?(act(ive)? )?(energy|power)"
+    r"|(meter )?reading|wert|valeur|waarde|valore?|menge|m(æ|a|e)ngde?|maara|wartosc|hodnota"
     r"|electricity|elektriciteit|stroo?m"
 )
 _NUMBERING = re.compile(r".*\b(id|number|nr|no|code|serial)|inv ver|year|month|day|duration")

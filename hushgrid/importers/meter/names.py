@@ -6,16 +6,17 @@ import unicodedata
 from hushgrid.importers.meter.readings import Channel
 
 _NEITHER = re.compile(
-    r"batter|bater|akku|accu\b|powerwall|speicher|\bself|autocons|eigenverbr|direktverbr|\bdirect(ly)?\b"
+    r"batter|bater|akku|accu\b|powerwall|speicher|\bself|autocons|eigenverbr"
+    r"|direkt ?verbr|\bdirect(ly)?\b"
     r"|\bga[sz]\b|water|wasser|rea[ck]?tt?iv|blind|kvar|cost|price|preis|prix|precio|\bpris\b|kosten"
     r"|charge|\bvolt|temp|forecast|quality|status|\b(max|min)(imum)?\b"
 )
-_MONEY = re.compile(r"\brate\b|amount")  # unless the name says that it is energy
+_MONEY = re.compile(r"\brate\b|amount(?! used)")  # unless the name says that it is energy
 _ENERGY = re.compile(r"(?<![a-z/])(?<!per )(?<!/ )[km]?wh(?![a-z])")
 _EXPORT = (
     r"e[xsk]+port|feed ?(in|out)|fed in|to (the )?grid|grid feed|return|received|sold|\bsell"
     r"|surplus|sent back|outflow|\brevers|\bnegativ|\bgrid\b.*\bout\b"
-    r"|^((active )?energy )?out$|^rec$"
+    r"|^((active )?energy )?out$|^rec$|\bret\b"
     r"|einspeis|eingespeist|ins netz|ruckliefer|ruckspeis|ueberschuss|uberschuss|abgabe\b"
     r"|teruglever|teruggelever|invoed|inje[ckt]|inyec|refoul"
     r"|vertid|excedent|immess|immission|cedut|vend[iu]|^as$"
@@ -32,7 +33,7 @@ _IMPORT = (
     r"|pobran|pobor|odber|prejet|vetelez|\b1 (8|29) \d\b|^e \d$"
 )
 _PV = (
-    r"\bpv|solar|solai|produ[ckzt]|prodott|genera[tcz]|gerac|yield|(ph|f)otovolt|^gg$"
+    r"\bpv|solar|solai|produ[ckzt]|prodott|genera[tczd]|gerac|yield|(ph|f)otovolt|^gg$"
     r"|erzeug|ertrag|opwek|opbrengst|zonne|\bsol(cell|el\b)|tuotanto|aurinko|tootmine|vyroba"
     r"|termel|παραγωγ|\binv(erter)?\b.*\b([ep]ac|energy|power)\b|^metering tot out"
 )
@@ -70,6 +71,14 @@ _PARTS = re.compile(
     r"|h[pc][hbe]?|heures|pleines|creuses|jour|nuit|fascia|strefa|dzien|noc"
     r"|punta|llano|valle|ponta|cheias?|vazio|diurn[ao]|nocturn[ao])\b"
 )
+_ROUTE = re.compile(r"(\w+) to (\w+)")
+# What leaves each place, and what reaches it.
+_PLACES: dict[str, tuple[Channel | None, Channel | None]] = {
+    "grid": (Channel.IMPORT, Channel.EXPORT),
+    "battery": (None, None),
+    **dict.fromkeys(("pv", "solar"), (Channel.PV, None)),
+    **dict.fromkeys(("home", "house", "load", "consumers"), (None, Channel.LOAD)),
+}
 _UNIT = re.compile(r"(?<![a-z])(in )?[km]?wh?(?![a-z])")
 
 
@@ -101,6 +110,14 @@ def is_other(name: str) -> bool:
     return bool(_NEITHER.search(plain) or is_money)
 
 
+def route_of(name: str) -> list[Channel]:
+    """The flows that a name such as `PV to grid` is a part of."""
+    route = _ROUTE.fullmatch(words(name))
+    if not route or not set(route.groups()) <= _PLACES.keys():
+        return []
+    return list(filter(None, (_PLACES[route[1]][0], _PLACES[route[2]][1])))
+
+
 def names_a_flow(title: str) -> bool:
     """Of a line above a table, or a sheet's name."""
     return channels_of([title]) != [None] and not _OF_THE_FILE.search(words(title))
@@ -121,7 +138,8 @@ def channels_of(names: list[str], *, of_utility: bool = False) -> list[Channel |
             {Channel.LOAD: Channel.IMPORT, Channel.PV: Channel.EXPORT}.get(c, c) if c else c
             for c in found
         ]
-    if not {Channel.PV, Channel.IMPORT, Channel.NET} & set(found):
+    telling = {Channel.IMPORT, Channel.NET, *(() if of_utility else (Channel.PV,))}
+    if not telling & set(found):
         # Consumption alone, or beside export, is what the grid delivered.
         return [
             Channel.IMPORT if channel is Channel.LOAD and not _ALL_USE.search(name) else channel

@@ -68,15 +68,25 @@ def read_portal(sheets: list[Block], file: str, hints: Hints, findings: Findings
             timelines[source.table] = _timeline(source, hints, marks_end[source.table], findings)
     values = [Values(source, timelines[source.table], hints, findings) for source, _ in chosen]
     among_counters, readings = any(each.keeps_rising for each in values), []
+    at_the_meter = [kind for _, kind in chosen if kind not in (Channel.LOAD, Channel.PV)]
+    may_be_net = at_the_meter == [Channel.IMPORT] and not hints.columns
     for (source, channel), series in zip(chosen, values, strict=True):
         each = Readings.of(channel, source.name, series.spans(among_counters=among_counters))
         if (
             channel is Channel.EXPORT and each.energy_kwh.max(initial=0) <= 0
         ):  # written with a minus
             each = replace(each, energy_kwh=np.abs(each.energy_kwh))
+        elif may_be_net and channel is Channel.IMPORT and _has_both_signs(each):
+            message = "has both signs, so it is read as net; if it is not, use --column"
+            findings.warn(Problem(file, shown(source.name), message))
+            each = replace(each, channel=Channel.NET)
         readings.append(each)
     zone = next(iter(timelines.values())).offset or hints.zone
     return Export("Home Assistant history" if sources[0].is_sensor else "table", readings, zone)
+
+
+def _has_both_signs(readings: Readings) -> bool:
+    return bool(readings.energy_kwh.min(initial=0) < 0 < readings.energy_kwh.max(initial=0))
 
 
 def _named(sources: list[Source], hints: Hints, file: str) -> list[tuple[Source, Channel]]:

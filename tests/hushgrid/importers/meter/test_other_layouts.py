@@ -317,3 +317,21 @@ def test_hours_under_any_name_and_as_spans(importer, head, cell):
     imported = importer("\n".join([f"{head};Import (kWh)", *rows]))
     assert imported.times[0] == "2026-06-16T00:00:00"
     assert imported.columns == {"import_kw": [hour % 3 for hour in range(24)]}
+
+
+def test_routes_between_panels_battery_grid_and_home_add_up(importer):
+    head = "time,PV to Home,PV to Battery,PV to Grid,Grid to Home,Grid to Battery,Battery to Home"
+    imported = importer(two_hours(head, "1,2,4,8,16,32", "0,0,0,1,0,0"), "--unit", "kWh")
+    flows = {"load_kw": [41, 1], "pv_kw": [7, 0], "import_kw": [24, 1], "export_kw": [4, 0]}
+    assert imported.columns == flows
+
+
+def test_consumption_at_a_utilitys_meter_is_import_beside_pv_too(importer):
+    head = "time,consumo_kWh,energiaVertida_kWh,energiaGenerada_kWh,cups"
+    imported = importer(two_hours(head, "1,2,5,ES1", "3,4,6,ES1"))
+    assert imported.columns == BOTH | {"pv_kw": [5, 6]}
+
+
+def test_a_lone_consumption_that_goes_below_zero_is_net(importer):
+    imported = importer(two_hours("time,Consumed (kWh)", 1, -4))
+    assert imported.columns == {"import_kw": [1, 0], "export_kw": [0, 4]}
