@@ -203,8 +203,10 @@ def test_the_layer_is_loaded_only_when_asked_for_and_brings_no_pandas(tmp_path):
 import sys, pathlib, edge_agent.service
 from edge_agent.control.config import Aggregation, Section, read_site
 from edge_agent.control import SiteControl
+from hushgrid_core.service.clock import RealClock
 folder = pathlib.Path({str(tmp_path)!r})
-SiteControl(read_site(Section.load(folder / "plain.yaml"), Aggregation.BUS), None, folder)
+site = read_site(Section.load(folder / "plain.yaml"), Aggregation.BUS)
+SiteControl(site, RealClock(), folder)
 assert "edge_agent.feeds" not in sys.modules
 import edge_agent.feeds.supply
 assert not {{"pandas", "pvlib", "scipy"}} & set(sys.modules)
