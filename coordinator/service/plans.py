@@ -45,7 +45,7 @@ class Plans:
             await self._links.until(self._is_over)
             self._fleet.refresh()
             try:
-                case, clouds = self._case(horizon), self._registry.seats()
+                case, clouds = await self._case(horizon), self._registry.seats()
             except InputError as error:
                 self.hindrance = str(error)
                 raise
@@ -83,7 +83,7 @@ class Plans:
         deadline, now = self._planner.deadline, asyncio.get_running_loop().time()
         return deadline is None or now > deadline + self._config.timing.round_s + _STUCK_S
 
-    def _case(self, horizon: Horizon) -> PublicCase:
+    async def _case(self, horizon: Horizon) -> PublicCase:
         config = self._config
         case = config.case(self._registry.connections(), horizon)
         self._fleet.publish_fallbacks(case)
@@ -93,6 +93,7 @@ class Plans:
         if (clouds := len(self._registry.seats())) < case.sharing.threshold:
             message = f"{clouds} clouds have joined, and a plan takes {case.sharing.threshold}"
             raise InputError(Problem("", "", f"{message}; use `hushgrid invite cloud`"))
+        exposed = await self._links.compute(lambda: config.unaccepted_exposures(case))
         problems = [Problem(str(config.feeder), "sharing", why) for why in check_sharing(case)]
         problems += [
             Problem(
@@ -101,7 +102,7 @@ class Plans:
                 f"{exposure.sentence} {exposure.remedy} To plan all the same, list "
                 f"{json.dumps(exposure.name, ensure_ascii=False)} here and in each cloud's config.",
             )
-            for exposure in config.unaccepted_exposures(case)
+            for exposure in exposed
         ]
         if problems:
             raise InputError(*problems)

@@ -27,6 +27,7 @@ S = TypeVar("S", bound=Service)
 
 POLL_S = 1.0
 _LONGEST_PAUSE_S = 60.0
+_MOST_READERS = 2
 _MOST_THREADS = 4096  # one is made only when all are busy, and a service needs one at most
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ class Host(Generic[S]):
         self.tenants: dict[Path, Tenant[S]] = {}
         self._paths, self._load = paths, load
         self._tasks: dict[Path, asyncio.Task[None]] = {}
+        self._readers = asyncio.Semaphore(_MOST_READERS)
         self._metrics = CollectorRegistry()
         self._metrics.register(_Labelled(lambda: list(self.tenants.values())))
         ProcessCollector(registry=self._metrics)
@@ -145,7 +147,7 @@ class Host(Generic[S]):
 
     async def _serve(self, tenant: Tenant[S], stamp: object) -> None:
         """Until its config is replaced by another that is sound."""
-        tenant.latest = service = await asyncio.to_thread(self._load, tenant.file)
+        tenant.latest = service = await self._read(tenant.file)
         service.place = tenant.place
         speak_for(str(tenant.file.parent), service.common.log_level)
         async with service:
@@ -155,7 +157,7 @@ class Host(Generic[S]):
                 while True:
                     stamp = await _changed(tenant.file, stamp)
                     try:
-                        await asyncio.to_thread(self._load, tenant.file)
+                        await self._read(tenant.file)
                     except InputError as error:
                         log.error("keeping the config as it was: %s", error)
                     else:
@@ -164,6 +166,10 @@ class Host(Generic[S]):
             finally:
                 tenant.service, tenant.closing = None, True
                 log.info("stopping")
+
+    async def _read(self, file: Path) -> S:
+        async with self._readers:
+            return await asyncio.to_thread(self._load, file)
 
     async def _close_metrics(self) -> None:
         await asyncio.gather(*map(asyncio.to_thread, self._metered.values()))

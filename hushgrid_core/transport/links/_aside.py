@@ -2,7 +2,9 @@
 
 import asyncio
 from collections.abc import AsyncIterable, Awaitable, Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
 
 from google.protobuf.message import DecodeError
 
@@ -13,6 +15,19 @@ from hushgrid_core.transport.links._link import Link
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 Call: TypeAlias = Callable[[float], Sequence[Send]]
+T = TypeVar("T")
+
+_TURN_S = 0.1
+_turns: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Lock] = WeakKeyDictionary()
+
+
+async def work_aside(work: Callable[[], T]) -> T:
+    """Short work takes turns, as threads would only fight for the interpreter. Long work goes on
+    beside the rest."""
+    async with _turns.setdefault(asyncio.get_running_loop(), asyncio.Lock()):
+        working = asyncio.create_task(asyncio.to_thread(work))
+        await asyncio.wait([working], timeout=_TURN_S)
+    return await working
 
 
 class _Step(NamedTuple):
@@ -88,12 +103,15 @@ class AsideDriver(Driver):
     async def _work(self) -> None:
         while self._waiting:
             steps, self._waiting, self._thinking = self._waiting, [], True
-            results = await asyncio.to_thread(list, map(self._take, steps))
+            results = await work_aside(partial(self._take_all, steps))
             self._thinking = False
             for step, result in zip(steps, results, strict=True):
                 self._conclude(step, result)
             await asyncio.sleep(0)  # for those who wait to look at the party while it rests
         self._worker = None
+
+    def _take_all(self, steps: Sequence[_Step]) -> list[Sequence[Send] | Exception]:
+        return list(map(self._take, steps))
 
     def _take(self, step: _Step) -> Sequence[Send] | Exception:
         try:

@@ -3,18 +3,20 @@
 import asyncio
 import contextlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Self
+from typing import Self, TypeVar
 
 import grpc
 
 from hushgrid_core.protocol.party import Party, Peer, Role, Send
-from hushgrid_core.transport.links._aside import AsideDriver
+from hushgrid_core.transport.links._aside import AsideDriver, work_aside
 from hushgrid_core.transport.links._channels import Target, bind_server
 from hushgrid_core.transport.links._dialler import Dialler
 from hushgrid_core.transport.links._driver import Driver
 from hushgrid_core.transport.links._link import Traffic
 from hushgrid_core.transport.links._listener import Listener
 from hushgrid_core.transport.pki import Certificate, Identity
+
+T = TypeVar("T")
 
 _CLOSING_S = 2.0
 
@@ -128,6 +130,10 @@ class Links:
     def act(self, call: Callable[[float], Sequence[Send]]) -> None:
         """Make a call on the party that no peer caused, and send what it returns."""
         self._driver.act(call)
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Do long work that leaves the party alone: aside too, if the party is."""
+        return await work_aside(work) if isinstance(self._driver, AsideDriver) else work()
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something that only an event can bring about. It is asked after each one."""
