@@ -25,6 +25,7 @@ _TASKS = {
     "try it with inverters": ("hil", "emulate", "probe"),
     "set up a deployment": ("init", "create", "household", "invite", "join", "password"),
     "operate it": ("coordinator", "cloud", "agent", "plan", "status", "health", "revoke", "backup"),
+    "run many feeders": ("spread",),
     "keep it trustworthy": ("authority", "review"),
 }
 _CLOSING = """\

@@ -53,7 +53,7 @@ def test_the_units_command_gets_ready_and_feeds_the_watchdog(role, ieee13, tmp_p
 
 
 def test_the_scripts_pass_shellcheck():
-    scripts = (DEPLOY / "install.sh", PROJECT / ".ci/run", PROJECT / ".ci/home-assistant")
+    scripts = (*DEPLOY.rglob("*.sh"), PROJECT / ".ci/run", PROJECT / ".ci/home-assistant")
     assert call(program("shellcheck"), *scripts) == ""
 
 

@@ -1,7 +1,8 @@
-# One cloud for each feeder. To add a feeder, copy a folder and list it here.
+# List the feeders in spread.yaml, and run `hushgrid spread` on this folder.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: hushgrid
-resources: [elm-street, mill-lane]
+resources: [../pod, services.yaml]
+components: [feeders]
 images:
   - {name: hushgrid, newName: registry.example.org/hushgrid, newTag: 0.2.0}
