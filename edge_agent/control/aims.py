@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class Devices:
             self.visitors.add(guard.name)
 
 
+def _panel(guard: Guard, planned_kw: float, forecast_kw: float, rated_kw: float) -> Panel:
+    by_meter = guard.nameplate is not None and guard.nameplate.holds_meter
+    return Panel(planned_kw, guard.power_kw or 0.0, forecast_kw, rated_kw, guard.held, by_meter)
+
+
 class Fallback:
     """With no plan there are no prices to go by, so batteries serve the home's own load."""
 
@@ -61,7 +67,7 @@ class Fallback:
                 continue
             power_kw = guard.power_kw or 0.0
             if isinstance(guard.device, Pv):
-                devices.panels[name] = Panel(0.0, power_kw, 0.0, guard.device.rated_kw, guard.held)
+                devices.panels[name] = _panel(guard, 0.0, 0.0, guard.device.rated_kw)
             elif isinstance(guard, Charger):
                 devices.add_visitor(guard)
             elif metered:
@@ -126,8 +132,7 @@ class Course:
                 self._add_car(devices, guard, device, now, self.rigid and not backing_off)
             elif name not in plan.outlook.free or not plan.outlook.free[name][slot]:
                 forecast_kw = float(device.forecast_kw[slot])
-                panel = Panel(planned_kw, power_kw, forecast_kw, device.rated_kw, guard.held)
-                devices.panels[name] = panel
+                devices.panels[name] = _panel(guard, planned_kw, forecast_kw, device.rated_kw)
         return devices
 
     def unmetered_kw(self, devices: Devices) -> float:
@@ -147,7 +152,12 @@ class Course:
         self._value = self._value or self._stored_value()
         stored_kwh = sum(battery.initial_kwh for _, battery in batteries)
         slot = self._slot(self.slot, load_kw, sun_kw)
-        return self._value.steer(store, stored_kwh, self.slot, slot, hours)
+        best = self._value.steer(store, stored_kwh, self.slot, slot, hours)
+        alone = len(batteries) == 1 and not self.active_plan.plan.meter_kw
+        if not (alone and (thrift := batteries[0][0].thrift)):
+            return best
+        losses_kw = partial(self._value.losses_kw, best, stored_kwh, self.slot, slot, hours)
+        return thrift.steer(best, store.within(sun_kw - load_kw), losses_kw, now.timestamp())
 
     def _add_car(
         self, devices: Devices, guard: Charger, car: Car, now: datetime, rigid: bool

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Awaitable
 from dataclasses import replace
+from functools import partial
 
 from edge_agent.control.budget import Backoff, Budget
 from edge_agent.control.conduct import Conduct
+from edge_agent.control.meter_tracking import Band
 from edge_agent.control.sensor import Sensor
 from edge_agent.control.settings import Hookup, Settings
 from edge_agent.control.snapshot import DeviceSnapshot, Health
+from edge_agent.control.thrift import Thrift
 from edge_agent.devices.driver import Context, Kind, SelfConsuming
 from hushgrid_core.model.household import Battery, Car, Device, Pv
 
@@ -19,7 +22,8 @@ _EXPORT_STEPS_PER_KW = 10
 class Guard(Sensor):
     """A PV inverter, a battery or a car's charger.
 
-    `command_kw` is the command in force. A battery may be under an `export_limit_kw` instead.
+    `command_kw` is the command in force. A battery may be under an `export_limit_kw`, with or
+    without one. One that wears has a `thrift`.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class Guard(Sensor):
         self._backoffs = {"command": Backoff(), "release": Backoff()}
         self._wears = False  # whether the last change wrote a stored register
         self._to_undo = False
+        self._thrift = Thrift(rated_kw)
         exact = self.kind is Kind.BATTERY
         self._conduct = Conduct(rated_kw, settings.settle_s, self._warn, exact=exact)
 
@@ -66,8 +71,13 @@ class Guard(Sensor):
         return able and self._hookup.allow_no_timer and isinstance(self._driver, SelfConsuming)
 
     @property
-    def self_consuming(self) -> bool:
-        return self.export_limit_kw is not None
+    def thrift(self) -> Thrift | None:
+        plate = self.nameplate
+        return self._thrift if plate and plate.wears and plate.self_consumes else None
+
+    @property
+    def _commanded(self) -> bool:
+        return self.command_kw is not None or self.export_limit_kw is not None
 
     @property
     def lasting_hours(self) -> float:
@@ -119,9 +129,11 @@ class Guard(Sensor):
         if reading is None or command_kw is None or self._written_s == -math.inf:
             return  # a command that may not have arrived says nothing of its conduct
         self._conduct.read_back(command_kw, reading.command_kw)
-        beyond_reach_kw = max(0.0, self.least_kw - command_kw) if self.kind is Kind.PV else 0.0
+        beyond_reach_kw = 0.0
         if self.nameplate and self.nameplate.holds_meter and reading.command_kw is not None:
             beyond_reach_kw = reading.command_kw - command_kw
+        if self.kind is Kind.PV:
+            beyond_reach_kw = max(0.0, beyond_reach_kw, self.least_kw - command_kw)
         self._conduct.judge(command_kw, (reading.power_kw or 0.0) - beyond_reach_kw, self.taken_s)
 
     async def steer(self, power_kw: float | None, *, exactly: bool = False) -> None:
@@ -140,8 +152,8 @@ class Guard(Sensor):
             await self._command(due_kw)
         return None
 
-    async def self_consume(self, export_limit_kw: float) -> None:
-        """In place of `steer`: leave the battery to its inverter, and limit the site's export.
+    async def limit_export(self, export_limit_kw: float, power_kw: float | None) -> None:
+        """In place of `steer`: hold the battery at this power, or else leave it to its inverter.
 
         The limit is rounded down. It is lowered at once, and raised or lifted within the budget.
         """
@@ -150,12 +162,19 @@ class Guard(Sensor):
             return await self.release()
         assert isinstance(driver, SelfConsuming)
         if not export_limit_kw < math.inf:
-            return await self.release() if set_kw is None or self._affords() else None
+            waits = set_kw is not None and self.command_kw is None and not self._affords()
+            return None if waits else await self.release()
         steps = math.floor(_EXPORT_STEPS_PER_KW * max(export_limit_kw, 0.0) + 1e-6)
         limit_kw = steps / _EXPORT_STEPS_PER_KW
+        due = set_kw is None or self._export_limit_is_due(limit_kw, set_kw)
+        if power_kw is not None:
+            power_kw = Band(*self.range_kw()).within(power_kw)
         if self._settings.dry_run:
-            self.command_kw, self.export_limit_kw = None, limit_kw
-        elif set_kw is None or self._export_limit_is_due(limit_kw, set_kw):
+            self.command_kw, self.export_limit_kw = power_kw, limit_kw
+        elif power_kw is not None:
+            if (due_kw := power_kw if due else self._due_kw(power_kw, True, True)) is not None:
+                await self._command(due_kw, limit_kw if due else set_kw)
+        elif due or self.command_kw is not None:
             self._conduct.monitor.forget()
             self.command_kw, self.export_limit_kw, self.changed_s = None, limit_kw, self._now_s()
             await self._send(driver.self_consume(limit_kw))
@@ -205,8 +224,7 @@ class Guard(Sensor):
             fix = "; it is only read until you accept that with `allow_no_timer: true`"
             self._warn("timer", text if self._hookup.allow_no_timer else text + fix)
         self._written_s = -math.inf  # a command may not have outlived the connection
-        commanded = self.command_kw is not None or self.self_consuming
-        if not (commanded or self._settings.dry_run) and (self._controllable or self._notes):
+        if not (self._commanded or self._settings.dry_run) and (self._controllable or self._notes):
             self._to_undo = True  # whatever an earlier run left behind
             await self.release()
 
@@ -219,7 +237,7 @@ class Guard(Sensor):
             return False
         return self.command_kw is not None or power_kw > max(0.0, 0.9 * limit_kw)
 
-    def _due_kw(self, power_kw: float, exactly: bool) -> float | None:
+    def _due_kw(self, power_kw: float, exactly: bool, limited: bool = False) -> float | None:
         """What to write now, if anything."""
         sent_kw, (low_kw, high_kw) = self.command_kw, self.range_kw()
         if sent_kw is None:
@@ -227,7 +245,8 @@ class Guard(Sensor):
         change_kw = abs(power_kw - sent_kw)
         stops = sent_kw and 0 in (low_kw, high_kw) and power_kw == 0
         unsafe = self._is_old() and not low_kw <= sent_kw <= high_kw
-        if self._conduct.afresh or stops or unsafe or (exactly and change_kw > 0.001):
+        lifts = self.export_limit_kw is not None and not limited
+        if self._conduct.afresh or stops or unsafe or lifts or (exactly and change_kw > 0.001):
             return power_kw
         if self._needs_renewal():  # it carries a change along, unless that would wear the device
             spared = self._wears and not self._stored_budget.allows(self._now_s())
@@ -263,17 +282,21 @@ class Guard(Sensor):
             return False
         return True
 
-    async def _command(self, power_kw: float) -> None:
+    async def _command(self, power_kw: float, limit_kw: float | None = None) -> None:
         afresh = self._conduct.afresh or self._conduct.needs_toggling
         now_s = self._now_s()
         if self.command_kw is None or abs(power_kw - self.command_kw) > self._settings.deadband_kw:
             self.changed_s = now_s
         renewal = power_kw == self.command_kw
-        self.command_kw, self.export_limit_kw, self._conduct.afresh = power_kw, None, False
+        self.command_kw, self.export_limit_kw, self._conduct.afresh = power_kw, limit_kw, False
         self._conduct.monitor.commanded(power_kw, now_s)
         signed_kw = self._hookup.command_sign * power_kw
-        command = self._driver.command(signed_kw, self._settings.revert_s, afresh=afresh)
-        await self._send(command, renewal=renewal)
+        command = self._driver.command
+        if limit_kw is not None and isinstance(self._driver, SelfConsuming):
+            command = partial(self._driver.command_under, limit_kw)
+        await self._send(
+            command(signed_kw, self._settings.revert_s, afresh=afresh), renewal=renewal
+        )
 
     async def _send(self, command: Awaitable[None], *, renewal: bool = False) -> None:
         # Noted first: a write that fails may still have happened, and must still be undone.
@@ -290,7 +313,7 @@ class Guard(Sensor):
             await call
             worked = True
             self._warnings.pop(topic, None)
-        if not writes.counted and (self.command_kw is not None or self.self_consuming):
+        if not writes.counted and self._commanded:
             writes.registers += 1
         now_s = self._now_s()
         self._budget.spend(writes.registers - before.registers, now_s)

@@ -95,7 +95,8 @@ class Home:
         # Batteries first: on a hybrid, the panels' limit depends on the battery's power.
         for guard in sorted(self.guards.values(), key=lambda guard: guard.kind is Kind.PV):
             if guard.name in orders.export_limits:
-                await guard.self_consume(orders.export_limits[guard.name])
+                limit_kw = orders.export_limits[guard.name]
+                await guard.limit_export(limit_kw, orders.powers.get(guard.name))
             else:
                 await guard.steer(orders.powers.get(guard.name), exactly=exactly)
             if isinstance(guard, InverterGuard):

@@ -18,14 +18,13 @@ from edge_agent.control.voltage import VoltageWatch
 class SelfConsumption(NamedTuple):
     """What the battery would do by itself: take the surplus, or cover the lack.
 
-    It would then charge by `more_kw` more than is wanted. That is `harmless` if it can cost only
-    a little money. `export_kw` is the most that the home may export.
+    It would then charge by `more_kw` more than is wanted. `export_kw` is the most that the home
+    may export.
     """
 
     surplus_kw: float
     more_kw: float
     export_kw: float = math.inf
-    harmless: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,11 +97,10 @@ class Law:
         powers = _dispatch(devices, stores, band, cars_kw)
         if not stores:
             return Orders(powers)
-        surplus_kw, (low_kw, high_kw) = sun_kw - rest_kw - cars_kw, self._band
+        surplus_kw = sun_kw - rest_kw - cars_kw
         more_kw = _as_one(devices.stores.values()).within(surplus_kw)
         more_kw -= sum(powers[name] for name in devices.stores)
-        harmless = self.aim.mode is not Mode.SCHEDULE and low_kw <= 0 <= high_kw
-        return Orders(powers, SelfConsumption(surplus_kw, more_kw, -low_kw, harmless))
+        return Orders(powers, SelfConsumption(surplus_kw, more_kw, -self._band.low_kw))
 
     def _unmetered(self, devices: Devices) -> dict[str, float]:
         """The load is taken to be as forecast, and batteries keep to their schedule."""
@@ -118,6 +116,9 @@ class Law:
         room = self._band.less(meter_kw) if current else None
         spare_kw = None if self.aim.rigid else (self.aim.planned_kw or 0.0) - self._band.low_kw
         powers = {n: solo.pv(panel, spare_kw, room, now_s) for n, panel in devices.panels.items()}
+        for name, panel in devices.panels.items():
+            if panel.by_meter and powers[name] < panel.rated_kw:  # its inverter finds the edge
+                powers[name] = max(0.0, panel.power_kw + meter_kw - self._band.low_kw)
         for name, car in devices.cars.items():
             powers[name] = min(car.wanted_kw, solo.car(car, room, now_s))
         plain = None

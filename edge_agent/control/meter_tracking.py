@@ -45,6 +45,7 @@ class Panel:
     forecast_kw: float
     rated_kw: float
     held: bool
+    by_meter: bool = False  # it is limited through the site's export
 
     @property
     def curtailed_by_plan(self) -> bool:

@@ -43,18 +43,25 @@ class Slot:
 
     def cost(self, battery_kw: Floats, unit: float) -> Floats:
         """For an hour: the bill, and the ranks in multiples of `unit`."""
-        dark_kw = self.load_kw + battery_kw
-        net_kw = np.clip(self.band.low_kw, dark_kw - self.sun_kw, dark_kw)
+        dark_kw, net_kw = self.load_kw + battery_kw, self._net_kw(battery_kw)
         bill = net_kw * np.where(net_kw > 0, self.import_per_kwh, self.export_per_kwh)
-        ranks = _ENVELOPE * np.abs(net_kw - net_kw.clip(*self.envelope))
+        ranks = _ENVELOPE * self.outside_kw(battery_kw)
         ranks += _CYCLING * np.maximum(-battery_kw, 0.0)
         ranks += _SUN_AT_RISK * np.maximum(self._safe_kw + self.sun_kw - dark_kw, 0.0)
         return np.asarray(bill + unit * ranks)
+
+    def outside_kw(self, battery_kw: Floats) -> Floats:
+        net_kw = self._net_kw(battery_kw)
+        return np.asarray(np.abs(net_kw - net_kw.clip(*self.envelope)))
 
     def kinks_kw(self) -> list[float]:
         """The battery's powers between which the cost is linear."""
         nets = (*self.envelope, 0.0, self._safe_kw)
         return [0.0, *(net - self.load_kw + sun for net in nets for sun in (0.0, self.sun_kw))]
+
+    def _net_kw(self, battery_kw: Floats) -> Floats:
+        dark_kw = self.load_kw + battery_kw
+        return np.asarray(np.clip(self.band.low_kw, dark_kw - self.sun_kw, dark_kw))
 
     @property
     def _safe_kw(self) -> float:
@@ -97,10 +104,36 @@ class StoredValue:
         """
         curve, held_kwh = self._curves[number], stored_kwh - self._min_kwh
         edges_kwh = np.append(0.0, curve.kwh.cumsum())
-        worths = np.append(0.0, (curve.kwh * curve.per_kwh).cumsum())
-        own_kw = now.sun_kw - now.load_kw
         powers_kw = np.append(now.kinks_kw(), self._power_kw((edges_kwh - held_kwh) / hours))
         powers_kw = np.append(powers_kw, [np.inf, -np.inf]).clip(store.low_kw, store.high_kw)
+        best_kw = float(powers_kw[np.argmin(self._costs(powers_kw, held_kwh, curve, now, hours))])
+
+        high_kw = store.high_kw
+        if (unwanted := curve.per_kwh < -_CYCLING * self._unit).any():
+            room_kwh = curve.kwh[~unwanted].sum() - held_kwh
+            high_kw = store.within(max(best_kw, float(self._power_kw(room_kwh / hours))))
+        return Store(best_kw, store.power_kw, store.low_kw, high_kw)
+
+    def losses_kw(
+        self, best: Store, stored_kwh: float, number: int, now: Slot, hours: float, tried_kw: Floats
+    ) -> Floats:
+        """What other powers lose against the best, as kW at the largest price.
+
+        It is infinite for one that the battery cannot give, or that leaves the envelope further.
+        """
+        powers_kw, held_kwh = np.append(tried_kw, best.wanted_kw), stored_kwh - self._min_kwh
+        costs = self._costs(powers_kw, held_kwh, self._curves[number], now, hours)
+        outside_kw = now.outside_kw(powers_kw)
+        usable = (outside_kw <= outside_kw[-1] + 1e-6) & (best.low_kw <= powers_kw)
+        usable &= powers_kw <= best.high_kw
+        return np.where(usable, (costs - costs[-1]) / (hours * self._unit), np.inf)[:-1]
+
+    def _costs(
+        self, powers_kw: Floats, held_kwh: float, curve: _Curve, now: Slot, hours: float
+    ) -> Floats:
+        """Of each power over these hours, less the worth of what is then in store."""
+        edges_kwh = np.append(0.0, curve.kwh.cumsum())
+        worths = np.append(0.0, (curve.kwh * curve.per_kwh).cumsum())
 
         # A power that would overrun the range lasts for a part of the time, and then it rests.
         asked_kwh = hours * self._gain_kw(powers_kw)
@@ -108,19 +141,13 @@ class StoredValue:
         part = np.divide(gains_kwh, asked_kwh, out=np.ones_like(asked_kwh), where=asked_kwh != 0)
         *running, resting = now.cost(np.append(powers_kw, 0.0), self._unit)
         costs = part * running + (1 - part) * resting
-        costs += _TIE * self._unit * np.abs(powers_kw - own_kw)
+        costs += _TIE * self._unit * np.abs(powers_kw - (now.sun_kw - now.load_kw))
 
         ends_kwh = held_kwh + gains_kwh
         beyond_kwh = ends_kwh - ends_kwh.clip(0.0, self._range_kwh)
         worth = np.interp(ends_kwh, edges_kwh, worths)
         worth += beyond_kwh * np.where(beyond_kwh < 0, curve.per_kwh[0], curve.per_kwh[-1])
-        best_kw = float(powers_kw[np.argmin(hours * costs - worth)])
-
-        high_kw = store.high_kw
-        if (unwanted := curve.per_kwh < -_CYCLING * self._unit).any():
-            room_kwh = curve.kwh[~unwanted].sum() - held_kwh
-            high_kw = store.within(max(best_kw, float(self._power_kw(room_kwh / hours))))
-        return Store(best_kw, store.power_kw, store.low_kw, high_kw)
+        return np.asarray(hours * costs - worth)
 
     def _before(self, after: _Curve, slot: Slot, rates: Band, hours: float) -> _Curve:
         slot = replace(slot, doubt_kw=_SUN_DOUBT * slot.sun_kw)

@@ -42,6 +42,7 @@ class Nameplate:
     that a charger gives, short of nothing. A battery that `self_consumes` covers its home's load
     when released; if it also `limits_export`, its driver is `SelfConsuming`. `warnings` are logged.
     One that `holds_meter` takes up changes of load and sun, and its read-back moves with them.
+    One that `wears` keeps some of a command in flash.
     A `Reactive` driver gives or takes up to `most_kvar`, or says in `no_kvar` why it cannot.
     """
 
@@ -61,6 +62,7 @@ class Nameplate:
     warnings: tuple[str, ...] = ()
     most_kvar: float = 0.0
     no_kvar: str = ""
+    wears: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,6 +127,11 @@ class SelfConsuming(Protocol):
 
         It lasts until `command` or `release`. Write only what differs from the last reading.
         """
+
+    async def command_under(
+        self, export_limit_kw: float, power_kw: float, revert_s: int, *, afresh: bool
+    ) -> None:
+        """As `command`, but with such a limit too."""
 
 
 @runtime_checkable

@@ -142,7 +142,8 @@ class Panels(Meter):
             return plate
         if self._limit.in_force_kw is None:
             return replace(plate, warnings=(*plate.warnings, FOREIGN))
-        return replace(plate, controllable=True, repeats=self._limit.is_blind)
+        blind = self._limit.is_blind
+        return replace(plate, controllable=True, repeats=blind, holds_meter=self._by_export)
 
     async def read(self) -> Reading:
         limit, meter = self._limit, [Quantity.GRID] * self._by_export
@@ -208,6 +209,7 @@ class Battery(Meter):
             has_timer=timer is not None,
             repeats=by_grid,
             holds_meter=by_grid,
+            wears=dispatch is not None and any(r.stored for r in dispatch.registers),
             least_timer_s=seconds.scale if seconds else timer.fixed_s if timer else 0.0,
             charge_kw=unit.kilowatts(Quantity.CHARGE) or None,
             discharge_kw=unit.kilowatts(Quantity.DISCHARGE) or None,
@@ -223,6 +225,8 @@ class Battery(Meter):
         groups = self._settings, export.settings if export else None
         changed = [group for group in groups if group and group.found]
         by_grid = (Quantity.GRID,) if dispatch and dispatch.by_grid else ()
+        if by_grid and export and changed == [self._settings]:  # another agent may set the limit
+            changed.append(export.settings)
         await self._poll(*by_grid, controls=tuple(r for s in changed for r in s.registers))
         limit_kw, rest_watts = export.in_force_kw if export else None, self._rest_watts()
         watts = None
@@ -239,6 +243,11 @@ class Battery(Meter):
         )
 
     async def command(self, power_kw: float, revert_s: int, *, afresh: bool) -> None:
+        await self.command_under(math.inf, power_kw, revert_s, afresh=afresh)
+
+    async def command_under(
+        self, export_limit_kw: float, power_kw: float, revert_s: int, *, afresh: bool
+    ) -> None:
         dispatch, settings, rest_watts = self._dispatch, self._settings, self._rest_watts()
         if dispatch is None or settings is None or rest_watts is None:
             raise RefusedError("it cannot be commanded without a reading of its meter")
@@ -259,7 +268,7 @@ class Battery(Meter):
             await self._arm(settings, seconds, wanted)
         await settings.change(wanted, context, [timer.restarted_by] if timer else [])
         self._unit.battery_watts = watts
-        await self._limit_export(math.inf)
+        await self._limit_export(export_limit_kw)
 
     async def self_consume(self, export_limit_kw: float) -> None:
         self._unit.battery_watts = None

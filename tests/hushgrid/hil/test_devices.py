@@ -39,6 +39,13 @@ def test_every_maker_keeps_its_home_to_the_plan(hil, tmp_path):
 
 
 @pytest.mark.slow
+def test_with_an_agent_for_each_device_every_maker_keeps_the_limit(hil, tmp_path):
+    outcome = hil(save(tmp_path, street()), makers="mixed", aggregation="der", minutes=58)
+    assert outcome.passed, str(outcome)
+    assert "ignores its commands" not in (tmp_path / "hil1" / "services.log").read_text()
+
+
+@pytest.mark.slow
 def test_cars_on_chargers_get_their_energy_through_faults(hil, tmp_path):
     case = street()
     for home, charge_kw in zip(case["households"], (7, 11, 3.6), strict=False):
