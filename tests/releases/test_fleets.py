@@ -9,7 +9,7 @@ import pytest
 
 from edge_agent.storage import load_plan
 from hushgrid_core.version import VERSION
-from tests.support.deployment import wait_until
+from tests.support.deployment import edit, wait_until
 from tests.support.mixed_fleet import MixedRig, assessed, output
 from tests.support.services import home, save, street
 
@@ -103,6 +103,21 @@ def test_a_role_upgrades_before_or_after_the_others(stored, objective, mix, tmp_
     with stored.copy(tmp_path / "fleet", among(MIXES[mix])) as rig:
         rig.start()
         plans_twice(rig, objective)
+
+
+@pytest.mark.long
+def test_a_neighbour_and_a_changed_feeder_leave_nobody_out(stored, tmp_path):
+    with stored.copy(tmp_path / "fleet", among(HALF)) as rig:
+        rig.start()
+        assert rig.plan()["status"] == "optimal"
+        assert "by agent new" in rig.ask("household", "add", "new", "--bus", "north1")
+        rig.enrol("agents/new")
+        rig.configure("agents/new", households=[{"id": "new", "bus": "north1", "load": 1}])
+        rig.start("agents/new")
+        edit(rig.folder / "coordinator/feeder.yaml", feeder={"source_pu": 1.001})
+        summary = rig.plan()
+    assert (summary["status"], summary["old_feeder"]) == ("optimal", True)
+    assert summary["absent"] == summary["absent_clouds"] == []
 
 
 @pytest.mark.parametrize("mix", HALVES)
