@@ -1,6 +1,7 @@
 """What the owner asks for and is told, against emulated devices under a real `SiteControl`."""
 
 import json
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -162,3 +163,24 @@ def test_a_sample_with_an_impossible_time_is_not_stored_and_ends_no_week(tmp_pat
     doubts.append("is far ahead")
     history.record("h", NOON.replace(year=2036).timestamp(), 1, 900)
     assert history.quarters("h").tolist() == [[NOON.timestamp(), 0.25, 0.25]]
+
+
+@pytest.mark.parametrize(
+    ("dropped", "words"),
+    [
+        ({"forecast"}, "h/pv has no forecast .* latitude"),
+        ({"load"}, "h has no “load” and under a day of history"),
+        ({"load", "meter"}, "h has neither “load” nor “meter”"),
+    ],
+)
+@in_loop
+async def test_a_first_day_with_no_forecast_is_said_to_be_one(tmp_path, dropped, words):
+    bench = Bench(tmp_path)
+    home = await bench.household()
+    for keys in (home, home["pv"][0]):
+        for key in dropped:
+            keys.pop(key, None)
+    control = await bench.start(home)
+    control.households(bench.horizon())
+    (missing,) = control.snapshot().missing
+    assert re.match(words, missing)
