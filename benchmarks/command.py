@@ -21,6 +21,7 @@ GROUPS = {
     "cold": "rounds",
     "scaled": "rounds",
     "replan": "rounds",
+    "streets": "rounds",
     "envelopes": "envelopes",
     "traffic": "traffic",
     "phases": "phases",

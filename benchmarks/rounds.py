@@ -8,11 +8,13 @@ import numpy as np
 
 from benchmarks import variants
 from benchmarks.cases import PAPER, TOWN, Cases
+from benchmarks.streets import random_street
 from benchmarks.table import Lacking, Row, Target, at_most, times
 from coordinator.planning.outcome import Status
 from hushgrid.local.memory import Fleet
 from hushgrid_core.model.evaluation import Powers
 from hushgrid_core.model.scenario import Scenario
+from hushgrid_core.model.settings import Aggregation
 
 MOST_ROUNDS = {
     PAPER: 30,
@@ -23,6 +25,8 @@ MOST_ROUNDS = {
     "rural2-voltage": 200,
     "european-lv": 200,
 }
+_STREETS = 16
+_STREET_ROUNDS = {Aggregation.BUS: (25, 100), Aggregation.DER: (60, 150)}  # median and worst
 
 
 class _Plan(NamedTuple):
@@ -76,6 +80,22 @@ def replan(cases: Cases) -> Iterator[Row]:
                 case=name,
             )
             yield _judged(cases, plan, row)
+
+
+def streets(cases: Cases) -> Iterator[Row]:
+    for aggregation, (typical, most) in _STREET_ROUNDS.items():
+        drawn = (random_street(seed, aggregation) for seed in range(_STREETS))
+        plans = [_Planner(street).plan(street) for street in drawn]
+        rounds = [plan.rounds for plan in plans]
+        median, worst = float(np.median(rounds)), max(rounds)
+        row = Row(
+            "Rounds on random streets",
+            f"median {median:g}, worst {worst}",
+            target=Target(f"≤ {typical} and {most}", median <= typical and worst <= most),
+            case=f"`{aggregation}`",
+        )
+        judged = [_judged(cases, plan, row) for plan in plans]
+        yield max(judged, key=lambda row: (bool(row.fault), bool(row.doubt)))
 
 
 class _Planner:

@@ -54,6 +54,13 @@ def check_map(coupling: Coupling) -> ShareMap:
     return copy(_check_map(coupling))
 
 
+@lru_cache(maxsize=1)
+def limit_price_map(coupling: Coupling, active: tuple[int, ...]) -> ShareMap:
+    """Kᵀ: from multipliers to what they add to each moving report's price. No report enters it."""
+    weights = coupling.weights_of([coupling.bounds[index] for index in active])
+    return _share_map(coupling, weights.T[: coupling.moving_reports], len(active))
+
+
 def sweep_map(
     coupling: PhaseCoupling, agents: tuple[str, ...]
 ) -> tuple[ShareMap, dict[str, range]]:

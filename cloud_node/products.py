@@ -34,4 +34,5 @@ class Products(NamedTuple):
     steps: Product
     checks: Product | None  # in a round with a check
     sweep: Product | None  # likewise, by phase
+    limit_prices: Product | None  # in one with a proof, if any limit is active
     meters: Mapping[str, Cut]  # likewise, by device's agent

@@ -164,6 +164,7 @@ class Rounds:
         bounds = self._coupling.bounds
         check_orders(orders, self._opening.rules, len(bounds), self._slots)
         require(all(bounds[n].reach for n in orders.active), "a limit that nobody can act on")
+        require(not (orders.prove and self._coupling.case.by_phase), "a proof in a plan by phase")
         self._orders[orders.round] = orders
 
     def _fits(self, agent: str, sent: Parts) -> bool:
@@ -176,7 +177,9 @@ class Rounds:
             reports * (1 + self._coupling.wants_kvar) * (self.round == 1 or self._random),
             reports * member.moving,
             reports * (member.moving and self._orders[self.round].check),
-            row_bytes * len(self._active_rows.get(agent, ())),
+            row_bytes
+            * len(self._active_rows.get(agent, ()))
+            * (1 + self._orders[self.round].prove),
             row_bytes * 2 * self._terminals.get(agent, 0) * self._orders[self.round].check,
             WORD_BYTES * self._figure_words,
             WORD_BYTES * self._vote_words * bool(member.limits) * self._after_check,
@@ -208,7 +211,14 @@ class Rounds:
         elif self.round == 2:
             self._holdings.confirm(self.attempt)
         self._update_map(orders_from_wire(orders))
-        steps = self._map(self._rows(parts.limits + parts.offers))
+        limits, limit_prices = self._rows(parts.limits), None
+        if orders.prove and orders.active:
+            price_map = maps.limit_price_map(self._coupling, tuple(orders.active))
+            limits, limit_prices = (
+                limits[::2],
+                Product(price_map(limits[1::2]), price_map.exponents),
+            )
+        steps = self._map(np.concatenate((limits, self._rows(parts.offers))))
         checks = self._checks(parts.checked) if orders.check else None
         sweep = None
         if orders.check and self._sweep:
@@ -217,9 +227,12 @@ class Rounds:
             )
         meters = self._meters(parts.checked) if orders.check and self._telling else {}
         sums = self._sums(parts, tags)  # at this round's point, before the next is drawn
-        return [sums, *self._send_home(Products(steps, checks, sweep, meters))]
+        return [
+            sums,
+            *self._send_home(orders, Products(steps, checks, sweep, limit_prices, meters)),
+        ]
 
-    def _send_home(self, products: Products) -> list[Send]:
+    def _send_home(self, orders: Orders, products: Products) -> list[Send]:
         """Answer everyone who has a part in the next round, and go on to it."""
         coupling, checked = self._coupling, products.checks is not None
         next_orders, point = self._orders[self.round + 1], 0
@@ -240,6 +253,8 @@ class Rounds:
         common = Answer(
             round=self.round,
             checked=checked,
+            proved=orders.prove,
+            limit_prices=products.limit_prices is not None,
             digest=self._map.digest,
             orders=briefs.narrowed(next_orders, None),
             point=point,
@@ -258,13 +273,13 @@ class Rounds:
                 joined = map(b"".join, zip(*cuts, strict=True))
                 answer.shares, answer.exponents, answer.tight_exponents = joined
             sends.append(Send(self._peers[agent], message))
-        self._figure_words = figure_words(self._encoding.prime, self.round, checked)
+        self._figure_words = figure_words(self._encoding.prime, self.round, checked, orders.prove)
         self.round, self._after_check = self.round + 1, checked
         self._active_rows = next_rows
         return sends
 
     def _cuts(self, agent: str, member: Member, products: Products) -> list[Cut]:
-        steps, checks, sweep, _ = products
+        steps, checks, sweep, limit_prices, _ = products
         cuts = [steps.cut(member.reports)] if member.moving else []
         if rows := self._active_rows.get(agent):
             cuts.append(steps.cut(rows, self._coupling.moving_reports))
@@ -274,6 +289,8 @@ class Rounds:
             cuts.append(checks.cut(member.limits, 1))
         if sweep and agent in self._sweep_rows:
             cuts.append(sweep.cut(self._sweep_rows[agent]))
+        if limit_prices and member.moving:
+            cuts.append(limit_prices.cut(member.reports))
         return cuts
 
     def _take_standing(self, inbox: dict[str, Parts], tags: bytes) -> None:

@@ -48,7 +48,7 @@ class Exchange:
         self._brief, self._tell_devices = brief, tell_devices
         self._given = orders_from_wire(brief.orders)  # for the round that awaits its answer
         self._slots, self._sharing = terms.horizon.slots, terms.sharing
-        self._most_rows = 2 * (len(brief.reports) + len(brief.limits)) + 1 + subproblem.sweep.rows
+        self._most_rows = 3 * len(brief.reports) + 2 * len(brief.limits) + 1 + subproblem.sweep.rows
         self._encoding = Encoding.of(terms.sharing)
         self._random = terms.sharing.points is Points.RANDOM
         self._points, self._next_points = dict(points), dict[str, int]()
@@ -83,6 +83,8 @@ class Exchange:
             answer.tight_exponents,
             answer.checked,
             answer.metered,
+            answer.proved,
+            answer.limit_prices,
             answer.digest,
             orders.SerializeToString(),
         )
@@ -97,9 +99,10 @@ class Exchange:
         self.stopped = True
         require(orders.round == round + 1, "orders for another round")
         require(answer.checked or not answer.metered, "a meter's plan outside a check")
-        given, (steps, checks) = self._given, self.subproblem.rows_due(round)
+        given, (steps, checks, proofs) = self._given, self.subproblem.rows_due(round)
+        checks_and_proofs = (checks + proofs * answer.limit_prices) * answer.checked
         require(
-            len(answer.exponents) == 2 * (steps + checks * answer.checked + answer.metered)
+            len(answer.exponents) == 2 * (steps + checks_and_proofs + answer.metered)
             and len(answer.tight_exponents) == 2 * steps * bool(given.congested),
             "the wrong rows",
         )
@@ -123,7 +126,7 @@ class Exchange:
                 self.checked[round] = checked
             if len(self.checked) > _CHECKS_KEPT:
                 del self.checked[min(self.checked)]
-        words = figures.encode(self._encoding.prime, round, answer.checked)
+        words = figures.encode(self._encoding.prime, round, answer.checked, answer.proved)
         sends = self._share(orders_from_wire(orders), words, checked)
         self.stopped = False
         return sends

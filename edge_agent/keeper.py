@@ -8,7 +8,7 @@ import numpy as np
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import require
 from hushgrid_core.methods.base import Algorithm, Iterate
-from hushgrid_core.methods.orders import BySlot
+from hushgrid_core.methods.orders import BySlot, Orders
 from hushgrid_core.model.household import Household
 from hushgrid_core.model.public import Terms
 from hushgrid_core.protocol.assignment import Assignment, Kept
@@ -50,12 +50,30 @@ class Keeper:
         require(self._reach, "a limit that nobody can act on")
         self.iterate = self._algorithm.limit(self._prox, value, price)
 
-    def offer(self, steps: BySlot, cap: float) -> Floats:
+    def offer(self, orders: Orders, steps: BySlot) -> Floats:
+        """With a proof, the multiplier follows in a second row."""
         if self.iterate is None:
             self.start(self.flow_kw, np.zeros_like(self.flow_kw))
         assert self.iterate is not None
-        self._cap = cap * (1 + self._reach**-0.5) or math.inf
-        return self.iterate.offer(self._algorithm.limit_rho(steps, self._reach))
+        self._cap = orders.cap * (1 + self._reach**-0.5) or math.inf
+        offer = self.iterate.offer(self._algorithm.limit_rho(steps, self._reach))
+        self.iterate.remember(orders.memory)
+        return np.array([offer, self.iterate.means[1].value / steps.rho]) if orders.prove else offer
+
+    def regret(self, settled: bool) -> float:
+        """Its part of the gap: what the best flow would save on the checked one, at its multiplier.
+
+        If it is `settled`, a broken slot has met the cap, and what that excess saves is no credit.
+        """
+        if self.iterate is None:
+            return 0.0
+        flow_kw, price = self.flow_kw, self.iterate.means[1].value
+        buy, sell = self._prices or (0.0, 0.0)
+        ends = np.array(np.broadcast_arrays(self._low, self._high, 0.0, flow_kw)[:3])
+        flows_kw = np.where(np.isfinite(ends), ends, flow_kw).clip(self._low, self._high)
+        paid, least = ((np.where(kw > 0, buy, sell) - price) * kw for kw in (flow_kw, flows_kw))
+        regrets, broken = paid - least.min(axis=0), self._excess_kw(flow_kw) > self._tolerance_kw
+        return float(np.where(broken & settled, regrets.clip(min=0), regrets).sum())
 
     def judge(self, linear_kw: Floats, flow_kw: Floats) -> list[Verdict]:
         """A verdict for each of its rows. The rounds go by the linear flow, so the limit shifts by
@@ -65,11 +83,13 @@ class Keeper:
         broken = self._excess_kw(flow_kw) > self._tolerance_kw
         binding, slackness, settled = self._never, 0.0, not (self._reach and broken.any())
         if self.iterate:
-            wanted = self.iterate.value + shift_kw
-            binding = self._excess_kw(wanted) >= -_ROUNDING_KW * bool(np.any(shift_kw))
+            latest = self.iterate.value + shift_kw
+            binding = self._excess_kw(latest) >= -_ROUNDING_KW * bool(np.any(shift_kw))
+            value, price = (mean.value for mean in self.iterate.means)
+            wanted = value + shift_kw
             # A slot that stays broken although its flow is where it is wanted has met the cap.
             settled = not (np.abs(wanted - flow_kw)[..., broken] > 0.8 * self._tolerance_kw).any()
-            slackness = float(np.vdot(self.iterate.price, wanted - flow_kw))
+            slackness = float(np.vdot(price, wanted - flow_kw))
         # The coordinator ranks feeder limits by their broken slots. For the rest a bit will do.
         counts = int(broken.any() if self.is_meter else broken.sum()), int(binding.any())
         return [Verdict(broken, binding, slackness, settled, self._slack_kw(flow_kw), counts)]

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge_agent.controlled import Controlled
 from edge_agent.keeper import Keeper, Verdict, keepers_for
 from edge_agent.qp.on_off import OnOffSolver
 from edge_agent.sweep import Sweep
 from edge_agent.warm_start import Offsets, State
 from hushgrid_core.arrays import Flags, Floats
-from hushgrid_core.errors import ServiceError
+from hushgrid_core.errors import ServiceError, require
 from hushgrid_core.methods.base import Iterate
 from hushgrid_core.methods.orders import Orders
 from hushgrid_core.methods.residuals import Residuals
@@ -44,14 +45,6 @@ class Checked:
     votes: Flags  # the slots in which one of its shared limits binds or is broken
 
 
-class _Controlled(NamedTuple):
-    home: Household
-    report: int | list[int]  # with reactive power, that of its kvar too
-    solver: OnOffSolver
-    iterate: Iterate
-    offset_kw: Floats  # for round 2
-
-
 class Subproblem:
     """Each round is an `offer`, and then a `hear`. Only an `Exchange` deals in shares."""
 
@@ -77,7 +70,7 @@ class Subproblem:
 
         self.failsafe_kw = np.zeros((len(assignment.rooms), horizon.slots))
         self.kvar, self._fixed_kw = np.zeros((2, *self.failsafe_kw.shape))
-        self._controlled: list[_Controlled] = []
+        self._controlled: list[Controlled] = []
         warm = last and assignment.warm and last.reactive == assignment.kvar_rows.keys()
         self._earlier = earlier = last.moved_to(horizon) if last and warm else State(horizon)
         for home, row, controlled in listed:
@@ -94,38 +87,42 @@ class Subproblem:
         self.moving = bool(self._controlled)
         self._active: list[Keeper] = []
         self._step_rows = 0
-        self._congested = assignment.orders.by_slot(horizon.slots).congested
+        self._steps, self._proving = assignment.orders.by_slot(horizon.slots), False
         self._first_check: tuple[Floats, Floats] | None = None
         self._objective = self._cap = 0.0
 
     def offer(self, orders: Orders) -> Offer:
-        self._cap = orders.cap
+        by_phase = self.sweep.rows or self._assignment.kvar_rows
+        require(not (by_phase and (orders.prove or orders.memory)), "a proof in a plan by phase")
+        self._cap, self._proving = orders.cap, orders.prove
         if orders.adopt:
             for controlled in self._controlled:
                 controlled.solver.adopt_directions()
-        steps = orders.by_slot(self._terms.horizon.slots)
-        self._congested = steps.congested
+        self._steps = steps = orders.by_slot(self._terms.horizon.slots)
         nothing = self._fixed_kw[:0]
         offers = self._fixed_kw.copy() if self.moving else nothing
         for controlled in self._controlled:
-            offers[controlled.report] += controlled.iterate.offer(steps.rho)
+            offers[controlled.report] += controlled.offer(steps.rho, orders.memory)
 
         active = self._keeping(orders)
         for keeper in self._active:
             if keeper not in active:
                 keeper.iterate = None
         self._active = active
-        limits = np.vstack([nothing, *(keeper.offer(steps, orders.cap) for keeper in active)])
-        self._step_rows = len(offers) + len(limits)
+        limits = np.vstack([nothing, *(keeper.offer(orders, steps) for keeper in active)])
+        self._step_rows = len(offers) + len(limits) // (1 + orders.prove)
         if not orders.check:
             return Offer(offers, nothing, limits, nothing)
+        for controlled in self._controlled:
+            controlled.put_forward(self._terms.horizon)
         reports = self._reports_kw()
         return Offer(offers, reports if self.moving else nothing, limits, self._currents(reports))
 
-    def rows_due(self, round: int) -> tuple[int, int]:
-        """For the step, and for a check if there is one."""
+    def rows_due(self, round: int) -> tuple[int, int, int]:
+        """For the step, for a check if there is one, and for the limit prices of a proof."""
         priced = len(self._fixed_kw) * (self.moving or round == 1)
-        return self._step_rows, priced + len(self.keepers) + self.sweep.rows
+        checks = priced + len(self.keepers) + self.sweep.rows
+        return self._step_rows, checks, len(self._fixed_kw) * (self.moving and self._proving)
 
     def hear(self, round: int, rows: Floats) -> tuple[Residuals, Checked | None]:
         """Take a round's answer, whose rows are as in an Answer message."""
@@ -143,12 +140,14 @@ class Subproblem:
         figures = Residuals(residual / self._unit, multipliers / self._unit, stride / self._unit)
         if len(rows) == self._step_rows:
             return figures, None
-        return self._check(round, rows[self._step_rows :], self._with_moves(figures, iterates))
+        steps, checks, _ = self.rows_due(round)
+        checks_rows, limit_prices = rows[steps : steps + checks], rows[steps + checks :]
+        return self._check(round, checks_rows, limit_prices, self._with_moves(figures, iterates))
 
     def _keeping(self, orders: Orders) -> list[Keeper]:
         return list(dict.fromkeys(self.keepers[index] for index in orders.active))
 
-    def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> _Controlled:
+    def _control(self, home: Household, row: int, offsets: Offsets, earlier: State) -> Controlled:
         horizon, assignment = self._terms.horizon, self._assignment
         kvar_row = assignment.kvar_rows.get(home.id)
         solver = OnOffSolver(home, horizon, self._terms.weights, reactive=kvar_row is not None)
@@ -163,7 +162,7 @@ class Subproblem:
             offsets_kw = np.stack((offsets_kw, KVAR_SHARE * of_kvar), axis=1)
         iterate = assignment.algorithm.household(solver, price, offsets_kw[0])
         report = row if kvar_row is None else [row, kvar_row]
-        return _Controlled(home, report, solver, iterate, offsets_kw[1])
+        return Controlled(home, report, solver, iterate, offsets_kw[1])
 
     def _currents(self, reports_kw: Floats) -> Floats:
         if not self.sweep.rows:
@@ -176,10 +175,10 @@ class Subproblem:
 
     def _restart(self, loss_prices: Floats) -> None:
         """After round 1, go by its check and drop its step: `edge_agent.warm_start` says why."""
-        for home, row, _, iterate, offset_kw in self._controlled:
-            dearer = loss_prices[row] - self._earlier.loss_prices.get(home.id, 0.0)
-            price = self._earlier.prices.get(home.id, 0.0) - dearer
-            iterate.restart(iterate.value + offset_kw, price)
+        for own in self._controlled:
+            dearer = loss_prices[own.report] - self._earlier.loss_prices.get(own.home.id, 0.0)
+            price = self._earlier.prices.get(own.home.id, 0.0) - dearer
+            own.iterate.restart(own.iterate.value + own.offset_kw, price)
         for keeper in self._active:
             if keeper.iterate:
                 keeper.iterate.restart(keeper.flow_kw, keeper.iterate.price)
@@ -195,10 +194,19 @@ class Subproblem:
     def _reports_kw(self) -> Floats:
         reports = self._fixed_kw.copy()
         for controlled in self._controlled:
-            reports[controlled.report] += controlled.iterate.value
+            reports[controlled.report] += controlled.net_kw
         return reports
 
-    def _check(self, round: int, rows: Floats, figures: Residuals) -> tuple[Residuals, Checked]:
+    def _gap(self, loss_prices: Floats, limit_prices: Floats, verdicts: Sequence[Verdict]) -> float:
+        """By weak duality, the sum over all agents bounds how far the objective can still fall."""
+        prices = loss_prices + limit_prices * self._steps.rho if len(limit_prices) else loss_prices
+        gap = sum(own.solver.regret(own.power_kw, prices[own.report]) for own in self._controlled)
+        judged = zip(self.keepers, verdicts, strict=True)
+        return gap + sum(keeper.regret(verdict.settled) for keeper, verdict in judged)
+
+    def _check(
+        self, round: int, rows: Floats, limit_prices: Floats, figures: Residuals
+    ) -> tuple[Residuals, Checked]:
         horizon, weights = self._terms.horizon, self._terms.weights
         priced = len(rows) - len(self.keepers) - self.sweep.rows
         loss_prices, linear_kw = rows[:priced], rows[priced : priced + len(self.keepers)]
@@ -209,18 +217,20 @@ class Subproblem:
             for verdict in keeper.judge(linear_kw[place], flows_kw[place])
         )
         kvar = {name: q for own in self._controlled for name, q in own.solver.kvar.items()}
-        power_kw = {k: kw for own in self._controlled for k, kw in own.solver.power_kw.items()}
+        power_kw = {k: kw for own in self._controlled for k, kw in own.power_kw.items()}
         net_kw = {home.id: home.load_kw for home in self._homes}
-        net_kw |= {own.home.id: np.atleast_2d(own.iterate.value)[0] for own in self._controlled}
+        net_kw |= {own.home.id: np.atleast_2d(own.net_kw)[0] for own in self._controlled}
 
         # A meter's bill and connection concern its whole household, and not its load alone.
         metered = [keeper.flow_kw for keeper in self.keepers if keeper.is_meter]
         homes = [replace(self._homes[0], load_kw=metered[0])] if metered else self._homes
         objective = self._losses(loss_prices)
         objective += sum(evaluation.own_cost(home, power_kw, horizon, weights) for home in homes)
+        gap = self._gap(loss_prices, limit_prices, verdicts) if self._proving else 0.0
         figures = figures._replace(
             objective=(objective - self._objective) / self._unit,
             slackness=sum(verdict.slackness for verdict in verdicts) / self._unit,
+            gap=gap / self._unit,
             unsettled=sum(not verdict.settled for verdict in verdicts)
             + (not self.sweep.settled)
             + self._switch(round),
@@ -252,9 +262,9 @@ class Subproblem:
                 for home in self._homes
                 for pv in home.pv
             },
-            prices={own.home.id: own.iterate.price for own in self._controlled},
-            flows_kw={name: limit.value for name, limit in limits.items()},
-            multipliers={name: limit.price for name, limit in limits.items()},
+            prices={own.home.id: own.iterate.means[1].value for own in self._controlled},
+            flows_kw={name: limit.means[0].value for name, limit in limits.items()},
+            multipliers={name: limit.means[1].value for name, limit in limits.items()},
             loss_prices={own.home.id: loss_prices[own.report] for own in self._controlled},
             reactive=frozenset(self._assignment.kvar_rows),
             plans=self._earlier.plans + 1,
@@ -278,7 +288,8 @@ class Subproblem:
         if not iterates:
             return figures
         moves = np.add.reduce([iterate.moves() for iterate in iterates]) / self._unit
-        free, congested = moves.dot(~self._congested).tolist(), moves.dot(self._congested).tolist()
+        slots = self._steps.congested
+        free, congested = moves.dot(~slots).tolist(), moves.dot(slots).tolist()
         return figures._replace(
             moved_free=free[0],
             moved_congested=congested[0],

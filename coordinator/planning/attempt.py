@@ -98,10 +98,16 @@ class Attempt:
             uses_held=any(roster.absent.values()),
             warm=stance is not None,
             cost_unit=self._coupling.cost_unit,
-            tuning=negotiation.tuning_for(roster),
+            tuning=negotiation.tuning_for(case, roster),
         )
         algorithm = algorithm_for(case.solver, self._rules)
-        self.control = IterationControl(self._coupling, algorithm, stance, study=study)
+        self.control = IterationControl(
+            self._coupling,
+            algorithm,
+            stance,
+            study=study,
+            proofs=negotiation.can_prove(case, roster),
+        )
         self.rounds = 0
         self.status: Status | None = None  # once the rounds are over
         self.unready = {peer.name for peer in self.agents}
@@ -278,18 +284,19 @@ class Attempt:
             if replace(limit, keeper="") not in kept and limit.kind is not LimitKind.METER:
                 yield from (replace(limit, places=(b,)).name(case.feeder) for b in limit.places)
 
-    def _words(self, told_of: int, *, checked: bool) -> tuple[int, int, int]:
+    def _words(self, told_of: int, *, checked: bool, proved: bool = False) -> tuple[int, int, int]:
         """Of the figures, the votes and the counts that tell of a round."""
         case = self._coupling.case
         return (
-            figure_words(case.sharing.prime, told_of, checked),
+            figure_words(case.sharing.prime, told_of, checked, proved),
             vote_words(case.horizon.slots, case.sharing.prime) * checked,
             2 * len(self._coupling.bounds) * checked,
         )
 
     def _steer(self, round: int, values: Elements) -> list[Send]:
         case, told_of = self._coupling.case, round - 1
-        words = self._words(told_of, checked=self.control.was_checked(told_of))
+        given = self.control.given(told_of)
+        words = self._words(told_of, checked=given.check, proved=given.prove)
         if len(values) != sum(words):
             raise ServiceError("the clouds sent sums of the wrong shape")
         self.rounds = round
@@ -297,7 +304,7 @@ class Attempt:
             figures, votes, counts = np.split(values, np.cumsum(words[:-1]))
             self.status = self.control.hear(
                 told_of,
-                Residuals.decode(figures, case.sharing.prime),
+                Residuals.decode(figures, case.sharing.prime, given.prove),
                 decode_votes(votes, case.horizon.slots, case.sharing.prime),
                 counts.astype(np.int64).reshape(-1, 2),
             )

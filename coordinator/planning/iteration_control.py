@@ -24,10 +24,10 @@ class IterationControl:
     """`stance` is the last plan's for a warm start, and else None. A `study` trusts figures."""
 
     def __init__(
-        self, coupling: Coupling, algorithm: Algorithm, stance: object, *, study: bool = False
+        self, coupling: Coupling, algorithm: Algorithm, stance: object, *, study: bool, proofs: bool
     ) -> None:
         self._coupling, self.unit = coupling, coupling.cost_unit
-        self.controller = algorithm.controller(coupling, stance)
+        self.controller = algorithm.controller(coupling, stance, proofs=proofs)
         self.steps: list[Step] = []
         self.short = 0
         self.broken: list[int] = []  # the limits, at the last check
@@ -46,8 +46,8 @@ class IterationControl:
         self._given[round] = replace(orders, cap=self._cap, check=check)
         return self._given[round]
 
-    def was_checked(self, round: int) -> bool:
-        return round > 0 and self._given[round].check
+    def given(self, round: int) -> Orders:
+        return self._given[round] if round else Orders()
 
     def hear(self, round: int, figures: Residuals, votes: Flags, counts: Integers) -> Status | None:
         """Take the sums that tell of `round`. With a status, that round's schedule is the plan."""
@@ -61,7 +61,9 @@ class IterationControl:
             # The gap that is allowed is a share of the objective, so a false one allows none.
             self.false_objective |= bool(abs(self.objective) > self._most_objective)
             objective = 0.0 if self.false_objective else self.objective
-            status = self._take_check(Check(given, before, figures, objective, votes, counts))
+            feasible = not (self.broken or self.short)
+            check = Check(given, before, figures, objective, votes, counts, feasible)
+            status = self._take_check(check)
         self.steps.append(
             Step(
                 round,
@@ -77,7 +79,7 @@ class IterationControl:
 
     def _take_check(self, check: Check) -> Status | None:
         if self.controller.is_done(check):
-            return Status.LIMITS_UNMET if self.broken or self.short else Status.OPTIMAL
+            return Status.OPTIMAL if check.feasible else Status.LIMITS_UNMET
         if check.given.round + 1 >= self._max_rounds or self._is_stuck(check):
             return Status.NOT_CONVERGED
         self.controller.adapt(check)
@@ -103,7 +105,7 @@ class IterationControl:
         own = max(weights.curtailment, weights.degradation)
         curvature = self.unit + 0.3 * (own + coupling.shared_loss)
         self._cap = float(f"{_CAP * (size_kw * curvature + price):.3g}")
-        self.controller.allow_for_tariff(price)
+        self.controller.allow_for_tariff(price, size_kw)
         if not self._study:
             self._most_objective = _most_objective(coupling, figures)
 

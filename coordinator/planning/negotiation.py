@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from coordinator.planning.participants import Participants
-from hushgrid_core.methods.admm.tuning import TUNING
+from hushgrid_core.methods.admm.tuning import TUNING, takes_means
 from hushgrid_core.model.feeder import Phase
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Aggregation, Method, Points
@@ -53,9 +53,16 @@ def linear_agents(case: PublicCase, roster: Participants) -> list[str]:
     return roster.lacking(Capability.PHASES, Role.AGENT) if case.by_phase else []
 
 
-def tuning_for(roster: Participants) -> Rules.Tuning:
+def can_prove(case: PublicCase, roster: Participants) -> bool:
+    """The AC power flow of a plan by phase is not convex, so it has no such bound."""
+    lacking = (roster.lacking(Capability.PROOFS, role) for role in (Role.CLOUD, Role.AGENT))
+    return not (case.by_phase or any(lacking))
+
+
+def tuning_for(case: PublicCase, roster: Participants) -> Rules.Tuning:
     fixed = any(roster.lacking(Capability.TUNING, role) for role in (Role.CLOUD, Role.AGENT))
-    return Rules.Tuning(**(PROTOCOL_2_TUNING if fixed else TUNING.shared)._asdict())
+    own = TUNING.shared_with_means if takes_means(case, can_prove(case, roster)) else TUNING.shared
+    return Rules.Tuning(**(PROTOCOL_2_TUNING if fixed else own)._asdict())
 
 
 def envelopes_for(

@@ -141,6 +141,11 @@ class OnOffSolver(HouseholdSolver):
         self._choices = {car.id: _Choice(home, car, horizon) for car in cars}
         self._start()
 
+    @property
+    def is_convex(self) -> bool:
+        """If not, a mean of its schedules may ask a charger for less than its minimum."""
+        return not self._choices
+
     def switch(self, round: int, price: Floats, cap: float) -> bool:
         """After a check, at the network's price. True if its schedule may not become the plan."""
         if not self._choices:

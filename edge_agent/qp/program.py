@@ -7,6 +7,7 @@ import numpy as np
 
 from edge_agent.qp.quadratic import Constraint, Hessian, Variables
 from hushgrid_core.arrays import Floats, Integers
+from hushgrid_core.model import evaluation
 from hushgrid_core.model.der.base import Rank
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.household import Device, Household
@@ -57,6 +58,11 @@ class Program:
             series[powers.slots] = variables[powers.columns]
             schedule[self.home.column(powers.device)] = series
         return schedule
+
+    def paid(self, power_kw: evaluation.Powers, price: Floats) -> float:
+        """The household's own cost, plus its net power at this price."""
+        own = evaluation.own_cost(self.home, power_kw, self.horizon, self.weights)
+        return own + float(price @ evaluation.net_kw(self.home, power_kw))
 
     def spread(self, by_slot: Floats) -> Floats:
         """The gradient of `by_slot · net consumption`."""

@@ -54,6 +54,13 @@ class Hessian:
         """For a pull on each variable by itself."""
         return cls(pull, np.zeros_like(pull), np.zeros_like(pull))
 
+    def slope(self, variables: Floats, at_zero: Floats) -> Floats:
+        """The gradient of the tridiagonal part, given the gradient at 0."""
+        gradient = self.diagonal * variables + at_zero
+        gradient[:-1] += self.to_next[:-1] * variables[1:]
+        gradient[1:] += self.to_next[:-1] * variables[:-1]
+        return gradient
+
 
 class Minimiser(Protocol):
     def minimise(

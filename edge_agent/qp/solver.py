@@ -7,6 +7,7 @@ import numpy as np
 
 from edge_agent.qp.active_set import ActiveSet
 from edge_agent.qp.interior_point import InteriorPoint
+from edge_agent.qp.least_cost import LeastCost
 from edge_agent.qp.program import Program
 from edge_agent.qp.quadratic import Constraint, Hessian, Minimiser, Variables
 from edge_agent.qp.reactive import ReactiveProgram
@@ -60,6 +61,7 @@ class HouseholdSolver:
         ruled = any(len(constraint.slots) for constraint in self._constraints)
         tied = ruled or len(home.devices) > 1 or self._own.to_next.any()
         self._separable = not len(sign) or not tied
+        self._least: LeastCost | None = None
 
     @property
     def net_kw(self) -> Floats:
@@ -119,13 +121,20 @@ class HouseholdSolver:
         pull[program.variables.sign < 0] = pull[program.kvar_columns] = 1 / steps.pv_step
         if self._hessian is None or not np.array_equal(self._hessian.diagonal, pull):
             self._hessian = Hessian.of_pull(pull)
-        own = self._own.diagonal * before + self._own_gradient
-        own[:-1] += self._own.to_next[:-1] * before[1:]
-        own[1:] += self._own.to_next[:-1] * before[:-1]
+        own = self._own.slope(before, self._own_gradient)
         if self._reactive:
             price, own[program.kvar_columns] = price
         self._minimise(self._hessian, own + program.spread(price) - pull * before)
         return float(np.sum((pull * (self._variables - before) ** 2)[self._is_power]))
+
+    def regret(self, power_kw: Mapping[str, Floats], price: Floats) -> float:
+        """After `approach`: the most that any schedule could save on this one, at this price."""
+        if self._least is None:
+            assert self._stiffness is not None
+            kinds = () if self._separable else self._kinds
+            self._least = LeastCost(self._program, kinds, float(self._stiffness.min()))
+        least = self._least.at(price, self._constraints, self._variables)
+        return self._program.paid(power_kw, price) - least
 
     def adopt_directions(self) -> bool:
         """Assume that each lossy battery keeps the direction it now has. True if any changed.
@@ -164,7 +173,7 @@ class HouseholdSolver:
         margin = next(self._margins, None)
         if margin is None:
             raise ServiceError("the local solver failed")
-        self._constraints = self._program.constraints(self._discharging)
+        self._constraints, self._least = self._program.constraints(self._discharging), None
         for rank in sorted({r.rank for r in self._constraints if len(r.slots)} - {Rank.PHYSICS}):
             excess = np.empty(0)
             for _ in range(_MOST_STEPS):

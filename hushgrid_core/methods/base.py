@@ -7,11 +7,13 @@ each row of the product goes back to the iterate that it is for.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from hushgrid_core.arrays import Floats
+from hushgrid_core.methods.mean import Mean
 from hushgrid_core.methods.orders import BySlot, Orders, SharedTuning
 from hushgrid_core.methods.residuals import Check
 from hushgrid_core.model.coupling import Bound, Coupling
@@ -44,6 +46,16 @@ class Iterate(ABC):
     price: Floats
     stride = 0.0  # how far the value went in the last offer, as a cost
 
+    @cached_property
+    def means(self) -> tuple[Mean, Mean]:
+        """Of the value and of the price. It is these that a check is of."""
+        return Mean(), Mean()
+
+    def remember(self, memory: float) -> None:
+        """After each offer."""
+        for mean, latest in zip(self.means, (self.value, self.price), strict=True):
+            mean.add(latest, memory)
+
     @abstractmethod
     def offer(self, rho: Floats) -> Floats: ...
 
@@ -73,8 +85,8 @@ class Controller(ABC):
     @abstractmethod
     def is_done(self, check: Check) -> bool: ...
 
-    def allow_for_tariff(self, price: float) -> None:  # noqa: B027
-        """Hears, after round 1, a typical household's highest price."""
+    def allow_for_tariff(self, price: float, size_kw: float) -> None:  # noqa: B027
+        """Hears, after round 1, a typical household's highest price and its devices' rating."""
 
     def adapt(self, check: Check) -> None:  # noqa: B027
         """Hears each check that does not end the plan."""
@@ -111,5 +123,8 @@ class Algorithm(ABC):
         """
 
     @abstractmethod
-    def controller(self, coupling: Coupling, stance: object) -> Controller:
-        """`stance` is the last plan's, which may be another method's, or None for a cold start."""
+    def controller(self, coupling: Coupling, stance: object, *, proofs: bool) -> Controller:
+        """`stance` is the last plan's, which may be another method's, or None for a cold start.
+
+        With `proofs`, its orders may ask for the gap and for means.
+        """

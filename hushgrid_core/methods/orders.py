@@ -42,6 +42,8 @@ class Orders:
     active: tuple[int, ...] = ()
     congested: bytes = b""
     congested_rho: float = 0.0
+    prove: bool = False
+    memory: float = 0.0
 
     def by_slot(self, slots: int) -> BySlot:
         return _by_slot(self.rho, self.congested_rho, self.congested, slots)

@@ -43,7 +43,7 @@ class Pgm(Algorithm):
         )
         return coupling.with_kvar(matrix, active, moving, range(moving))
 
-    def controller(self, coupling: Coupling, stance: object) -> Controller:
+    def controller(self, coupling: Coupling, stance: object, *, proofs: bool) -> Controller:
         return _FixedSteps(coupling)
 
 

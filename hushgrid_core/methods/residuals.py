@@ -42,11 +42,14 @@ class Residuals(NamedTuple):
     size: float = 0.0  # the sum of squared device ratings
     tariff: float = 0.0  # the sum of squared highest prices
 
-    def encode(self, prime: int, round: int, checked: bool) -> Elements:
+    # After a check with a proof, which round 1 never has:
+    gap: float = 0.0  # the most that the objective can lie above the optimum
+
+    def encode(self, prime: int, round: int, checked: bool, proved: bool = False) -> Elements:
         """Only those that this round has."""
         bits, shifts = _limbs(prime)
         words, mask = [], 2**bits - 1
-        for figure in self[: _count(round, checked)]:
+        for figure in self[: _count(round, checked)] + (self.gap,) * proved:
             if not abs(figure) < _TOO_LARGE:
                 raise ServiceError(OUT_OF_RANGE)
             integer = int(math.ldexp(figure, _FRACTION_BITS))
@@ -57,13 +60,14 @@ class Residuals(NamedTuple):
         return np.array(words, dtype=np.uint64)
 
     @classmethod
-    def decode(cls, words: Elements, prime: int) -> "Residuals":
+    def decode(cls, words: Elements, prime: int, proved: bool = False) -> "Residuals":
         shifts = _limbs(prime)[1]
         integers = (
             sum(limb << shift for limb, shift in zip(limbs, shifts, strict=True))
             for limbs in to_signed(words, prime).reshape(-1, len(shifts)).tolist()
         )
-        return cls(*(math.ldexp(integer, -_FRACTION_BITS) for integer in integers))
+        figures = [math.ldexp(integer, -_FRACTION_BITS) for integer in integers]
+        return cls(*figures[:-1])._replace(gap=figures[-1]) if proved else cls(*figures)
 
 
 class Check(NamedTuple):
@@ -75,18 +79,19 @@ class Check(NamedTuple):
     objective: float
     votes: Flags  # the congested slots
     counts: Integers  # limit × (broken slots, whether any binds)
+    feasible: bool  # every limit holds, the households' own included
 
 
-def figure_words(prime: int, round: int = 1, checked: bool = True) -> int:
+def figure_words(prime: int, round: int = 1, checked: bool = True, proved: bool = False) -> int:
     """For the figures that tell of this round. Round 1 has the most."""
-    return _count(round, checked) * len(_limbs(prime)[1])
+    return (_count(round, checked) + proved) * len(_limbs(prime)[1])
 
 
 def _count(round: int, checked: bool) -> int:
     if round == 0:
         return 0
     if round == 1:
-        return len(Residuals._fields)
+        return Residuals._fields.index("gap")
     return Residuals._fields.index("short" if checked else "objective")
 
 

@@ -1,4 +1,4 @@
-"""When a plan is done: its limits have settled, and its estimated gap is small enough."""
+"""When a plan is done: its limits have settled, and its gap to the optimum is small enough."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,9 @@ from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.mpc.fixed_point import Encoding
 
 _GAP = 6e-4  # the estimated distance from the optimum at which to stop, as a share of the objective
+_PROVEN_GAP = 9.8e-4  # leaves 0.1 % of the optimum, with room for rounding
 _NEAR = 8  # within this factor of stopping, every round has a check
+_IN_SIGHT = 1000  # and within this, the next check may be the last
 _YOUNG_ROUNDS = 30  # a plan that has taken longer is taken to have as much further to go
 _UNSETTLED = 1.3  # counts as far as a slackness of e to this power times the allowed gap
 _EVEN = 0.5  # keeps the lean near 1 when both sides are nearly done
@@ -39,6 +41,10 @@ class Distance(NamedTuple):
         return self.motion + abs(self.slackness) <= _NEAR * self.allowed
 
     @property
+    def is_in_sight(self) -> bool:
+        return self.motion + abs(self.slackness) <= _IN_SIGHT * self.allowed
+
+    @property
     def lean(self) -> float:
         """Above 1, prices have further to go than schedules. Rounds go by the logarithm of each."""
         if not self.allowed:
@@ -54,8 +60,20 @@ class Stopping:
         case, self._unit = coupling.case, coupling.cost_unit
         self._tail = tail
         # Rounding alone leaves a residual, which must not keep a plan with no cost running.
-        noise_kw = max(1e-4, 1 / Encoding.of(case.sharing).steps_per_unit)
-        self._noise = float(coupling.households.sum()) * case.horizon.slots * noise_kw**2
+        step_kw = 1 / Encoding.of(case.sharing).steps_per_unit
+        values = float(coupling.households.sum()) * case.horizon.slots
+        self._noise = values * max(1e-4, step_kw) ** 2
+        self._least_gap = values * step_kw  # and it moves each price by a step
+
+    def is_proven(self, check: Check) -> bool:
+        return check.given.prove and check.residuals.gap <= self._provable_gap(check)
+
+    def can_prove(self, check: Check) -> bool:
+        """Not if the objective is so near 0 that rounding hides the gap that is allowed."""
+        return self._provable_gap(check) > self._least_gap
+
+    def _provable_gap(self, check: Check) -> float:
+        return _PROVEN_GAP * abs(check.objective) / self._unit
 
     def distance(self, check: Check) -> Distance:
         given, figures, objective = check.given, check.residuals, check.objective

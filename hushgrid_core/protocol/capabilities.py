@@ -16,6 +16,7 @@ class Capability(StrEnum):
     ENVELOPES = "envelopes"
     BACKGROUND = "background"  # a cloud counts the operator's estimates
     PRECAUTIONS = "precautions"  # a cloud takes those that the case names
+    PROOFS = "proofs"  # follows `Orders.prove` and `Orders.memory`
     GATEWAYS = "gateways"  # a cloud knows of a second gateway on a bus
 
 

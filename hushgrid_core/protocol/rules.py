@@ -46,6 +46,8 @@ def check_orders(orders: wire.Orders, rules: wire.Rules, limits: int, slots: int
         require(active == sorted(set(active)), "limits out of order")
         require(active[-1] < limits, "a limit that does not follow from the feeder")
     require(orders.check or orders.round > 1, "a first round without a check")
+    require(not orders.prove or (orders.check and orders.round > 1), "a proof without a check")
+    require(0 <= orders.memory < 1, "an invalid mean")
 
 
 def algorithm_for(solver: Solver, rules: wire.Rules) -> Algorithm:
@@ -68,14 +70,14 @@ def orders_to_wire(orders: Orders) -> wire.Orders:
         active=orders.active,
         tight=orders.congested,
         tight_stiffness=orders.congested_rho,
+        prove=orders.prove,
+        memory=orders.memory,
     )
 
 
 def orders_from_wire(sent: wire.Orders) -> Orders:
-    congestion = sent.tight, sent.tight_stiffness
-    return Orders(
-        sent.round, sent.stiffness, sent.cap, sent.check, sent.adopt, (*sent.active,), *congestion
-    )
+    steps = sent.round, sent.stiffness, sent.cap, sent.check, sent.adopt, (*sent.active,)
+    return Orders(*steps, sent.tight, sent.tight_stiffness, sent.prove, sent.memory)
 
 
 def assignment_from_wire(brief: wire.Brief, terms: Terms) -> Assignment:

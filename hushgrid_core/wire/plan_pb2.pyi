@@ -252,7 +252,7 @@ class Brief(_message.Message):
     def __init__(self, terms: _Optional[_Union[_case_pb2.Terms, _Mapping]] = ..., rules: _Optional[_Union[Rules, _Mapping]] = ..., digest: _Optional[bytes] = ..., reports: _Optional[_Iterable[_Union[Brief.Report, _Mapping]]] = ..., limits: _Optional[_Iterable[_Union[Brief.Kept, _Mapping]]] = ..., wants_kvar: bool = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., coupling: _Optional[float] = ..., fine_slots: _Optional[int] = ..., source_pu: _Optional[float] = ..., background: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Orders(_message.Message):
-    __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active", "tight", "tight_stiffness")
+    __slots__ = ("round", "stiffness", "cap", "check", "adopt", "active", "tight", "tight_stiffness", "prove", "memory")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STIFFNESS_FIELD_NUMBER: _ClassVar[int]
     CAP_FIELD_NUMBER: _ClassVar[int]
@@ -261,6 +261,8 @@ class Orders(_message.Message):
     ACTIVE_FIELD_NUMBER: _ClassVar[int]
     TIGHT_FIELD_NUMBER: _ClassVar[int]
     TIGHT_STIFFNESS_FIELD_NUMBER: _ClassVar[int]
+    PROVE_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_FIELD_NUMBER: _ClassVar[int]
     round: int
     stiffness: float
     cap: float
@@ -269,7 +271,9 @@ class Orders(_message.Message):
     active: _containers.RepeatedScalarFieldContainer[int]
     tight: bytes
     tight_stiffness: float
-    def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ...) -> None: ...
+    prove: bool
+    memory: float
+    def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ..., prove: bool = ..., memory: _Optional[float] = ...) -> None: ...
 
 class Shares(_message.Message):
     __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents", "mask", "seeded")
@@ -312,7 +316,7 @@ class Seeded(_message.Message):
     def __init__(self, seed: _Optional[bytes] = ..., parts: _Optional[_Iterable[int]] = ..., words: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents")
+    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents", "proved", "limit_prices")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
     EXPONENTS_FIELD_NUMBER: _ClassVar[int]
@@ -322,6 +326,8 @@ class Answer(_message.Message):
     POINT_FIELD_NUMBER: _ClassVar[int]
     METERED_FIELD_NUMBER: _ClassVar[int]
     TIGHT_EXPONENTS_FIELD_NUMBER: _ClassVar[int]
+    PROVED_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_PRICES_FIELD_NUMBER: _ClassVar[int]
     round: int
     shares: bytes
     exponents: bytes
@@ -331,7 +337,9 @@ class Answer(_message.Message):
     point: int
     metered: bool
     tight_exponents: bytes
-    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ..., tight_exponents: _Optional[bytes] = ...) -> None: ...
+    proved: bool
+    limit_prices: bool
+    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ..., tight_exponents: _Optional[bytes] = ..., proved: bool = ..., limit_prices: bool = ...) -> None: ...
 
 class Sums(_message.Message):
     __slots__ = ("round", "shares", "digest", "point", "exponent", "tags")

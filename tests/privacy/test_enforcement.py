@@ -57,7 +57,7 @@ def test_an_agent_is_sent_its_own_rows_and_names_alone():
         (own,) = briefs[agent(report.agent)].reports
         assert tuple(own.households) == report.households
     for _, recipient, message in fleet.sent("answer"):
-        most_rows = 2 * (1 + len(briefs[recipient].limits))
+        most_rows = 2 * (1 + len(briefs[recipient].limits)) + message.answer.limit_prices
         assert len(message.answer.exponents) // 2 <= most_rows
 
 

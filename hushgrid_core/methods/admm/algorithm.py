@@ -10,10 +10,10 @@ from hushgrid_core.methods.admm.active_limits import ActiveLimits
 from hushgrid_core.methods.admm.network import network_step
 from hushgrid_core.methods.admm.rho import Ending, StepSizes
 from hushgrid_core.methods.admm.splitting import DouglasRachford
-from hushgrid_core.methods.admm.tuning import TUNING
+from hushgrid_core.methods.admm.tuning import TUNING, takes_means
 from hushgrid_core.methods.base import Algorithm, Controller, Iterate, LocalProblem, Prox
 from hushgrid_core.methods.orders import BySlot, Orders, slot_bits
-from hushgrid_core.methods.residuals import Check
+from hushgrid_core.methods.residuals import Check, Residuals
 from hushgrid_core.methods.stopping import Distance, Stopping
 from hushgrid_core.model.coupling import Bound, Coupling
 
@@ -38,8 +38,8 @@ class Admm(Algorithm):
         limit_rho = self.tuning.congested_limit_rho if congested else self.tuning.free_limit_rho
         return network_step(coupling, active, rho, limit_rho)
 
-    def controller(self, coupling: Coupling, stance: object) -> Controller:
-        return _AdaptiveSteps(coupling, stance if isinstance(stance, _Stance) else None)
+    def controller(self, coupling: Coupling, stance: object, *, proofs: bool) -> Controller:
+        return _AdaptiveSteps(coupling, stance if isinstance(stance, _Stance) else None, proofs)
 
 
 class _Stance(NamedTuple):
@@ -48,11 +48,14 @@ class _Stance(NamedTuple):
 
 
 class _AdaptiveSteps(Controller):
-    def __init__(self, coupling: Coupling, earlier: _Stance | None) -> None:
+    def __init__(self, coupling: Coupling, earlier: _Stance | None, proofs: bool) -> None:
         self._rho = StepSizes(coupling, earlier.rho if earlier else None)
         self._limits = ActiveLimits(coupling, earlier.active if earlier else ())
-        tail = TUNING.tail_with_bills if coupling.case.weights.bills else TUNING.tail
-        self._stopping, self._near = Stopping(coupling, tail), False
+        self._proofs = proofs and coupling.moving_reports > 0
+        self._means = takes_means(coupling.case, self._proofs)
+        self._bills = coupling.case.weights.bills > 0
+        self._stopping = Stopping(coupling, TUNING.tail_with_bills if self._bills else TUNING.tail)
+        self._near = self._in_sight = False
 
     @property
     def stance(self) -> object:
@@ -60,28 +63,45 @@ class _AdaptiveSteps(Controller):
 
     def orders(self, round: int, before: Orders | None) -> Orders:
         congested = slot_bits(self._rho.congested_slots)
+        check = round % TUNING.check_every == 0 or (self._near and round <= TUNING.eager_until)
         return Orders(
             round,
             self._rho.free.value,
-            check=round % TUNING.check_every == 0 or (self._near and round <= TUNING.eager_until),
+            check=check,
             adopt=round % TUNING.adopt_every == 0 and round <= TUNING.adopt_until,
             active=self._limits.after(before),
             congested=congested,
             congested_rho=self._rho.congested.value if congested else 0.0,
+            prove=check and self._proofs and (self._bills or self._in_sight),
+            memory=max(0, 1 - TUNING.forgetting / round) if self._means else 0.0,
         )
 
     def is_done(self, check: Check) -> bool:
-        return self._distance(check).is_done
+        """With bills the estimate errs both ways, so a proof needs no second opinion."""
+        distance = self._distance(check)
+        proven = distance.settled and self._stopping.is_proven(check)
+        if self._proofs and check.feasible and self._stopping.can_prove(check):
+            return proven and (self._bills or distance.is_done)
+        return distance.is_done or (proven and self._means)
 
-    def allow_for_tariff(self, price: float) -> None:
+    def allow_for_tariff(self, price: float, size_kw: float) -> None:
         self._rho.allow_for_tariff(price)
+        if self._means and size_kw:
+            self._rho.raise_to(price / size_kw)
 
     def adapt(self, check: Check) -> None:
         distance, given = self._distance(check), check.given
-        self._near = distance.is_near
+        self._near, self._in_sight = distance.is_near, distance.is_in_sight
         self._limits.revise(check.counts, given)
-        if check.before and given.round % TUNING.check_every == 0:
-            self._rho.adapt(check.residuals, check.votes, (check.before, given), distance.lean)
+        if not check.before or given.round % TUNING.check_every:
+            return
+        moves, lean = check.residuals, distance.lean
+        if self._means:  # they show a new ρ's effect only slowly
+            due = given.round > TUNING.forgetting and given.round % TUNING.forgetting == 0
+            moves, lean = moves if due else Residuals(), 1
+        elif self._bills and not distance.settled and self._stopping.is_proven(check):
+            lean *= TUNING.limits_alone
+        self._rho.adapt(moves, check.votes, (check.before, given), lean)
 
     def _distance(self, check: Check) -> Distance:
         distance = self._stopping.distance(check)

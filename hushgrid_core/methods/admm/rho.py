@@ -87,6 +87,10 @@ class StepSizes:
             if self._for_tariff > 2 * knob.value:
                 knob.set(self._for_tariff)
 
+    def raise_to(self, least: float) -> None:
+        for knob in self.free, self.congested:
+            knob.set(max(knob.value, least))
+
     def adapt(
         self, residuals: Residuals, votes: Flags, given: tuple[Orders, Orders], lean: float
     ) -> None:

@@ -31,8 +31,11 @@ class DouglasRachford(Iterate):
         self._rho: Floats = rho
         self.price, step = rho * self._stretch, self.value - before
         self.stride = float(np.vdot(rho * step, step))
-        self._past.append((self.value, self.price))
         return self.value - self._stretch
+
+    def remember(self, memory: float) -> None:
+        super().remember(memory)
+        self._past.append((self.means[0].value, self.means[1].value))
 
     def hear(self, row: Floats) -> float:
         overshoot = self._stretch + row  # of the value, past the network's wish: offer − row
@@ -40,7 +43,6 @@ class DouglasRachford(Iterate):
         return float(np.vdot(self._rho * overshoot, overshoot))
 
     def moves(self) -> Floats:
-        value, price = self._past[0]
-        rho = self._rho
-        moves = np.array((rho * np.square(self.value - value), np.square(self.price - price) / rho))
+        (old_value, old_price), (value, price), rho = self._past[0], self._past[-1], self._rho
+        moves = np.array((rho * np.square(value - old_value), np.square(price - old_price) / rho))
         return moves.sum(axis=1) if moves.ndim > 2 else moves

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 
 from hushgrid_core.methods.orders import SharedTuning
 from hushgrid_core.methods.stopping import Tail
+from hushgrid_core.model.public import PublicCase
+from hushgrid_core.model.settings import Aggregation
 
 
 @dataclass(frozen=True)
 class Tuning:
     # Where a limit binds it should give way little, and elsewhere it only holds the flow back.
     shared: SharedTuning = SharedTuning(0.5, 2.4, 1.62)  # noqa: RUF009
+    # With means, overshoots cancel, and meters have a price to find in every slot.
+    shared_with_means: SharedTuning = SharedTuning(1.5, 2.4, 1.9)  # noqa: RUF009
+    forgetting: int = 12  # round k enters each mean with this weight over k
     window: int = 2  # rounds that a move spans; over an even number, overshoots cancel
 
     check_every: int = 3  # and ρ adapts as often
@@ -32,6 +37,7 @@ class Tuning:
     price_kw: float = 12  # to begin with, the highest tariff should move a household about this far
 
     free_bias: float = 0.5  # prices in free slots mostly follow the schedules, and need less help
+    limits_alone: float = 4  # the lean towards prices, when the gap has closed but a limit has not
     gain: float = 0.6
     most_factor: float = 5
     most_span: float = 100  # between the two
@@ -47,3 +53,8 @@ class Tuning:
 
 
 TUNING = Tuning()
+
+
+def takes_means(case: PublicCase, proofs: bool) -> bool:
+    """Where meters keep the bills, each device and its meter circle their balance for long."""
+    return proofs and case.aggregation is Aggregation.DER and case.weights.bills > 0

@@ -78,5 +78,9 @@ class Der(ABC):
     def energy_limits(self) -> Iterator[EnergyLimit]:
         yield from ()
 
+    def runnable(self, mean_kw: Floats, horizon: Horizon) -> Floats:
+        """Given a mean of schedules that it can run, one next to it that it can run too."""
+        return mean_kw
+
     def shortfall(self, power_kw: Floats, horizon: Horizon) -> Shortfall | None:
         return None

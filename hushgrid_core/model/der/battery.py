@@ -67,6 +67,14 @@ class Battery(Der):
         if self.final_kwh > floor:
             yield EnergyLimit(self.final_kwh - start, np.inf, Rank.WISH, at_end=True)
 
+    def runnable(self, mean_kw: Floats, horizon: Horizon) -> Floats:
+        """A mean of charge and discharge loses less than they did, so it may overfill the store."""
+        if self.efficiency == 1:
+            return mean_kw
+        over_kwh = self.stored_kwh(mean_kw, horizon) - max(self.capacity_kwh, self.initial_kwh)
+        spilt_kwh = np.diff(np.maximum.accumulate(over_kwh.clip(min=0)), prepend=0.0)
+        return mean_kw - spilt_kwh / (self.efficiency * horizon.step_hours)
+
     def shortfall(self, power_kw: Floats, horizon: Horizon) -> Shortfall | None:
         if not self.final_kwh:
             return None

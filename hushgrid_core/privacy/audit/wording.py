@@ -150,8 +150,8 @@ def _learns(audit: Audit) -> dict[str, str]:
             else "nothing, since no line or voltage limit needs one."
         ),
         "coordinator": "who is online, the final flow at the feeder head, feeder-wide progress "
-        "figures, and which limits bind or fail and when. Of a limit on one agent, when it fails "
-        "and only whether it binds."
+        "figures with the gap to the optimum, and which limits bind or fail and when. Of a limit "
+        "on one agent, when it fails and only whether it binds."
         + (" Of a household's connection limit, only whether it does either." if metered else ""),
         "cloud": f"which limits are active; and the step sizes, {_CONGESTED}. To read a report, "
         f"{threshold} of the {case.sharing.clouds} clouds must collude; they then read every one.",

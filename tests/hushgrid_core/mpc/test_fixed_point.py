@@ -52,8 +52,10 @@ def test_a_bad_prime_is_refused(ieee13, prime, fault):
 
 @pytest.mark.parametrize("prime", [1_048_583, PAPER_PRIME, 2**61 - 1])
 def test_figures_of_any_size_add_up_over_the_largest_roster(prime):
-    rng, count = np.random.default_rng(2), len(Residuals._fields)
+    rng, count = np.random.default_rng(2), Residuals._fields.index("gap")
     each = rng.uniform(-1, 1, (8, count)) * np.logspace(-8, 13, count)
     words = np.tile([Residuals(*row).encode(prime, 1, True) for row in each], (MAX_REPORTS // 8, 1))
     summed = Residuals.decode(field.total(words, prime), prime)
-    assert summed == pytest.approx(each.sum(axis=0) * (MAX_REPORTS // 8), rel=1e-12, abs=1e-9)
+    assert summed[:count] == pytest.approx(
+        each.sum(axis=0) * (MAX_REPORTS // 8), rel=1e-12, abs=1e-9
+    )
