@@ -87,7 +87,8 @@ def study(
 ) -> Study:
     started, case = time.perf_counter(), scenario.public()
     shown = max(case.reports, key=lambda report: bool(report.controllable)).agent
-    sample = Sample(Peer(Role.AGENT, shown), Peer(Role.CLOUD, cloud_names(case)[0]))
+    last_cloud = Peer(Role.CLOUD, cloud_names(case)[-1])  # the first ones get only a seed
+    sample = Sample(Peer(Role.AGENT, shown), last_cloud)
     if transport is Transport.GRPC:
         from hushgrid.local.processes import run_as_processes
 
