@@ -7,6 +7,7 @@ from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings, Memory
 from cloud_node.policy import Policy
 from cloud_node.rounds import Rounds
+from cloud_node.tally import TallySums
 from cloud_node.witness import Witness, old_feeder
 from hushgrid_core.errors import ProtocolError, ServiceError, require
 from hushgrid_core.model.coupling import Coupling
@@ -37,7 +38,7 @@ class CloudNode:
         self.name, self.policy = name, policy
         self._memory, self._on_refusal = memory, on_refusal
         self._witness = witness or Witness(memory)
-        self._holdings = Holdings(memory)
+        self._holdings, self._tally = Holdings(memory), TallySums(memory)
         self._opened = int(memory.load("attempt") or 0)
         self._called, self._ends_old_feeder = 0, False
         self.rounds: Rounds | None = None
@@ -60,6 +61,8 @@ class CloudNode:
             return rounds.take_shares(peer.name, message.shares) if rounds else []
         if peer.role is Role.AGENT and kind == "ladders":
             return rounds.take_ladders(peer.name, message.ladders) if rounds else []
+        if peer.role is Role.AGENT and kind == "tally":
+            return self._tally.take(peer.name, attempt, message.tally)
         require(peer == COORDINATOR, f"a message that no {peer.role} may send to a cloud")
         if kind == "roll_call":
             return self._answer_roll_call(attempt, message.roll_call)
@@ -71,6 +74,8 @@ class CloudNode:
             if rounds and self._ends_old_feeder:
                 self._memory.save({"old feeder": b""})
             return rounds.close(message.close.round) if rounds else []
+        if kind == "tally":
+            return self._tally.add_up(attempt, message.tally)
         raise ProtocolError("a message that is not for a cloud")
 
     def _answer_roll_call(self, attempt: int, call: RollCall) -> list[Send]:
@@ -113,6 +118,7 @@ class CloudNode:
             complaint = Complaint(reason=str(refusal))
             return [Send(COORDINATOR, PlanMessage(attempt=attempt, complaint=complaint))]
         self._opened, self.rounds = attempt, rounds
+        self._tally.note(attempt, case)
         self._ends_old_feeder = policy is self.policy and self._is_changed(case.feeder)
         return list(rounds.briefs(case.agents))
 

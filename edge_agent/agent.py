@@ -12,6 +12,7 @@ from edge_agent.envelopes import EnvelopeExchange
 from edge_agent.exchange import Exchange
 from edge_agent.plausibility import CostCheck, check_plausible
 from edge_agent.subproblem import Checked, Subproblem
+from edge_agent.tally import Deviation, TallyShares
 from edge_agent.warm_start import SPREAD, Offsets, State
 from hushgrid_core.errors import InputError, ProtocolError, ServiceError, require
 from hushgrid_core.model.horizon import Horizon
@@ -56,6 +57,7 @@ class Agent:
     `on_trouble` hears why the agent gave up an attempt, in words that may be private.
     `on_brief` hears the brief that the clouds agree on, as an attempt begins.
     `on_left_out` hears the Unix time from which the others' plan counts on this site's failsafe.
+    `deviation_kw` says how far its meters were above a plan in a slot, if they were read.
     """
 
     def __init__(
@@ -72,13 +74,14 @@ class Agent:
         on_trouble: Callable[[str], None] = lambda _: None,
         on_brief: Callable[[Brief], None] = lambda _: None,
         on_left_out: Callable[[float], None] = lambda _: None,
+        deviation_kw: Deviation = lambda *_: None,
     ) -> None:
         self.name, self._site = name, site
         self.trust(clouds, threshold)
         self._offsets = Offsets(secrets.randbits(256) if seed is None else seed, spread)
         self._tell_devices, self._on_trouble = tell_devices, on_trouble
         self._on_left_out, self._study = on_left_out, study
-        self._on_brief = on_brief
+        self._on_brief, self._tally = on_brief, TallyShares(deviation_kw)
         self._linked: set[str] = set()
         self._attempt = self._in_force = 0  # the latest called, and the latest known committed
         self._briefs: dict[str, tuple[bytes, int]] | None = None  # until the attempt has begun
@@ -126,6 +129,8 @@ class Agent:
                 return self._commit(attempt)
             if kind == "left_out":
                 return self._stand_down(attempt, message.left_out.start_s)
+            if kind == "tally":
+                return self._tally.share(attempt, message.tally, self._linked)
         raise ProtocolError(f"a message that {peer} may not send to this agent")
 
     def _answer_roll_call(self, attempt: int) -> list[Send]:
@@ -300,6 +305,7 @@ class Agent:
             require(self.deadline is None, "a commit before this agent was ready")
             checked, self._prepared = self._prepared[1], None
             if self._exchange and self._exchange.attempt == attempt:
+                self._tally.note(attempt, self._exchange.brief, checked.plan)
                 self._exchange = None
             self._site.apply(checked.plan)
             self._last, self._in_force = checked.state, attempt

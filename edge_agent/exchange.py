@@ -45,7 +45,7 @@ class Exchange:
         self.attempt, self.subproblem, self.envelopes = attempt, subproblem, envelopes
         self.checked: dict[int, Checked] = {}
         self.stopped = False  # late answers are still checked
-        self._brief, self._tell_devices = brief, tell_devices
+        self.brief, self._tell_devices = brief, tell_devices
         self._given = orders_from_wire(brief.orders)  # for the round that awaits its answer
         self._slots, self._sharing = terms.horizon.slots, terms.sharing
         self._most_rows = 3 * len(brief.reports) + 2 * len(brief.limits) + 1 + subproblem.sweep.rows
@@ -106,7 +106,7 @@ class Exchange:
             and len(answer.tight_exponents) == 2 * steps * bool(given.congested),
             "the wrong rows",
         )
-        check_orders(orders, self._brief.rules, len(self._brief.limits), self._slots)
+        check_orders(orders, self.brief.rules, len(self.brief.limits), self._slots)
         if self._random:
             self._points = {cloud: self._next_points[cloud] for cloud in self._points}
         decoded = decode_answer(
@@ -136,7 +136,7 @@ class Exchange:
         standing = subproblem.failsafe_kw[:0]
         if orders.round == 1 or self._random:
             standing = np.vstack(
-                [subproblem.failsafe_kw, subproblem.kvar][: 1 + self._brief.wants_kvar]
+                [subproblem.failsafe_kw, subproblem.kvar][: 1 + self.brief.wants_kvar]
             )
         powers = [rows.ravel() for rows in (standing, *subproblem.offer(orders))]
         verdicts = checked.verdicts if checked else ()
@@ -152,7 +152,7 @@ class Exchange:
         return self._messages(orders.round, secrets, sizes)
 
     def _mask(self) -> Elements:
-        if self._brief.rules.tagged and not len(self._masks):
+        if self.brief.rules.tagged and not len(self._masks):
             self._masks = random_elements(_MASKS_DRAWN, self._encoding.prime)
         mask, self._masks = self._masks[:1], self._masks[1:]
         return mask
@@ -165,8 +165,8 @@ class Exchange:
         for shares in bodies:
             shares.round = round
             if round == 1:
-                shares.tell_devices, shares.digest = self._tell_devices, self._brief.digest
-        deal(secrets, parts, bodies, points, self._sharing, seeded=self._brief.rules.seeded)
+                shares.tell_devices, shares.digest = self._tell_devices, self.brief.digest
+        deal(secrets, parts, bodies, points, self._sharing, seeded=self.brief.rules.seeded)
         return sends
 
 

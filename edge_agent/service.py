@@ -53,6 +53,7 @@ class AgentService(Service):
             on_trouble=self.site.sit_out,
             on_brief=self._compare,
             on_left_out=self.site.stand_down,
+            deviation_kw=self.site.control.deviation_kw,
         )
         self.links = await stack.enter_async_context(Links(agent, identity, on_fault=log_fault))
         self.links.dial(Target(COORDINATOR, str(config.coordinator.links)))

@@ -13,6 +13,7 @@ from coordinator.planning.delivery import Delivery
 from coordinator.planning.outcome import Outcome, Status, Step
 from coordinator.planning.roll_call import Attendance, RollCalls, Stall
 from coordinator.planning.suspects import Suspects
+from coordinator.planning.tally import HeadTally
 from hushgrid_core.errors import ProtocolError, ServiceError, require
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import MAX_CLOUDS
@@ -21,8 +22,8 @@ from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import Complaint, PlanMessage, RollCall
 
 _MAY_SEND = {
-    Role.AGENT: ("here", "complaint", "ready", "commit"),
-    Role.CLOUD: ("here", "complaint", "sums", "ladders"),
+    Role.AGENT: ("here", "complaint", "ready", "commit", "tally"),
+    Role.CLOUD: ("here", "complaint", "sums", "ladders", "tally"),
 }
 _MOST_REASON_LETTERS = 1000
 _NO_STALL = Stall()
@@ -70,6 +71,7 @@ class Planner:
         self._record, self._timing, self._study = record, timing or Timing(), study
         self.outcome: Outcome | None = None  # once the latest plan has ended
         self.deadline: float | None = None
+        self.tally = HeadTally()
         self._phase, self._number, self._tries = Phase.IDLE, 0, 0
         self._fleet, self._delivery = Attendance(), committed or Delivery()
         self._attempt: Attempt | None = None  # while planning or preparing
@@ -121,6 +123,8 @@ class Planner:
         kind, number, attempt = message.WhichOneof("body"), message.attempt, self._attempt
         if kind not in _MAY_SEND.get(peer.role, ()):
             raise ProtocolError(f"a message that no {peer.role} may send to the coordinator")
+        if kind == "tally":
+            return self.tally.receive(peer, number, message.tally)
         if kind == "commit":
             self._delivery.confirm(peer, number)
             return self._advance(now) if self._phase is Phase.COMMITTING else []
@@ -301,6 +305,8 @@ class Planner:
             return self._end(self._result)
         start_s, absent = self._case.horizon.start.timestamp(), attempt.roster.absent
         self._delivery = Delivery(attempt.number, start_s, absent, set(attempt.agents))
+        points, flow_kw = self._roll_calls.points, attempt.head_flow_kw
+        self.tally.note(attempt.number, self._case, attempt.roster, points, flow_kw)
         self._stance, self._attempt = attempt.control.controller.stance, None
         self._phase, self.deadline = Phase.COMMITTING, now + self._timing.round_s
         peers = sorted(self._roll_calls.peers & self._fleet.linked)

@@ -17,8 +17,10 @@ from coordinator.membership.issuer import Issuer
 from coordinator.membership.members import MEMBER_ROLES, Members
 from coordinator.membership.registry import Registry
 from coordinator.planning.planner import Planner
+from coordinator.planning.tally import HeadTally
 from coordinator.service.control import Summary, add_control
 from coordinator.service.dashboard import PLANS_SHOWN, coordinator_page
+from coordinator.service.measuring import as_json, keep_tallying
 from coordinator.service.plans import Plans
 from coordinator.service.record import Record
 from coordinator.service.rolling import Rolling
@@ -49,6 +51,7 @@ class CoordinatorService(Service):
     _fleet: Members
     _plans: Plans
     _rolling: Rolling
+    _tally: HeadTally
 
     def __init__(self, config: CoordinatorConfig, clock: Clock | None = None) -> None:
         super().__init__(config.service, clock)
@@ -108,6 +111,7 @@ class CoordinatorService(Service):
             "hindrance": hindrance,
             "next_plan": next_plan and next_plan.isoformat(timespec="seconds"),
             "last_plan": next(iter(self.history(1)), None),
+            "measured": [as_json(slot) for slot in self._tally.measured],
             "expiring": [
                 {"role": peer.role, "name": peer.name, "expires": held.expires.isoformat()}
                 for peer, member in members.items()
@@ -131,6 +135,7 @@ class CoordinatorService(Service):
         self._registry = registry = stack.enter_context(Registry.existing(self.common.state))
         record = Record(registry, self.metrics)
         planner = Planner(record.keep, config.timing, committed=record.committed)
+        self._tally = planner.tally
         links = Links(planner, identity, on_fault=log_fault, aside=self.place is not None)
         self.links = await stack.enter_async_context(links)
         self._fleet = fleet = Members(
@@ -158,7 +163,8 @@ class CoordinatorService(Service):
         stack.push_async_callback(door.stop, None)
         log.info("listening on %s, and for enrolment on %s", config.listen, config.listen_enrolment)
         rolling = [self._rolling.keep] if config.planning is Planning.ROLLING else []
-        return [fleet.keep, *rolling, *dashboard]
+        tallies = partial(keep_tallying, self._tally, links, self.clock, config.timing.late_s)
+        return [fleet.keep, tallies, *rolling, *dashboard]
 
     def _horizon_now(self) -> Horizon:
         feeder = read_feeder_file(self.config.feeder)

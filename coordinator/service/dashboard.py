@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
+from coordinator.service.measuring import measured_section
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.prose import counted, listed
 from hushgrid_core.web.pages import words
@@ -59,6 +60,7 @@ def coordinator_page(status: Json, plans: Sequence[Json], zone: tzinfo) -> Page:
     sections = (
         status["running"] and _running(status["running"]),
         committed and _plan(committed, now, zone),
+        committed and measured_section(status.get("measured", ()), zone),
         _fleet(status, zone),
         plans and _history(plans, zone),
     )

@@ -17,6 +17,7 @@ from edge_agent.control.meter_tracking import Band, Panel
 from edge_agent.control.nowcast import Nowcast
 from edge_agent.control.own_course import OwnCourse
 from edge_agent.control.sensor import Sensor
+from edge_agent.control.slot_means import SlotMeans
 from edge_agent.control.snapshot import Health, HomeSnapshot, Mode
 from edge_agent.control.summary import Prospect
 from edge_agent.control.voltage import VoltageWatch
@@ -54,6 +55,7 @@ class Home:
         )
         self.sensors: list[Sensor] = [*self.guards.values(), *filter(None, [self._meter])]
         self.voltage = VoltageWatch(self.id, household.rating_kw, config.settings)
+        self.metered = SlotMeans(config.settings.period_s)
         self._fallback: Fallback | None = None
         self._law: Law | None = None
         self._step: tuple[ActivePlan, int] | None = None
@@ -181,6 +183,8 @@ class Home:
         now_s = now.timestamp()
         since_s, self._polled_s = now_s - self._polled_s, now_s
         seconds = since_s if 0 < since_s < self._settings.revert_s else self._settings.period_s
+        if self._step and self._meter_kw is not None:
+            self.metered.add(self._step[0].plan.horizon, self._step[1], self._meter_kw)
         load_kw = None if self._own_agents else self._meter_kw
         for device in self._household.devices:
             name = self._household.column(device)

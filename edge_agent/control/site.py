@@ -101,6 +101,17 @@ class SiteControl:
         for home in self._homes:
             home.hold_fallback(Band(*envelopes[home.id]) if home.id in envelopes else None)
 
+    def deviation_kw(self, plan: SitePlan, slot: int) -> float | None:
+        """How far the meters that were read in this slot were above the plan, if any were."""
+        planned_kw = plan.meter_kw if self._config.own_agents else plan.net_kw
+        deviations = [
+            measured_kw - float(planned_kw[home.id][slot])
+            for home in self._homes
+            if home.id in planned_kw
+            and (measured_kw := home.metered.mean_kw(plan.horizon, slot)) is not None
+        ]
+        return sum(deviations) if deviations else None
+
     async def run(self) -> None:
         """Each household has a loop of its own, so that a silent device delays no other."""
         async with asyncio.TaskGroup() as loops:

@@ -17,6 +17,7 @@ class Capability(StrEnum):
     BACKGROUND = "background"  # a cloud counts the operator's estimates
     PRECAUTIONS = "precautions"  # a cloud takes those that the case names
     PROOFS = "proofs"  # follows `Orders.prove` and `Orders.memory`
+    TALLIES = "tallies"  # has a part in the measured flow at the head
     GATEWAYS = "gateways"  # a cloud knows of a second gateway on a bus
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PlanMessage(_message.Message):
-    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out", "ladders")
+    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out", "ladders", "tally")
     ATTEMPT_FIELD_NUMBER: _ClassVar[int]
     ROLL_CALL_FIELD_NUMBER: _ClassVar[int]
     HERE_FIELD_NUMBER: _ClassVar[int]
@@ -25,6 +25,7 @@ class PlanMessage(_message.Message):
     COMPLAINT_FIELD_NUMBER: _ClassVar[int]
     LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     LADDERS_FIELD_NUMBER: _ClassVar[int]
+    TALLY_FIELD_NUMBER: _ClassVar[int]
     attempt: int
     roll_call: RollCall
     here: Here
@@ -41,7 +42,8 @@ class PlanMessage(_message.Message):
     complaint: Complaint
     left_out: LeftOut
     ladders: Ladders
-    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ..., ladders: _Optional[_Union[Ladders, _Mapping]] = ...) -> None: ...
+    tally: Tally
+    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ..., ladders: _Optional[_Union[Ladders, _Mapping]] = ..., tally: _Optional[_Union[Tally, _Mapping]] = ...) -> None: ...
 
 class RollCall(_message.Message):
     __slots__ = ("terms",)
@@ -413,6 +415,16 @@ class LeftOut(_message.Message):
     START_S_FIELD_NUMBER: _ClassVar[int]
     start_s: float
     def __init__(self, start_s: _Optional[float] = ...) -> None: ...
+
+class Tally(_message.Message):
+    __slots__ = ("slot", "parties", "share")
+    SLOT_FIELD_NUMBER: _ClassVar[int]
+    PARTIES_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    slot: int
+    parties: _containers.RepeatedScalarFieldContainer[str]
+    share: bytes
+    def __init__(self, slot: _Optional[int] = ..., parties: _Optional[_Iterable[str]] = ..., share: _Optional[bytes] = ...) -> None: ...
 
 class Complaint(_message.Message):
     __slots__ = ("reason", "wrong_shares", "culprit", "unchecked")

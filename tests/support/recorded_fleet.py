@@ -86,6 +86,8 @@ def with_homes(scenario, change, *names):
 
 
 class _Site(StudySite):
+    deviation = None  # of its meter from any plan, in kW
+
     def households(self, horizon):
         if horizon.slots != len(self.homes[0].load_kw):
             raise ServiceError("no forecast for these slots")
@@ -114,7 +116,9 @@ class RecordedFleet:
                     peer.name, policy, memory, witness=Witness(memory, self.changes.append)
                 )
             if peer.role is Role.AGENT:
-                return Agent(peer.name, self._clouds, threshold, self.sites[peer.name], seed=0)
+                site = self.sites[peer.name]
+                options = {"seed": 0, "deviation_kw": lambda *_: site.deviation}
+                return Agent(peer.name, self._clouds, threshold, site, **options)
             return Planner(study=study)
 
         peers = [COORDINATOR, *self.memories, *map(agent, case.agents)]

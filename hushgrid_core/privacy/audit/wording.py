@@ -13,6 +13,7 @@ from hushgrid_core.privacy.audit.findings import Audit, Group
 from hushgrid_core.privacy.audit.readings import Reading
 from hushgrid_core.privacy.envelopes import LEAST_FOR_A_LADDER, is_split_publicly
 from hushgrid_core.privacy.keepers.sums import sums_of
+from hushgrid_core.privacy.tally import LEAST_FOR_A_TALLY
 from hushgrid_core.prose import listed
 
 FORMAT = 1
@@ -151,7 +152,8 @@ def _learns(audit: Audit) -> dict[str, str]:
         ),
         "coordinator": "who is online, the final flow at the feeder head, feeder-wide progress "
         "figures with the gap to the optimum, and which limits bind or fail and when. Of a limit "
-        "on one agent, when it fails and only whether it binds."
+        "on one agent, when it fails and only whether it binds. After each slot, who read a meter, "
+        f"and how far those were from the plan in sum, if they are {LEAST_FOR_A_TALLY} or more."
         + (" Of a household's connection limit, only whether it does either." if metered else ""),
         "cloud": f"which limits are active; and the step sizes, {_CONGESTED}. To read a report, "
         f"{threshold} of the {case.sharing.clouds} clouds must collude; they then read every one.",

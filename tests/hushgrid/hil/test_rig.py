@@ -2,15 +2,17 @@
 
 import csv
 import json
+from datetime import datetime
 
 import numpy as np
 import pytest
 
+from coordinator.service.daemon import CoordinatorService
 from hushgrid.hil.fixture import hil  # noqa: F401
 from hushgrid_core.errors import ServiceError
 from tests.support.commands import hushgrid
 from tests.support.emulating import emulate
-from tests.support.services import save, street
+from tests.support.services import HOMES, save, street
 
 # ruff: noqa: F811 (a fixture is named again by each test that uses it)
 
@@ -35,6 +37,31 @@ def test_the_command_writes_planned_against_measured(tmp_path):
         assert float(line["corner uncontrolled_kw"]) == pytest.approx(-18, abs=0.1)
         assert float(line["corner measured_kw"]) > -10.2
     assert (out / "services.log").read_text() == ""
+
+
+def test_the_coordinators_page_shows_what_the_meters_measured(hil, tmp_path, monkeypatch):
+    seen, plan = [], CoordinatorService.plan
+
+    async def planning(coordinator, *args, **options):
+        seen[:] = coordinator.snapshot()["measured"], coordinator.page()
+        return await plan(coordinator, *args, **options)
+
+    monkeypatch.setattr(CoordinatorService, "plan", planning)
+    hil(save(tmp_path, street()), minutes=120, quirks=("swapped-sign",))
+    (first, *_), page = seen
+    flows_kw = [
+        sum(float(row[f"h{n} measured_kw"]) for n in HOMES)
+        for row in rows(tmp_path / "hil1" / "sites.csv")
+        if 0 <= minutes_between(first["start"], row["time"]) < first["minutes"]
+    ]
+    assert first["measured_kw"] == pytest.approx(np.mean(flows_kw), abs=0.5)
+    assert abs(first["measured_kw"] - first["planned_kw"]) > 2
+    (section,) = (each for each in page.sections if each.title == "Measured beside planned")
+    assert "the meters of 8 of 8 sites" in section.text
+
+
+def minutes_between(earlier, later):
+    return (datetime.fromisoformat(later) - datetime.fromisoformat(earlier)).total_seconds() / 60
 
 
 def test_inverters_that_do_not_obey_fail_the_run(tmp_path):
