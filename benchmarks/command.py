@@ -34,6 +34,7 @@ GROUPS = {
     "growth": "size",
     "devices": "size",
     "der": "size",
+    "feeders": "hosting",
     "mpyc": "multiparty",
     "noise": "noise",
 }

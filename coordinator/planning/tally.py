@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.planning.participants import Participants
-from hushgrid_core.arrays import Elements
+from hushgrid_core.arrays import Elements, Floats
 from hushgrid_core.errors import require
+from hushgrid_core.model.head import head_limits_kw
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.model.settings import Points, Sharing
@@ -35,6 +36,7 @@ class Measured(NamedTuple):
     minutes: int
     planned_kw: float
     measured_kw: float
+    beyond_kw: float  # its limits
     metered: int
     sites: int
 
@@ -44,9 +46,17 @@ class _Plan(NamedTuple):
     horizon: Horizon
     sharing: Sharing
     head_flow_kw: Sequence[float]
+    limits_kw: tuple[Floats, Floats]
     owners: Mapping[str, str]
     agents: frozenset[str]
     points: Mapping[str, int]
+
+    def measured(self, slot: int, deviation_kw: float, metered: int) -> Measured:
+        planned_kw, sites = self.head_flow_kw[slot], len(set(self.owners.values()))
+        kw, (low_kw, high_kw) = planned_kw + deviation_kw, self.limits_kw
+        beyond_kw = max(float(low_kw[slot]) - kw, kw - float(high_kw[slot]), 0.0)
+        start, minutes = self.horizon.time_of(slot), self.horizon.step_minutes
+        return Measured(start, minutes, planned_kw, kw, beyond_kw, metered, sites)
 
 
 class HeadTally:
@@ -75,7 +85,8 @@ class HeadTally:
         possible = len(clouds) >= case.sharing.threshold and case.sharing.points is Points.FIXED
         agents = frozenset(case.agents if possible else ()).difference(unable)
         seats, owners = {cloud: points[cloud] for cloud in sorted(clouds)}, owners_of(case)
-        plan = _Plan(attempt, case.horizon, case.sharing, head_flow_kw, owners, agents, seats)
+        head = head_flow_kw, head_limits_kw(case)
+        plan = _Plan(attempt, case.horizon, case.sharing, *head, owners, agents, seats)
         self._plans = (*self._plans, plan)[-_PLANS_KEPT:]
 
     def is_due(self, now: datetime) -> bool:
@@ -119,14 +130,7 @@ class HeadTally:
             if enough and shamir.agree(shares, points, sharing.threshold, sharing.prime):
                 opened = shamir.interpolate(shares, points, sharing.prime)
                 deviation_kw = Encoding.of(sharing).decode(opened[None], np.array([0])).item()
-                latest = Measured(
-                    plan.horizon.time_of(slot),
-                    plan.horizon.step_minutes,
-                    plan.head_flow_kw[slot],
-                    plan.head_flow_kw[slot] + deviation_kw,
-                    self._metered,
-                    len(set(plan.owners.values())),
-                )
+                latest = plan.measured(slot, deviation_kw, self._metered)
                 self.measured = (*self.measured, latest)[-_SLOTS_KEPT:]
         self._asked = None
         return []

@@ -163,7 +163,7 @@ class CoordinatorService(Service):
         stack.push_async_callback(door.stop, None)
         log.info("listening on %s, and for enrolment on %s", config.listen, config.listen_enrolment)
         rolling = [self._rolling.keep] if config.planning is Planning.ROLLING else []
-        tallies = partial(keep_tallying, self._tally, links, self.clock, config.timing.late_s)
+        tallies = partial(keep_tallying, self._tally, links, self.clock)
         return [fleet.keep, tallies, *rolling, *dashboard]
 
     def _horizon_now(self) -> Horizon:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
-from coordinator.service.measuring import measured_section
+from coordinator.service.measuring import measured_section, overload
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.prose import counted, listed
 from hushgrid_core.web.pages import words
@@ -105,6 +105,8 @@ def _status(status: Json, now: datetime, zone: tzinfo) -> Status:
         detail += f" Agent {agent} may be faulty: {reason}."
     if plan.get("false_objective"):
         detail += " A gateway reported an impossible cost, so it was made without the objective."
+    if (beyond := overload(status.get("measured", ()))) and tone is not Tone.BAD:
+        return Status(Tone.WARN, "The measured flow broke a limit", f"{beyond} {detail}")
     faulty = plan["faulty_clouds"] or suspects or plan.get("false_objective")
     if tone is Tone.GOOD and (
         end <= now or plan["absent"] or faulty or plan.get("awaiting_review")

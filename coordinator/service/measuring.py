@@ -1,6 +1,5 @@
 """A tally after each slot, and what the status and the page make of them."""
 
-import asyncio
 from collections.abc import Mapping, Sequence
 from datetime import datetime, tzinfo
 from typing import Any
@@ -14,27 +13,36 @@ from hushgrid_core.transport.links import Links
 from hushgrid_core.web.pages.axes import time_axis
 from hushgrid_core.web.pages.content import Chart, Pen, Section, series
 
-_LOOK_EVERY_S = 60.0
-_LEAST_WAIT_S = 0.5
+_STEP_S = 60.0
 _SLOTS_SHOWN = 96
+_SLOP_KW = 0.05  # for each meter, as gateways leave small errors alone
 _TITLE = "Measured beside planned"
 
 
-async def keep_tallying(tally: HeadTally, links: Links, clock: Clock, late_s: float) -> None:
-    wait_s = max(late_s, _LEAST_WAIT_S)
+async def keep_tallying(tally: HeadTally, links: Links, clock: Clock) -> None:
     while True:
-        await clock.sleep(_LOOK_EVERY_S)
+        await clock.sleep(_STEP_S)
         if tally.is_due(clock.now()):
             links.act(lambda _: tally.ask(clock.now(), links.peers))
-            await asyncio.sleep(wait_s)
+            await clock.sleep(_STEP_S)
             links.act(lambda _: tally.add_up())
-            await asyncio.sleep(wait_s)
+            await clock.sleep(_STEP_S)
             links.act(lambda _: tally.conclude())
 
 
 def as_json(slot: Measured) -> dict[str, Any]:
-    rounded = {key: round(getattr(slot, key), 3) for key in ("planned_kw", "measured_kw")}
+    rounded = {key: round(getattr(slot, key), 3) for key in slot._fields if "_kw" in key}
     return slot._asdict() | rounded | {"start": slot.start.isoformat()}
+
+
+def overload(slots: Sequence[Mapping[str, Any]]) -> str:
+    """In the last slot that was measured, if there was one."""
+    if slots and (kw := slots[-1]["beyond_kw"]) > _SLOP_KW * slots[-1]["metered"]:
+        return (
+            f"In the last slot that was measured, the head was {kw:,.1f} kW beyond its limit. "
+            "Look for devices that do not obey, or raise feeder.reserve_kw."
+        )
+    return ""
 
 
 def measured_section(slots: Sequence[Mapping[str, Any]], zone: tzinfo) -> Section:

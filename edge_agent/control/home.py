@@ -86,6 +86,8 @@ class Home:
 
     async def act(self, active_plan: ActivePlan | None, now: datetime) -> None:
         """With no plan for this moment and no fallback envelope, every device is released."""
+        if self._step and self._meter_kw is not None:  # it shows the period that has just ended
+            self.metered.add(self._step[0].plan.horizon, self._step[1], self._meter_kw)
         slot = active_plan.slot_at(now) if active_plan else None
         step = (active_plan, slot) if active_plan and slot is not None else None
         new_step, self._step = step != self._step, step
@@ -183,8 +185,6 @@ class Home:
         now_s = now.timestamp()
         since_s, self._polled_s = now_s - self._polled_s, now_s
         seconds = since_s if 0 < since_s < self._settings.revert_s else self._settings.period_s
-        if self._step and self._meter_kw is not None:
-            self.metered.add(self._step[0].plan.horizon, self._step[1], self._meter_kw)
         load_kw = None if self._own_agents else self._meter_kw
         for device in self._household.devices:
             name = self._household.column(device)

@@ -148,8 +148,9 @@ class Start:
             if here:
                 seen_kwh = self.history.energy_kwh(name, car.arrive.timestamp())
                 need_kwh -= max(seen_kwh, charger.metered_kwh(car))
-                read_s = charger.taken_s if charger.reading else self.now.timestamp()
-                need_kwh -= self._gain_kwh(name, datetime.fromtimestamp(read_s, UTC))
+                reading = charger.reading  # the history counts it up to the last poll
+                polled_s = charger.taken_s + reading.age_s if reading else self.now.timestamp()
+                need_kwh -= self._gain_kwh(name, datetime.fromtimestamp(polled_s, UTC))
             if car.arrive < car.depart:
                 need_kwh = self.wished_kwh.get(name, need_kwh)
             if car.min_kw and need_kwh < _TRIFLE_KWH:

@@ -8,26 +8,26 @@ import pytest
 from edge_agent.subproblem import Subproblem
 from hushgrid.local.memory import Fleet
 from tests.support.judging import in_the_clear
-from tests.support.random_cases import random_scenario
+from tests.support.recorded_fleet import paper
 
 
 def test_it_is_the_agents_price_less_its_loss_price_and_0_where_no_limit_binds(monkeypatch):
-    last, gap = {}, Subproblem._gap
+    rounds, check = {}, Subproblem._check
 
-    def seen(subproblem, loss_prices, limit_prices, verdicts):
+    def seen(subproblem, round, rows, limit_prices, figures):
         for own in subproblem._controlled if len(limit_prices) else ():
             told = limit_prices[own.report] * subproblem._steps.rho
-            last[own.home.id] = told, -own.iterate.price - loss_prices[own.report]
-        return gap(subproblem, loss_prices, limit_prices, verdicts)
+            rounds.setdefault(round, []).append((told, -own.iterate.price - rows[own.report]))
+        return check(subproblem, round, rows, limit_prices, figures)
 
-    monkeypatch.setattr(Subproblem, "_gap", seen)
-    scenario = random_scenario(8)
+    monkeypatch.setattr(Subproblem, "_check", seen)
+    scenario = paper(first=16, slots=40)
     lines = (replace(line, min_kw=-np.inf, max_kw=np.inf) for line in scenario.feeder.lines)
     head, *others = lines
     feeder = replace(scenario.feeder, lines=(replace(head, min_kw=0.0), *others), voltage_pu=None)
     scenario = in_the_clear(replace(scenario, feeder=feeder))
     outcome = Fleet(scenario).plan(scenario)
     (binding,) = outcome.binding.values()
-    told, known = np.array(list(last.values())).swapaxes(0, 1)
+    told, known = np.array(rounds[outcome.steps[-1].round]).swapaxes(0, 1)
     assert np.flatnonzero(told.any(axis=0)).tolist() == list(binding)
     assert told == pytest.approx(known, abs=0.05 * np.abs(told).max())

@@ -1,6 +1,7 @@
 """`admm` behind the interface of all methods."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class _AdaptiveSteps(Controller):
     def orders(self, round: int, before: Orders | None) -> Orders:
         congested = slot_bits(self._rho.congested_slots)
         check = round % TUNING.check_every == 0 or (self._near and round <= TUNING.eager_until)
-        return Orders(
+        orders = Orders(
             round,
             self._rho.free.value,
             check=check,
@@ -72,9 +73,10 @@ class _AdaptiveSteps(Controller):
             active=self._limits.after(before),
             congested=congested,
             congested_rho=self._rho.congested.value if congested else 0.0,
-            prove=check and self._proofs and (self._bills or self._in_sight),
             memory=max(0, 1 - TUNING.forgetting / round) if self._means else 0.0,
         )
+        due = check and self._proofs and (self._bills or self._in_sight)
+        return replace(orders, prove=due and self._limits.are_complete(orders))
 
     def is_done(self, check: Check) -> bool:
         """With bills the estimate errs both ways, so a proof needs no second opinion."""

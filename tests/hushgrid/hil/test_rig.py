@@ -7,9 +7,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from coordinator.service.daemon import CoordinatorService
 from hushgrid.hil.fixture import hil  # noqa: F401
+from hushgrid.hil.fleet import EmulatedFleet
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.protocol.party import COORDINATOR
 from tests.support.commands import hushgrid
 from tests.support.emulating import emulate
 from tests.support.services import HOMES, save, street
@@ -40,24 +41,27 @@ def test_the_command_writes_planned_against_measured(tmp_path):
 
 
 def test_the_coordinators_page_shows_what_the_meters_measured(hil, tmp_path, monkeypatch):
-    seen, plan = [], CoordinatorService.plan
+    seen, check = [], EmulatedFleet.check
 
-    async def planning(coordinator, *args, **options):
-        seen[:] = coordinator.snapshot()["measured"], coordinator.page()
-        return await plan(coordinator, *args, **options)
+    async def looking(fleet):
+        if not seen and (coordinator := fleet._services.get(COORDINATOR)):
+            for slot in coordinator.snapshot()["measured"]:
+                seen[:] = (slot, coordinator.page()) * (slot["metered"] == len(HOMES))
+        await check(fleet)
 
-    monkeypatch.setattr(CoordinatorService, "plan", planning)
-    hil(save(tmp_path, street()), minutes=120, quirks=("swapped-sign",))
-    (first, *_), page = seen
+    monkeypatch.setattr(EmulatedFleet, "check", looking)
+    hil(save(tmp_path, street()), minutes=100, quirks=("swapped-sign",))
+    first, page = seen
     flows_kw = [
         sum(float(row[f"h{n} measured_kw"]) for n in HOMES)
         for row in rows(tmp_path / "hil1" / "sites.csv")
         if 0 <= minutes_between(first["start"], row["time"]) < first["minutes"]
     ]
-    assert first["measured_kw"] == pytest.approx(np.mean(flows_kw), abs=0.5)
-    assert abs(first["measured_kw"] - first["planned_kw"]) > 2
+    assert first["measured_kw"] == pytest.approx(np.mean(flows_kw), abs=0.2)
+    assert abs(first["measured_kw"] - first["planned_kw"]) > 0.5
     (section,) = (each for each in page.sections if each.title == "Measured beside planned")
     assert "the meters of 8 of 8 sites" in section.text
+    assert page.status.headline == "The measured flow broke a limit"
 
 
 def minutes_between(earlier, later):

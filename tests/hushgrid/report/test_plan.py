@@ -105,7 +105,7 @@ def test_the_shares_and_rounds_are_those_of_the_run(tmp_path):
     for _ in range(2):
         done = study(scenario, Transport.MEMORY)
         page = plan_page(done, done.summary())
-        shown.append(part(page, "What cloud1 received of it").series[0].values)
+        shown.append(part(page, "What cloud3 received of it").series[0].values)
         sent = np.frombuffer(done.sample.standing, "<u8")[:4] / scenario.sharing.prime
         assert shown[-1] == pytest.approx(sent, abs=1e-6)
         residuals = [step.residual for step in done.outcome.steps]
