@@ -25,7 +25,7 @@ MOST_ROUNDS = {
     "rural2-voltage": 200,
     "european-lv": 200,
 }
-_STREETS = 16
+_STREETS = {Aggregation.BUS: 60, Aggregation.DER: 30}
 _STREET_ROUNDS = {Aggregation.BUS: (25, 100), Aggregation.DER: (60, 150)}  # median and worst
 
 
@@ -84,7 +84,7 @@ def replan(cases: Cases) -> Iterator[Row]:
 
 def streets(cases: Cases) -> Iterator[Row]:
     for aggregation, (typical, most) in _STREET_ROUNDS.items():
-        drawn = (random_street(seed, aggregation) for seed in range(_STREETS))
+        drawn = (random_street(seed, aggregation) for seed in range(_STREETS[aggregation]))
         plans = [_Planner(street).plan(street) for street in drawn]
         rounds = [plan.rounds for plan in plans]
         median, worst = float(np.median(rounds)), max(rounds)

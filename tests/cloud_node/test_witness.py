@@ -108,7 +108,7 @@ async def test_plans_go_on_while_each_cloud_in_turn_accepts_a_new_line(tmp_path)
             summary = await plan()
             assert (summary["old_feeder"], summary["absent_clouds"]) == (True, [])
             assert "old feeder" in (await loop.run("status")).stdout
-            assert loop["coordinator"]._page().status.headline == "Plans go on with the old feeder"
+            assert loop["coordinator"].page().status.headline == "Plans go on with the old feeder"
             shown = await accept(loop, cloud)
             assert [line[0] for line in shown if "b9" in line] == ["+", "+"]
             assert len(shown) == 3

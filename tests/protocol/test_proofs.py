@@ -63,6 +63,14 @@ def test_streets_on_which_the_estimate_stops_early(shared, name):
     assert assess(scenario, fleet).objective <= 1.001 * best
 
 
+@pytest.mark.slow
+def test_voltages_that_circle_end_on_their_means(shared):
+    scenario = in_the_clear(read_scenario(shared / "hard" / "slow-voltage" / "scenario.yaml"))
+    outcome = (fleet := Fleet(scenario)).plan(scenario)
+    assert outcome.status == "optimal" and outcome.rounds <= 100
+    assert assess(scenario, fleet).breaches() == []
+
+
 @pytest.mark.parametrize("released", [None, cloud(2), agent("b3")], ids=str)
 def test_one_party_without_the_capability_leaves_all_to_the_estimate(released):
     def meddle(sent):

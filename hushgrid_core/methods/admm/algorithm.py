@@ -73,7 +73,7 @@ class _AdaptiveSteps(Controller):
             active=self._limits.after(before),
             congested=congested,
             congested_rho=self._rho.congested.value if congested else 0.0,
-            memory=max(0, 1 - TUNING.forgetting / round) if self._means else 0.0,
+            memory=max(0, 1 - TUNING.forgetting / round) if self._takes_means(round) else 0.0,
         )
         due = check and self._proofs and (self._bills or self._in_sight)
         return replace(orders, prove=due and self._limits.are_complete(orders))
@@ -84,7 +84,7 @@ class _AdaptiveSteps(Controller):
         proven = distance.settled and self._stopping.is_proven(check)
         if self._proofs and check.feasible and self._stopping.can_prove(check):
             return proven and (self._bills or distance.is_done)
-        return distance.is_done or (proven and self._means)
+        return distance.is_done or (proven and bool(check.given.memory))
 
     def allow_for_tariff(self, price: float, size_kw: float) -> None:
         self._rho.allow_for_tariff(price)
@@ -98,12 +98,16 @@ class _AdaptiveSteps(Controller):
         if not check.before or given.round % TUNING.check_every:
             return
         moves, lean = check.residuals, distance.lean
-        if self._means:  # they show a new ρ's effect only slowly
+        if self._takes_means(given.round):  # they show a new ρ's effect only slowly
             due = given.round > TUNING.forgetting and given.round % TUNING.forgetting == 0
             moves, lean = moves if due else Residuals(), 1
         elif self._bills and not distance.settled and self._stopping.is_proven(check):
             lean *= TUNING.limits_alone
         self._rho.adapt(moves, check.votes, (check.before, given), lean)
+
+    def _takes_means(self, round: int) -> bool:
+        """With bills, a plan that has run for long is circling, however it is aggregated."""
+        return self._means or (self._proofs and self._bills and round > TUNING.circling_after)
 
     def _distance(self, check: Check) -> Distance:
         distance = self._stopping.distance(check)
