@@ -65,7 +65,10 @@ class Suspects:
         movable = {agent for agent, can in doubt.movable.items() if can}
         # A plan with a breach at the head is still committed, as unmet. One that is held up is not.
         replaced = set(doubt.movable) if doubt.reason == HELD_UP else movable
-        if again or not replaced:
+        if unmoved := movable & self.spared:  # with this roster, their limits could not move
+            self.spared -= unmoved
+            replaced, movable = unmoved, set()
+        elif again or not replaced:
             return None
         self._doubts.add(doubt.reason)
         if movable and attempt.can_spare(self.spared | movable):

@@ -19,3 +19,7 @@ def test_schedules(schedule, seeds):
 
 def test_a_breach_on_an_unwatched_line_is_not_laid_at_another_keepers_door():
     assert run([221], live_through).total() == 3
+
+
+def test_a_doubted_keeper_is_left_out_once_an_absence_gives_it_its_limit_back():
+    assert run([2090]) == {"committed without some agents": 1}
