@@ -243,12 +243,11 @@ class Planner:
         if peer.role is Role.CLOUD:
             self._roll_calls.hear_refusal(peer.name)
         if peer.role is Role.AGENT and complaint.unchecked:
-            self._suspects.cautious = (
-                True  # a wrong share may be to blame, so it gets another chance
-            )
+            self._suspects.cautious = True  # a wrong share may be to blame, so it may try again
         else:
             reason = complaint.reason[:_MOST_REASON_LETTERS]
             self._roll_calls.bar(peer, "".join(c if c.isprintable() else " " for c in reason))
+            self._suspects.blame_held_shares()
         if number < self._number and peer not in self._roll_calls.barred:
             return []
         return self._go_on_without(peer, now)

@@ -57,7 +57,8 @@ class RollCalls:
         self.barred: dict[Peer, str] = {}  # for the rest of this plan, and why
         self._refused: set[str] = set()  # clouds
         self._absent: list[str] = []  # from the last roster
-        self._unchecked: set[str] = set()  # agents whose held shares were used with none spare
+        self.unchecked: dict[str, int] = {}  # held shares that were used with none spare, by agent
+        self.spoiled: set[tuple[str, int]] = set()  # those of them that are not to be used again
         self._strikes: Counter[Peer | tuple[str, str]] = Counter()  # a link is (agent, cloud)
 
     def call(self, now: float, excused: Collection[Peer], stall: Stall) -> None:
@@ -112,7 +113,7 @@ class RollCalls:
     def explained(self, failure: str) -> str:
         """Held shares that are wrong make the agents that are present give up, each in turn."""
         gave_up = {peer.name for peer in self.barred if peer.role is Role.AGENT}
-        if not (gave_up and (doubted := self._unchecked - gave_up)):
+        if not ((gave_up or self.spoiled) and (doubted := self.unchecked.keys() - gave_up)):
             return failure
         return (
             f"{failure}; the failsafe shares held for {listed(sorted(doubted))} may be to blame, "
@@ -176,7 +177,7 @@ class RollCalls:
             linked = clouds.keys() & here.clouds
             reaches[agent] = frozenset(c for c in linked if self._strikes[agent, c] < _STRIKES)
         try:
-            spoiled = spoiled_holdings(clouds, self.points, self._case.sharing)
+            spoiled = spoiled_holdings(clouds, self.points, self._case.sharing) | self.spoiled
             roster = choose_participants(reaches, clouds, self._threshold, spoiled)
         except ServiceError as error:
             raise ServiceError("; ".join([str(error), *self._missing(Role.AGENT)[:4]])) from None
@@ -185,7 +186,7 @@ class RollCalls:
             raise ServiceError(f"{first}: {self.barred.get(first, 'no answer')}")
         self._absent = sorted(roster.absent)
         if len(roster.clouds) == self._threshold:
-            self._unchecked |= roster.absent.keys() - roster.unheld
+            self.unchecked |= {agent: held for agent, held in roster.absent.items() if held}
         return roster._replace(answers=dict(self._answers))
 
     def _why_too_few(self, willing: int) -> str:

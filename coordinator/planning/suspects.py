@@ -5,12 +5,14 @@ from coordinator.planning.blame import Disputes
 from coordinator.planning.keeper_checks import HELD_UP
 from coordinator.planning.roll_call import RollCalls
 from hushgrid_core.errors import ServiceError
+from hushgrid_core.mpc.fixed_point import OUT_OF_RANGE
 from hushgrid_core.prose import listed
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Peer, Role
 
 _WRONG = "a cloud returned wrong shares"
 NEVER_SETTLED = "it never settled on a schedule, though every limit held"
+WRONG_FAILSAFE = "its failsafe shares, which no spare cloud had checked, put others out of range"
 
 
 class Suspects:
@@ -51,6 +53,18 @@ class Suspects:
                 reason += "; or a gateway sent them, which can be told once all are upgraded"
             raise ServiceError(reason)
         return _WRONG
+
+    def blame_held_shares(self) -> None:
+        """As with a cloud, it takes two agents at odds with them, and one owner to choose from."""
+        calls = self._roll_calls
+        misled = {peer.name for peer, why in calls.barred.items() if why == OUT_OF_RANGE}
+        doubted = calls.unchecked.keys() - misled
+        if len(misled) > 1 and len(doubted) == 1 and not calls.spoiled:
+            (agent,) = doubted
+            calls.spoiled.add((agent, calls.unchecked[agent]))
+            self.agents[agent], calls.unchecked = WRONG_FAILSAFE, {agent: calls.unchecked[agent]}
+            for other in misled:
+                calls.pardon(Peer(Role.AGENT, other))
 
     def replace_keepers(self, attempt: Attempt) -> str | None:
         """Why a prepared attempt should be made again with other keepers: once for each reason."""

@@ -23,3 +23,7 @@ def test_a_breach_on_an_unwatched_line_is_not_laid_at_another_keepers_door():
 
 def test_a_doubted_keeper_is_left_out_once_an_absence_gives_it_its_limit_back():
     assert run([2090]) == {"committed without some agents": 1}
+
+
+def test_a_wrong_failsafe_that_never_reached_the_spare_cloud_is_dropped_once_it_misleads_two():
+    assert run([8577]).total() == 1
