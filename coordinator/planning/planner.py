@@ -182,7 +182,9 @@ class Planner:
             return self._fail(f"gave up after {self._tries} attempts; in the last, {fault}", now)
         roll_calls, missed = self._roll_calls, self._fleet.missed if self._warm else ()
         roll_calls.call(now, roll_calls.peers if self._tries else missed, stall)
-        self._rounds += self._attempt.rounds if self._attempt else 0
+        if self._attempt:
+            self._rounds += self._attempt.rounds
+            self._suspects.note_abandoned(self._attempt)
         self._phase, self._attempt, self._steps = Phase.GATHERING, None, ()
         self._number, self._tries = self._number + 1, self._tries + 1
         self.deadline = roll_calls.deadline(now)

@@ -58,7 +58,7 @@ class RollCalls:
         self._refused: set[str] = set()  # clouds
         self._absent: list[str] = []  # from the last roster
         self.unchecked: dict[str, int] = {}  # held shares that were used with none spare, by agent
-        self.spoiled: set[tuple[str, int]] = set()  # those of them that are not to be used again
+        self.spoiled: set[tuple[str, int]] = set()  # held shares in doubt, by agent and attempt
         self._strikes: Counter[Peer | tuple[str, str]] = Counter()  # a link is (agent, cloud)
 
     def call(self, now: float, excused: Collection[Peer], stall: Stall) -> None:

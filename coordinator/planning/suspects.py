@@ -25,6 +25,11 @@ class Suspects:
         self.cautious = False
         self._roll_calls, self._threshold = roll_calls, threshold
         self._disputes, self._doubts = Disputes(), set[str]()
+        self._untagged: list[int] = []  # attempts that ended before their failsafes were checked
+
+    def note_abandoned(self, attempt: Attempt) -> None:
+        if not attempt.is_closed and (not attempt.rounds or attempt.tags.owing(1)):
+            self._untagged.append(attempt.number)
 
     def end_inquiry(self, attempt: Attempt) -> str:
         """The fault, in words. Raises ServiceError if another attempt would do no better."""
@@ -40,6 +45,8 @@ class Suspects:
                 self._roll_calls.pardon(Peer(Role.AGENT, agent))
         for agent, reason in verdict.agents.items():
             self._leave_out(agent, reason)
+            if agent in failed:
+                self._roll_calls.spoiled.update((agent, number) for number in self._untagged)
         if verdict.agents:
             return f"the shares of {listed(sorted(verdict.agents))} were in doubt"
         if verdict.cloud:
@@ -59,7 +66,7 @@ class Suspects:
         calls = self._roll_calls
         misled = {peer.name for peer, why in calls.barred.items() if why == OUT_OF_RANGE}
         doubted = calls.unchecked.keys() - misled
-        if len(misled) > 1 and len(doubted) == 1 and not calls.spoiled:
+        if len(misled) > 1 and len(doubted) == 1:
             (agent,) = doubted
             calls.spoiled.add((agent, calls.unchecked[agent]))
             self.agents[agent], calls.unchecked = WRONG_FAILSAFE, {agent: calls.unchecked[agent]}

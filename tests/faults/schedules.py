@@ -8,7 +8,6 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
-from coordinator.planning.suspects import WRONG_FAILSAFE
 from hushgrid_core.model.settings import Points
 from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role
@@ -165,8 +164,7 @@ def bear_with_a_gateway(seed):
             network.crash(gateway)
         last = fleet.plan(case, warm=True)
         assert last.committed and last.absent == (gateway.name,) * offline, last
-        assert not last.complaints and (offline or not last.absent_clouds), last
-        assert last.suspects in ({}, {gateway.name: WRONG_FAILSAFE}), last
+        assert not (last.complaints or last.suspects) and (offline or not last.absent_clouds), last
     assert_no_cloud_was_blamed(fleet)
     fleet.judge()
     return [ending(outcome)]

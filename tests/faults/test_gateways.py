@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from coordinator.planning.keeper_checks import HEAD, HELD_UP, MISSED_BREACH
-from coordinator.planning.suspects import NEVER_SETTLED
+from coordinator.planning.suspects import NEVER_SETTLED, WRONG_FAILSAFE
 from coordinator.service.wording import describe_plan
 from edge_agent.plausibility import CostCheck
 from hushgrid_core.model.settings import Points, Solver
@@ -123,6 +123,21 @@ def test_a_wrong_failsafe_does_not_outlive_the_fault(start, has_shared, mishap):
     assert (outcome.status, outcome.absent) == ("optimal", (fleet.other.name,))
     assert (bool(outcome.stand_ins), outcome.faulty_clouds) == (not has_shared, ())
     assert held(fleet, fleet.other) == [good] * 4
+
+
+def test_an_unchecked_failsafe_that_puts_two_others_out_of_range_is_dropped(start):
+    fleet = start()
+    network, spare, gateway = fleet.network, fleet.clouds[3], fleet.other
+
+    def deafen_and_crash(sender, recipient, message):
+        if message.HasField("orders") and gateway in network.parties:
+            network.after(0, partial(network.crash, gateway))
+        return (sender, recipient) == (gateway, spare) and message.HasField("shares")
+
+    network.taps += [deafen_and_crash, faults.wrong_failsafe(fleet, gateway, by=2**59)]
+    outcome = fleet.again()
+    assert (outcome.status, outcome.absent, outcome.complaints) == ("optimal", (gateway.name,), {})
+    assert outcome.suspects == {gateway.name: WRONG_FAILSAFE}
 
 
 def test_a_wrong_failsafe_that_no_spare_cloud_saw_is_named_until_its_gateway_is_back(start):

@@ -25,5 +25,5 @@ def test_a_doubted_keeper_is_left_out_once_an_absence_gives_it_its_limit_back():
     assert run([2090]) == {"committed without some agents": 1}
 
 
-def test_a_wrong_failsafe_that_never_reached_the_spare_cloud_is_dropped_once_it_misleads_two():
+def test_a_gateway_that_is_caught_loses_the_failsafe_of_an_attempt_that_was_never_checked():
     assert run([8577]).total() == 1
