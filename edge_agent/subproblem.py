@@ -234,6 +234,7 @@ class Subproblem:
             unsettled=sum(not verdict.settled for verdict in verdicts)
             + (not self.sweep.settled)
             + self._switch(round),
+            choosing=any(own.solver.has_chosen for own in self._controlled),
         )
         self._objective = objective
         if round == 1:

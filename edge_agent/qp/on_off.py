@@ -146,6 +146,10 @@ class OnOffSolver(HouseholdSolver):
         """If not, a mean of its schedules may ask a charger for less than its minimum."""
         return not self._choices
 
+    @property
+    def has_chosen(self) -> bool:
+        return any(choice.fixed for choice in self._choices.values())
+
     def switch(self, round: int, price: Floats, cap: float) -> bool:
         """After a check, at the network's price. True if its schedule may not become the plan."""
         if not self._choices:

@@ -19,6 +19,7 @@ _FRACTION_BITS = 44
 _TOO_LARGE = 2.0 ** (_BITS - _FRACTION_BITS - 1)
 
 STUCK_ROUNDS = 60  # an agent that has been `unsettled` for this long is not waited for
+_OF_PROOF = 2  # the last figures
 
 
 class Residuals(NamedTuple):
@@ -44,12 +45,13 @@ class Residuals(NamedTuple):
 
     # After a check with a proof, which round 1 never has:
     gap: float = 0.0  # the most that the objective can lie above the optimum
+    choosing: float = 0.0  # agents with a car that has had to choose its slots
 
     def encode(self, prime: int, round: int, checked: bool, proved: bool = False) -> Elements:
         """Only those that this round has."""
         bits, shifts = _limbs(prime)
         words, mask = [], 2**bits - 1
-        for figure in self[: _count(round, checked)] + (self.gap,) * proved:
+        for figure in self[: _count(round, checked)] + self[-_OF_PROOF:] * proved:
             if not abs(figure) < _TOO_LARGE:
                 raise ServiceError(OUT_OF_RANGE)
             integer = int(math.ldexp(figure, _FRACTION_BITS))
@@ -67,7 +69,9 @@ class Residuals(NamedTuple):
             for limbs in to_signed(words, prime).reshape(-1, len(shifts)).tolist()
         )
         figures = [math.ldexp(integer, -_FRACTION_BITS) for integer in integers]
-        return cls(*figures[:-1])._replace(gap=figures[-1]) if proved else cls(*figures)
+        if not proved:
+            return cls(*figures)
+        return cls(*figures[:-_OF_PROOF])._replace(gap=figures[-2], choosing=figures[-1])
 
 
 class Check(NamedTuple):
@@ -84,7 +88,7 @@ class Check(NamedTuple):
 
 def figure_words(prime: int, round: int = 1, checked: bool = True, proved: bool = False) -> int:
     """For the figures that tell of this round. Round 1 has the most."""
-    return (_count(round, checked) + proved) * len(_limbs(prime)[1])
+    return (_count(round, checked) + _OF_PROOF * proved) * len(_limbs(prime)[1])
 
 
 def _count(round: int, checked: bool) -> int:

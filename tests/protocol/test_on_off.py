@@ -17,7 +17,6 @@ from hushgrid_core.model.settings import Aggregation, Weights
 HORIZON = Horizon(datetime(2026, 1, 5, 18, tzinfo=UTC), 30, 24)
 CAR = Car("car", 11, 15, HORIZON.start, HORIZON.time_of(24), min_kw=4.14)
 LOAD_KW = np.full(24, 0.5)
-MISSED = pytest.mark.xfail(reason="there is room for one car at a time, and the search misses it")
 
 
 def street(cars, max_kw=np.inf, aggregation=Aggregation.BUS, **keys):
@@ -91,13 +90,12 @@ def test_a_limit_that_only_a_mean_power_could_meet_is_not_called_met(keys):
     assert plan(street([(CAR,)], **keys))[1] == "limits_unmet"
 
 
-@pytest.mark.long
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(
-    ("homes", "seed"),
+    "homes",
     [
-        pytest.param(homes, seed, marks=[MISSED] * ((homes, seed) == (6, 1)))
-        for homes in (6, 15, 40)
-        for seed in range(6)
+        pytest.param(6, marks=pytest.mark.slow),
+        *(pytest.param(n, marks=pytest.mark.long) for n in (15, 40)),
     ],
 )
 def test_random_nights_that_fill_nine_tenths_of_the_room(homes, seed):

@@ -56,7 +56,7 @@ class _AdaptiveSteps(Controller):
         self._means = takes_means(coupling.case, self._proofs)
         self._bills = coupling.case.weights.bills > 0
         self._stopping = Stopping(coupling, TUNING.tail_with_bills if self._bills else TUNING.tail)
-        self._near = self._in_sight = False
+        self._near = self._in_sight = self._choosing = False
 
     @property
     def stance(self) -> object:
@@ -94,6 +94,7 @@ class _AdaptiveSteps(Controller):
     def adapt(self, check: Check) -> None:
         distance, given = self._distance(check), check.given
         self._near, self._in_sight = distance.is_near, distance.is_in_sight
+        self._choosing |= check.residuals.choosing > 0
         self._limits.revise(check.counts, given)
         if not check.before or given.round % TUNING.check_every:
             return
@@ -101,13 +102,18 @@ class _AdaptiveSteps(Controller):
         if self._takes_means(given.round):  # they show a new ρ's effect only slowly
             due = given.round > TUNING.forgetting and given.round % TUNING.forgetting == 0
             moves, lean = moves if due else Residuals(), 1
-        elif self._bills and not distance.settled and self._stopping.is_proven(check):
+        elif self._may_circle and not distance.settled and self._stopping.is_proven(check):
             lean *= TUNING.limits_alone
         self._rho.adapt(moves, check.votes, (check.before, given), lean)
 
     def _takes_means(self, round: int) -> bool:
         """With bills, a plan that has run for long is circling, however it is aggregated."""
-        return self._means or (self._proofs and self._bills and round > TUNING.circling_after)
+        return self._means or (self._may_circle and round > TUNING.circling_after)
+
+    @property
+    def _may_circle(self) -> bool:
+        """Of a plan with bills and proofs. Cars that search for slots need the usual steps."""
+        return self._proofs and self._bills and not self._choosing
 
     def _distance(self, check: Check) -> Distance:
         distance = self._stopping.distance(check)

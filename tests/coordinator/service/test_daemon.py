@@ -160,11 +160,15 @@ async def test_plans_roll_with_the_clock_and_resume_unaided(loop):
         await eventually(lambda: loop["coordinator"].history(1)[0]["status"] == "failed")
         assert loop["agents/b1"].snapshot()["following"]
         await loop.start(*loop.clouds[:2])
-        await committed(60)
+        # A gateway that is still dialling may miss this plan, which waits only a second for it.
+        await eventually(lambda: loop["coordinator"].history(1)[0]["committed"])
+        await loop.linked()
+        clock.moment += timedelta(minutes=30)
+        await committed(90)
         history = loop["coordinator"].history(100)
 
     assert due == START + timedelta(minutes=28)
-    assert sum(plan["committed"] for plan in history) == 3
+    assert sum(plan["committed"] for plan in history) == 4
 
 
 @in_loop
