@@ -7,7 +7,8 @@ from hushgrid_core.errors import require
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.model.public import PublicCase
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
-from hushgrid_core.privacy.tally import may_tally, owners_of
+from hushgrid_core.privacy.keepers.sums import owners_of
+from hushgrid_core.privacy.tally import may_tally
 from hushgrid_core.protocol.party import COORDINATOR, Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage, Tally
 
@@ -28,7 +29,8 @@ class TallySums:
         self._shares: dict[str, tuple[tuple[int, int], bytes]] = {}  # by attempt and slot
 
     def note(self, attempt: int, case: PublicCase) -> None:
-        opened = _Opened(case.horizon, case.sharing.prime, owners_of(case))
+        owners = owners_of(case.reports, case.aggregation)
+        opened = _Opened(case.horizon, case.sharing.prime, owners)
         self._opened = dict([*self._opened.items(), (attempt, opened)][-_ATTEMPTS_KEPT:])
 
     def take(self, agent: str, attempt: int, sent: Tally) -> list[Send]:

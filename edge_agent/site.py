@@ -111,7 +111,7 @@ class GatewaySite:
     def _envelopes(self, plan: SitePlan) -> dict[str, Envelope]:
         """Of households with a device. A device's own agent may know nothing of the meter."""
         site = self._config.site
-        known = plan.meter_kw if site.own_agents else plan.net_kw
+        known = plan.at_meters(site.own_agents)
         return {h.id: plan.envelope(h.id) for h in site.households if h.devices and h.id in known}
 
     @contextlib.contextmanager

@@ -20,13 +20,14 @@ from hushgrid_core.model.settings import Points, Sharing
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import WORD_BYTES, unpack
 from hushgrid_core.mpc.fixed_point import Encoding
-from hushgrid_core.privacy.tally import may_tally, owners_of
+from hushgrid_core.privacy.keepers.sums import owners_of
+from hushgrid_core.privacy.tally import may_tally
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage, Tally
 
 _PLANS_KEPT = 4
-_SLOTS_KEPT = 96
+SLOTS_KEPT = 96
 
 
 class Measured(NamedTuple):
@@ -84,7 +85,8 @@ class HeadTally:
         unable = *roster.absent, *roster.lacking(Capability.TALLIES, Role.AGENT)
         possible = len(clouds) >= case.sharing.threshold and case.sharing.points is Points.FIXED
         agents = frozenset(case.agents if possible else ()).difference(unable)
-        seats, owners = {cloud: points[cloud] for cloud in sorted(clouds)}, owners_of(case)
+        seats = {cloud: points[cloud] for cloud in sorted(clouds)}
+        owners = owners_of(case.reports, case.aggregation)
         head = head_flow_kw, head_limits_kw(case)
         plan = _Plan(attempt, case.horizon, case.sharing, *head, owners, agents, seats)
         self._plans = (*self._plans, plan)[-_PLANS_KEPT:]
@@ -131,7 +133,7 @@ class HeadTally:
                 opened = shamir.interpolate(shares, points, sharing.prime)
                 deviation_kw = Encoding.of(sharing).decode(opened[None], np.array([0])).item()
                 latest = plan.measured(slot, deviation_kw, self._metered)
-                self.measured = (*self.measured, latest)[-_SLOTS_KEPT:]
+                self.measured = (*self.measured, latest)[-SLOTS_KEPT:]
         self._asked = None
         return []
 

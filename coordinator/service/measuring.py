@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, tzinfo
 from typing import Any
 
-from coordinator.planning.tally import HeadTally, Measured
+from coordinator.planning.tally import SLOTS_KEPT, HeadTally, Measured
 from hushgrid_core.model.horizon import Horizon
 from hushgrid_core.privacy.tally import LEAST_FOR_A_TALLY
 from hushgrid_core.prose import counted
@@ -14,7 +14,6 @@ from hushgrid_core.web.pages.axes import time_axis
 from hushgrid_core.web.pages.content import Chart, Pen, Section, series
 
 _STEP_S = 60.0
-_SLOTS_SHOWN = 96
 _SLOP_KW = 0.05  # for each meter, as gateways leave small errors alone
 _TITLE = "Measured beside planned"
 
@@ -55,10 +54,10 @@ def measured_section(slots: Sequence[Mapping[str, Any]], zone: tzinfo) -> Sectio
     last = slots[-1]
     grid = Horizon(datetime.fromisoformat(last["start"]).astimezone(zone), last["minutes"], 1)
     back = {round(grid.position_of(datetime.fromisoformat(s["start"]))): s for s in slots}
-    places = range(max(min(back), 1 - _SLOTS_SHOWN), 1)
+    places = range(max(min(back), 1 - SLOTS_KEPT), 1)
     x = time_axis(Horizon(grid.time_of(places[0]), grid.step_minutes, len(places)))
     lines = tuple(
-        series(label, pen, (back[n][key] if n in back else float("nan") for n in places))
+        series(label, pen, (back[n][key] if n in back else None for n in places))
         for label, pen, key in (
             ("Planned", Pen.PLAN, "planned_kw"),
             ("Measured", Pen.MEASURED, "measured_kw"),

@@ -148,8 +148,7 @@ class Home:
     def _bounds_the_meter(self, aim: Aim) -> bool:
         if isinstance(aim, Fallback):
             return True
-        plan = aim.active_plan.plan
-        return self.id in (plan.meter_kw if self._own_agents else plan.net_kw)
+        return self.id in aim.active_plan.plan.at_meters(self._own_agents)
 
     def _decide(self, aim: Aim | None, now: datetime, new_step: bool) -> Orders:
         if aim is None:

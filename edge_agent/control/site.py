@@ -103,7 +103,7 @@ class SiteControl:
 
     def deviation_kw(self, plan: SitePlan, slot: int) -> float | None:
         """How far the meters that were read in this slot were above the plan, if any were."""
-        planned_kw = plan.meter_kw if self._config.own_agents else plan.net_kw
+        planned_kw = plan.at_meters(self._config.own_agents)
         deviations = [
             measured_kw - float(planned_kw[home.id][slot])
             for home in self._homes

@@ -41,6 +41,10 @@ class SitePlan:
     envelopes: Mapping[str, Envelope] = field(default_factory=dict)
     kvar: Mapping[str, Floats] = field(default_factory=dict)  # by `HOUSEHOLD/DEVICE kvar`
 
+    def at_meters(self, own_agents: bool) -> Mapping[str, Floats]:
+        """By household, where this agent knows it. With `own_agents`, each device has one."""
+        return self.meter_kw if own_agents else self.net_kw
+
     def envelope(self, household: str) -> Envelope:
         """It has no width where the plan gave none, as with parties of an older release."""
         planned_kw = (self.meter_kw or self.net_kw)[household]

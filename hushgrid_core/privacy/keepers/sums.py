@@ -48,6 +48,12 @@ class Part:
     phase: Phase = Phase.ABC
 
 
+def owners_of(reports: Iterable[Report], aggregation: Aggregation) -> dict[str, str]:
+    """By agent. In `der` mode a household's agents have one owner."""
+    by_household = aggregation is Aggregation.DER
+    return {r.agent: r.households[0] if by_household else r.agent for r in reports}
+
+
 class Sums:
     """An *owner* is an agent, except in `der` mode, where it is a household with all its agents.
 
@@ -67,8 +73,7 @@ class Sums:
     ) -> None:
         self.feeder = feeder
         self.priced = priced
-        by_household = aggregation is Aggregation.DER
-        self.owner_of = {r.agent: r.households[0] if by_household else r.agent for r in reports}
+        self.owner_of = owners_of(reports, aggregation)
         self.with_devices = frozenset(r.agent for r in reports if r.controllable)
 
         self.parts_of: dict[str, list[Part]] = {}
