@@ -5,7 +5,7 @@ import pytest
 from tests.support.builds import aarch64_python
 from tests.support.commands import succeed
 from tests.support.deploy import call
-from tests.support.mixed_fleet import MixedRig, assessed
+from tests.support.mixed_fleet import MixedRig
 from tests.support.project import PROJECT
 
 pytestmark = pytest.mark.slow
@@ -27,7 +27,6 @@ def test_an_agent_and_a_cloud_plan_with_the_others(python, tmp_path):
     """It takes every cloud here, and only answers with equal matrix hashes are combined."""
     succeed("new", tmp_path)
     scenario = tmp_path / "scenario.yaml"
-    succeed("run", scenario, "--out", tmp_path / "out", "--transport", "clear")
     succeed("init", scenario, "--out", tmp_path / "fleet", "--clouds", 3, "--threshold", 3)
     emulated = ("clouds/cloud2", "agents/north1")  # which has PV, a battery and a car
     program = (*python, "-m", "hushgrid")
@@ -35,5 +34,5 @@ def test_an_agent_and_a_cloud_plan_with_the_others(python, tmp_path):
         rig.be_patient()
         rig.start()
         rig.wait_online()
-        rig.plan_as_well_as(assessed(scenario, tmp_path / "out/schedule.csv").objective)
+        rig.plan_the_optimum()
         rig.stop()

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.builds import released
-from tests.support.mixed_fleet import assessed, output
+from tests.support.mixed_fleet import output
 
 RELEASES = {
     "0.1.0": "5f90b7d01a7c9c757ed7694b10bd77a3fda3f88d",
@@ -30,9 +30,3 @@ def scenario(release, tmp_path_factory):
     output(release, "new", folder)
     output(release, "run", folder, "--out", folder / "out", "--transport", "clear")
     return folder / "scenario.yaml"
-
-
-@pytest.fixture(scope="session")
-def objective(scenario):
-    """What the release reaches alone."""
-    return assessed(scenario, scenario.parent / "out/schedule.csv").objective

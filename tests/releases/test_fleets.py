@@ -34,21 +34,21 @@ def among(old):
 
 
 @pytest.fixture(scope="session")
-def stored(release, scenario, objective, tmp_path_factory):
+def stored(release, scenario, tmp_path_factory):
     """The folders of a fleet that the release set up and planned. Tests work on copies."""
     folder = tmp_path_factory.mktemp("stored") / "fleet"
     with MixedRig(folder, scenario, release, lambda party: True) as rig:
         rig.set_up()
-        rig.summary = rig.plan_as_well_as(objective)
+        rig.summary = rig.plan_the_optimum()
         rig.households = rig.ask("household", "list")
         rig.stop()
     return rig
 
 
-def plans_twice(rig, objective):
+def plans_twice(rig):
     """What must hold in every mix. The second plan starts from the first."""
     for _ in range(2):
-        summary = rig.plan_as_well_as(objective)
+        summary = rig.plan_the_optimum()
         assert summary["absent_clouds"] == summary["faulty_clouds"] == summary["unconfirmed"] == []
         assert summary["complaints"] == {}
     old = [party for party in rig.parties if rig.runs_other(party)]
@@ -73,7 +73,7 @@ def plans_twice(rig, objective):
     rig.stop()
 
 
-def test_main_carries_on_from_the_stored_folders(stored, objective, tmp_path):
+def test_main_carries_on_from_the_stored_folders(stored, tmp_path):
     with stored.copy(tmp_path / "fleet", lambda party: False) as rig:
         assert set(stored.households.split()) <= set(rig.ask("household", "list").split())
         planned = assessed(rig.scenario, rig.schedule()).power_kw
@@ -95,14 +95,14 @@ def test_main_carries_on_from_the_stored_folders(stored, objective, tmp_path):
         rig.kill("coordinator")
         rig.be_patient()
         rig.start("coordinator", "agents/south4")
-        plans_twice(rig, objective)
+        plans_twice(rig)
 
 
 @pytest.mark.parametrize("mix", MIXES)
-def test_a_role_upgrades_before_or_after_the_others(stored, objective, mix, tmp_path):
+def test_a_role_upgrades_before_or_after_the_others(stored, mix, tmp_path):
     with stored.copy(tmp_path / "fleet", among(MIXES[mix])) as rig:
         rig.start()
-        plans_twice(rig, objective)
+        plans_twice(rig)
 
 
 @pytest.mark.long
@@ -121,10 +121,10 @@ def test_a_neighbour_and_a_changed_feeder_leave_nobody_out(stored, tmp_path):
 
 
 @pytest.mark.parametrize("mix", HALVES)
-def test_old_and_new_members_join_one_feeder(release, scenario, objective, mix, tmp_path):
+def test_old_and_new_members_join_one_feeder(release, scenario, mix, tmp_path):
     with MixedRig(tmp_path / "fleet", scenario, release, among(HALVES[mix])) as rig:
         rig.set_up()
-        plans_twice(rig, objective)
+        plans_twice(rig)
 
 
 @pytest.mark.parametrize("mix", HALVES)
@@ -133,10 +133,9 @@ def test_an_agent_a_device_and_random_points(release, mix, tmp_path):
     content = street(aggregation="der", sharing=sharing, households=[home(1), home(2)])
     content["feeder"]["lines"][0]["min_kw"] = -2
     scenario = save(tmp_path, content)
-    output(release, "run", scenario, "--out", tmp_path / "out", "--transport", "clear")
     output(release, "init", scenario, "--out", tmp_path / "fleet", "--accept-exposures")
     old = (*HALVES[mix], "agents/h1.roof", "agents/h2.store")
     with MixedRig(tmp_path / "fleet", scenario, release, among(old)) as rig:
         rig.be_patient()
         rig.start()
-        plans_twice(rig, assessed(scenario, tmp_path / "out/schedule.csv").objective)
+        plans_twice(rig)

@@ -39,8 +39,9 @@ def test_the_report_of_a_loop_test(release, scenario, tmp_path):
     assert_drawn_again(tmp_path)
 
 
-def test_its_scenario_plans_as_well_as_it_did(scenario, objective, tmp_path):
+def test_its_scenario_plans_as_well_as_it_did(scenario, tmp_path):
     succeed("run", scenario, "--out", tmp_path, "--transport", "clear")
     planned = assessed(scenario, tmp_path / "schedule.csv")
     assert planned.breaches() == []
-    assert planned.objective <= objective * (1 + 1e-4)  # with no proof, 0.1.0 stops early on it
+    before = assessed(scenario, scenario.parent / "out/schedule.csv").objective
+    assert planned.objective <= before * (1 + 1e-4)

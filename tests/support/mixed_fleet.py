@@ -5,15 +5,16 @@ import json
 import shutil
 import subprocess
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
-import pytest
 import yaml
 
 from hushgrid.assessment import Assessment
 from hushgrid_core.io.scenario import read_scenario
 from tests.support.commands import HUSHGRID, succeed
 from tests.support.deployment import PATIENCE_S, Rig, wait_until
+from tests.support.random_cases import central_optimum
 from tests.support.services import free_address, save
 
 
@@ -32,6 +33,11 @@ def assessed(scenario, schedule):
         _, *columns = zip(*csv.reader(file), strict=True)
     power_kw = {name: np.array(cells, float) for name, *cells in columns}
     return Assessment.of(read_scenario(scenario), power_kw)
+
+
+@cache
+def _optimum(scenario):
+    return central_optimum(read_scenario(scenario))
 
 
 class MixedRig(Rig):
@@ -101,8 +107,11 @@ class MixedRig(Rig):
     def plan(self):
         return self.plan_in_background("--wait", PATIENCE_S)()
 
-    def plan_as_well_as(self, objective):
-        """Every party takes part, and the schedule that the gateways then hold is judged."""
+    def plan_the_optimum(self):
+        """Every party takes part, and the schedule that the gateways then hold is judged.
+
+        Another plan would be no yardstick: the limits' tolerance lets each lie below the optimum.
+        """
         schedules = [self.folder / agent / "schedule.csv" for agent in self.agents]
         for schedule in schedules:
             schedule.unlink(missing_ok=True)
@@ -113,7 +122,8 @@ class MixedRig(Rig):
         wait_until(lambda: all(schedule.exists() for schedule in schedules))
         planned = assessed(self.scenario, self.schedule())
         assert planned.breaches() == []
-        assert planned.objective == pytest.approx(objective, rel=1e-3)
+        best = _optimum(self.scenario)
+        assert planned.objective <= best + 1e-3 * abs(best)
         return summary
 
     def _share_the_machine(self, party):

@@ -85,7 +85,10 @@ def _with_limits(rng, scenario):
 
 
 def central_optimum(scenario):
-    """For batteries without losses. None if the limits cannot all hold."""
+    """None if the limits cannot all hold.
+
+    With lossy batteries it is a lower bound, as they may charge and discharge at once here.
+    """
     import cvxpy as cp
 
     horizon, weights, feeder = scenario.horizon, scenario.weights, scenario.feeder
@@ -101,7 +104,12 @@ def central_optimum(scenario):
             net += unused - pv.forecast_kw
         for battery in home.batteries:
             power = cp.Variable(horizon.slots, bounds=[-battery.discharge_kw, battery.charge_kw])
-            stored = battery.initial_kwh + horizon.step_hours * cp.cumsum(power)
+            gain = power
+            if (eta := battery.efficiency) < 1:
+                drawn = cp.Variable(horizon.slots, bounds=[0, battery.discharge_kw])
+                rules += [power + drawn >= 0, power + drawn <= battery.charge_kw]
+                gain = eta * (power + drawn) - drawn / eta
+            stored = battery.initial_kwh + horizon.step_hours * cp.cumsum(gain)
             rules += [stored >= battery.min_kwh, stored <= battery.capacity_kwh]
             rules.append(stored[-1] >= battery.final_kwh)
             cost += weights.degradation * cp.sum_squares(cp.diff(cp.hstack([power, 0])))
