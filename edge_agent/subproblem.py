@@ -197,12 +197,15 @@ class Subproblem:
             reports[controlled.report] += controlled.net_kw
         return reports
 
-    def _gap(self, loss_prices: Floats, limit_prices: Floats, verdicts: Sequence[Verdict]) -> float:
+    def _with_gap(
+        self, figures: Residuals, loss: Floats, limits: Floats, verdicts: Sequence[Verdict]
+    ) -> Residuals:
         """By weak duality, the sum over all agents bounds how far the objective can still fall."""
-        prices = loss_prices + limit_prices * self._steps.rho if len(limit_prices) else loss_prices
+        prices = loss + limits * self._steps.rho if len(limits) else loss
         gap = sum(own.solver.regret(own.power_kw, prices[own.report]) for own in self._controlled)
         judged = zip(self.keepers, verdicts, strict=True)
-        return gap + sum(keeper.regret(verdict.settled) for keeper, verdict in judged)
+        kept = sum(keeper.regret(verdict.settled) for keeper, verdict in judged)
+        return figures._replace(gap=(gap + kept) / self._unit, gap_of_prices=kept / self._unit)
 
     def _check(
         self, round: int, rows: Floats, limit_prices: Floats, figures: Residuals
@@ -226,11 +229,11 @@ class Subproblem:
         homes = [replace(self._homes[0], load_kw=metered[0])] if metered else self._homes
         objective = self._losses(loss_prices)
         objective += sum(evaluation.own_cost(home, power_kw, horizon, weights) for home in homes)
-        gap = self._gap(loss_prices, limit_prices, verdicts) if self._proving else 0.0
+        if self._proving:
+            figures = self._with_gap(figures, loss_prices, limit_prices, verdicts)
         figures = figures._replace(
             objective=(objective - self._objective) / self._unit,
             slackness=sum(verdict.slackness for verdict in verdicts) / self._unit,
-            gap=gap / self._unit,
             unsettled=sum(not verdict.settled for verdict in verdicts)
             + (not self.sweep.settled)
             + self._switch(round),

@@ -19,7 +19,7 @@ _FRACTION_BITS = 44
 _TOO_LARGE = 2.0 ** (_BITS - _FRACTION_BITS - 1)
 
 STUCK_ROUNDS = 60  # an agent that has been `unsettled` for this long is not waited for
-_OF_PROOF = 2  # the last figures
+_OF_PROOF = 3  # the last figures
 
 
 class Residuals(NamedTuple):
@@ -45,6 +45,7 @@ class Residuals(NamedTuple):
 
     # After a check with a proof, which round 1 never has:
     gap: float = 0.0  # the most that the objective can lie above the optimum
+    gap_of_prices: float = 0.0  # the keepers' part of it; the rest is the households'
     choosing: float = 0.0  # agents with a car that has had to choose its slots
 
     def encode(self, prime: int, round: int, checked: bool, proved: bool = False) -> Elements:
@@ -71,7 +72,8 @@ class Residuals(NamedTuple):
         figures = [math.ldexp(integer, -_FRACTION_BITS) for integer in integers]
         if not proved:
             return cls(*figures)
-        return cls(*figures[:-_OF_PROOF])._replace(gap=figures[-2], choosing=figures[-1])
+        skipped = [0.0] * (len(cls._fields) - len(figures))
+        return cls(*figures[:-_OF_PROOF], *skipped, *figures[-_OF_PROOF:])
 
 
 class Check(NamedTuple):

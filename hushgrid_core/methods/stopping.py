@@ -72,6 +72,15 @@ class Stopping:
         """Not if the objective is so near 0 that rounding hides the gap that is allowed."""
         return self._provable_gap(check) > self._least_gap
 
+    def gaps(self, check: Check) -> tuple[float, float]:
+        """What prices, and what schedules, have yet to close of a proof's gap.
+
+        A limit that has not settled waits for its price, however little that adds to the gap.
+        """
+        figures = check.residuals
+        least = self._provable_gap(check) * bool(figures.unsettled)
+        return max(figures.gap_of_prices, least), max(figures.gap - figures.gap_of_prices, 0)
+
     def _provable_gap(self, check: Check) -> float:
         return _PROVEN_GAP * abs(check.objective) / self._unit
 

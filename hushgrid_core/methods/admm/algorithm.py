@@ -57,6 +57,7 @@ class _AdaptiveSteps(Controller):
         self._bills = coupling.case.weights.bills > 0
         self._stopping = Stopping(coupling, TUNING.tail_with_bills if self._bills else TUNING.tail)
         self._near = self._in_sight = self._choosing = False
+        self._gaps = np.zeros(2)  # since ρ was last balanced
 
     @property
     def stance(self) -> object:
@@ -89,7 +90,7 @@ class _AdaptiveSteps(Controller):
     def allow_for_tariff(self, price: float, size_kw: float) -> None:
         self._rho.allow_for_tariff(price)
         if self._means and size_kw:
-            self._rho.raise_to(price / size_kw)
+            self._rho.raise_to(TUNING.first_with_means * price / size_kw)
 
     def adapt(self, check: Check) -> None:
         distance, given = self._distance(check), check.given
@@ -99,12 +100,20 @@ class _AdaptiveSteps(Controller):
         if not check.before or given.round % TUNING.check_every:
             return
         moves, lean = check.residuals, distance.lean
-        if self._takes_means(given.round):  # they show a new ρ's effect only slowly
-            due = given.round > TUNING.forgetting and given.round % TUNING.forgetting == 0
-            moves, lean = moves if due else Residuals(), 1
+        if self._takes_means(given.round):  # whose moves tell little
+            moves = Residuals()
+            self._balance(check)
         elif self._may_circle and not distance.settled and self._stopping.is_proven(check):
             lean *= TUNING.limits_alone
         self._rho.adapt(moves, check.votes, (check.before, given), lean)
+
+    def _balance(self, check: Check) -> None:
+        """Seldom, since means show a new ρ's effect only slowly."""
+        if check.given.prove:
+            self._gaps += self._stopping.gaps(check)
+        if check.given.round % TUNING.forgetting == 0:
+            self._rho.balance(*self._gaps.tolist())
+            self._gaps[:] = 0
 
     def _takes_means(self, round: int) -> bool:
         """With bills, a plan that has run for long is circling, however it is aggregated."""

@@ -91,6 +91,16 @@ class StepSizes:
         for knob in self.free, self.congested:
             knob.set(max(knob.value, least))
 
+    def balance(self, of_prices: float, of_schedules: float) -> None:
+        """Towards equal parts of the gap. Along a linear cost, prices creep at a pace that grows
+        with ρ, and schedules at one that falls with it.
+        """
+        if min(of_prices, of_schedules) > 0:
+            most = TUNING.most_balancing
+            factor = min(max(math.sqrt(of_prices / of_schedules), 1 / most), most)
+            for knob in self.free, self.congested:
+                knob.set(knob.value * factor)
+
     def adapt(
         self, residuals: Residuals, votes: Flags, given: tuple[Orders, Orders], lean: float
     ) -> None:

@@ -17,7 +17,9 @@ class Tuning:
     # With means, overshoots cancel, and meters have a price to find in every slot.
     shared_with_means: SharedTuning = SharedTuning(1.5, 2.4, 1.9)  # noqa: RUF009
     forgetting: int = 12  # round k enters each mean with this weight over k
-    circling_after: int = 60  # rounds, after which any plan with bills takes means
+    first_with_means: float = 3  # ρ, as a multiple of a typical price over a typical rating
+    most_balancing: float = 3
+    circling_after: int = 48  # rounds, after which any plan with bills takes means
     window: int = 2  # rounds that a move spans; over an even number, overshoots cancel
 
     check_every: int = 3  # and ρ adapts as often
