@@ -61,6 +61,8 @@ class CloudNode:
             return rounds.take_shares(peer.name, message.shares) if rounds else []
         if peer.role is Role.AGENT and kind == "ladders":
             return rounds.take_ladders(peer.name, message.ladders) if rounds else []
+        if peer.role is Role.AGENT and kind == "recall":
+            return rounds.recall(peer.name) if rounds else []
         if peer.role is Role.AGENT and kind == "tally":
             return self._tally.take(peer.name, attempt, message.tally)
         require(peer == COORDINATOR, f"a message that no {peer.role} may send to a cloud")

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from cloud_node import briefs, maps
+from cloud_node.abridging import Abridger
 from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings
 from cloud_node.products import Cut, Product, Products
@@ -57,6 +58,7 @@ class Rounds:
         # Tags under different seeds would not hide what they are of, so all must have the same.
         roster += Open(tag_seed=opening.tag_seed, spared=opening.spared).SerializeToString()
         self._tagging = Tagging(opening.tag_seed, self._present, case.sharing.prime)
+        self._abridger = Abridger(case.sharing.prime)
         self._ladders: dict[str, tuple[bytes, bytes]] = {}
         self._digest = hashlib.sha256(opening.case.SerializeToString() + roster).digest()
 
@@ -124,13 +126,14 @@ class Rounds:
             require(len(data) <= WORD_BYTES * most, "too many shares")
         unpack(data, self._encoding.prime)
         inbox[agent], self._inbox[round] = sent, inbox
-        if (
-            round == 1
-            and shares.tell_devices
-            and self._coupling.case.aggregation is Aggregation.DER
-        ):
-            self._telling.add(agent)
+        if round == 1:
+            self._abridger.note(agent, shares)
+            if shares.tell_devices and self._coupling.case.aggregation is Aggregation.DER:
+                self._telling.add(agent)
         return self._advance() if len(inbox) == len(self._speakers) else []
+
+    def recall(self, agent: str) -> list[Send]:
+        return [Send(self._peers[agent], message) for message in self._abridger.recall(agent)]
 
     def take_ladders(self, keeper: str, ladders: Ladders) -> list[Send]:
         require(self._envelopes, "ladders in a plan without envelopes")
@@ -140,6 +143,8 @@ class Rounds:
         sums = self._envelopes.take(keeper, ladders.shares)
         self._ladders[keeper] = ladders.shares, ladders.mask
         replies = {self._peers[agent]: Ladders(shares=data) for agent, data in sums.items()}
+        for peer, reply in replies.items():
+            self._abridger.narrow(peer.name, reply)
         if sums and (tags := self._tagging.tags(sorted(self._ladders), self._ladders)):
             replies = {COORDINATOR: Ladders(tags=tags), **replies}
         return [
@@ -272,7 +277,7 @@ class Rounds:
             if cuts:
                 joined = map(b"".join, zip(*cuts, strict=True))
                 answer.shares, answer.exponents, answer.tight_exponents = joined
-            sends.append(Send(self._peers[agent], message))
+            sends.append(Send(self._peers[agent], self._abridger.answer(agent, message)))
         self._figure_words = figure_words(self._encoding.prime, self.round, checked, orders.prove)
         self.round, self._after_check = self.round + 1, checked
         self._active_rows = next_rows

@@ -89,7 +89,12 @@ class Agent:
         self._prepared: tuple[int, Checked] | None = None
         self._patience_s: float | None = None  # for late shares, while it waits for its ladders
         self._last: State | None = None
-        self.deadline: float | None = None  # for late shares of a prepared plan
+        self._ready_by: float | None = None  # for late shares of a prepared plan
+
+    @property
+    def deadline(self) -> float | None:
+        recall_at = self._exchange.recall_at if self._exchange else None
+        return self._ready_by if recall_at is None else recall_at
 
     def trust(self, clouds: Sequence[str], threshold: int) -> None:
         self._clouds, self._threshold = frozenset(clouds), threshold
@@ -109,13 +114,16 @@ class Agent:
         return self._ready_if_checked()
 
     def tick(self, now: float) -> list[Send]:
-        return self._ready() if self.deadline is not None and now >= self.deadline else []
+        if self.deadline is None or now < self.deadline:
+            return []
+        assert self._exchange is not None
+        return self._exchange.recall() if self._ready_by is None else self._ready()
 
     def receive(self, peer: Peer, message: PlanMessage, now: float) -> list[Send]:
         kind, attempt = message.WhichOneof("body"), message.attempt
         if peer.role is Role.CLOUD and peer.name in self._clouds:
             if kind == "answer":
-                return self._take_answer(attempt, peer.name, message.answer)
+                return self._take_answer(attempt, peer.name, message.answer, now)
             if kind == "ladders":
                 return self._take_ladders(attempt, peer.name, message.ladders, now)
             if kind == "brief":
@@ -136,7 +144,7 @@ class Agent:
     def _answer_roll_call(self, attempt: int) -> list[Send]:
         require(attempt and attempt >= self._attempt, "a stale roll call")
         if attempt > self._attempt:
-            self._attempt, self._briefs, self.deadline = attempt, {}, None
+            self._attempt, self._briefs, self._ready_by = attempt, {}, None
             if self._exchange:
                 self._exchange.stopped = True
         return [self._here()]
@@ -163,7 +171,7 @@ class Agent:
         self._briefs = self._exchange = None
         try:
             self._exchange = self._exchange_for(brief, alike)
-            return self._exchange.begin()
+            return self._exchange.begin(late=self._clouds - alike.keys())
         except (InputError, ProtocolError, ServiceError) as error:
             return self._give_up(attempt, error)
 
@@ -195,13 +203,13 @@ class Agent:
             self._attempt, brief, terms, points, subproblem, envelopes, costs, self._tell_devices
         )
 
-    def _take_answer(self, attempt: int, cloud: str, answer: Answer) -> list[Send]:
+    def _take_answer(self, attempt: int, cloud: str, answer: Answer, now: float) -> list[Send]:
         exchange = self._exchange
         if exchange is None or exchange.attempt != attempt:
             return []
         opened = exchange.quorum.opened
         try:
-            return exchange.take_answer(cloud, answer) or self._ready_if_checked()
+            return exchange.take_answer(cloud, answer, now) or self._ready_if_checked()
         except WrongShares as wrong:
             return self._reject(exchange, wrong)
         except (ProtocolError, ServiceError) as error:
@@ -214,19 +222,19 @@ class Agent:
         if exchange is None or exchange.attempt != attempt:
             return []
         try:
-            exchange.envelopes.take(cloud, ladders.shares)
+            exchange.envelopes.take(cloud, ladders)
         except WrongShares as wrong:
             return self._reject(exchange, wrong)
         if (
-            self.deadline is not None
+            self._ready_by is not None
             and self._patience_s is not None
             and not exchange.envelopes.is_waiting
         ):
-            self.deadline, self._patience_s = now + self._patience_s, None
+            self._ready_by, self._patience_s = now + self._patience_s, None
         return self._ready_if_checked()
 
     def _reject(self, exchange: Exchange, wrong: WrongShares) -> list[Send]:
-        exchange.stopped, self.deadline = True, None
+        exchange.stopped, self._ready_by = True, None
         if self._prepared and self._prepared[0] == exchange.attempt:
             self._prepared = None
         exchange.checked.clear()
@@ -260,7 +268,7 @@ class Agent:
             if exchange.envelopes.is_waiting:
                 self._patience_s = patience_s
                 patience_s = min(prepare.ladder_patience_s, _MOST_PATIENCE_S)
-        self.deadline = now + patience_s
+        self._ready_by = now + patience_s
         return [
             *(
                 Send(Peer(Role.CLOUD, cloud), PlanMessage(attempt=attempt, ladders=own))
@@ -271,14 +279,14 @@ class Agent:
 
     def _ready_if_checked(self) -> list[Send]:
         exchange = self._exchange
-        if self.deadline is None or exchange is None or self._patience_s is not None:
+        if self._ready_by is None or exchange is None or self._patience_s is not None:
             return []
         owing = exchange.quorum.owing() | exchange.envelopes.quorum.owing()
         return [] if owing & self._linked else self._ready()
 
     def _ready(self) -> list[Send]:
         assert self._prepared and self._exchange
-        (attempt, checked), self.deadline = self._prepared, None
+        (attempt, checked), self._ready_by = self._prepared, None
         envelopes = self._exchange.envelopes
         plan = envelopes.around(checked.plan, self._exchange.subproblem.ratings_kw)
         self._prepared = attempt, replace(checked, plan=plan)
@@ -302,7 +310,7 @@ class Agent:
 
     def _commit(self, attempt: int) -> list[Send]:
         if self._prepared and self._prepared[0] == attempt > self._in_force:
-            require(self.deadline is None, "a commit before this agent was ready")
+            require(self._ready_by is None, "a commit before this agent was ready")
             checked, self._prepared = self._prepared[1], None
             if self._exchange and self._exchange.attempt == attempt:
                 self._tally.note(attempt, self._exchange.brief, checked.plan)

@@ -13,7 +13,7 @@ from hushgrid_core.model.settings import Aggregation
 from hushgrid_core.mpc.field import WORD_BYTES, random_elements
 from hushgrid_core.mpc.quorum import Quorum
 from hushgrid_core.protocol.assignment import Assignment, Room
-from hushgrid_core.protocol.dealing import deal
+from hushgrid_core.protocol.dealing import deal, wide_shares
 from hushgrid_core.wire.plan_pb2 import Ladders, Rules
 
 
@@ -23,7 +23,7 @@ class EnvelopeExchange:
     def __init__(self, assignment: Assignment, points: Mapping[str, int], rules: Rules) -> None:
         self._assignment, self._points, sharing = assignment, points, assignment.terms.sharing
         self.quorum = Quorum(points, sharing.threshold, sharing.prime, wait_for_all=rules.cautious)
-        self._tagged, self._seeded = int(rules.tagged), rules.seeded
+        self._tagged, self._compact = int(rules.tagged), rules.compact
         rooms, slots = assignment.rooms, assignment.ladder.slots
         self._awaited = [row for row, room in enumerate(rooms) if room is Room.LADDER]
         free = np.full((2, slots), RUNGS[-1])
@@ -47,12 +47,13 @@ class EnvelopeExchange:
         words[: len(reached)] *= ~reached
         ladders = {cloud: Ladders() for cloud in self._points}
         parts, points = (("shares", len(reached)), ("mask", self._tagged)), self._points.values()
-        deal(words, parts, [*ladders.values()], (*points,), sharing, seeded=self._seeded)
+        deal(words, parts, [*ladders.values()], (*points,), sharing, compact=self._compact)
         return ladders
 
-    def take(self, cloud: str, data: bytes) -> None:
+    def take(self, cloud: str, ladders: Ladders) -> None:
         """Raises WrongShares if they contradict others."""
         ladder = self._assignment.ladder
+        data = wide_shares(ladders, self._assignment.terms.sharing.prime)
         due = WORD_BYTES * ladder.digits * len(self._awaited)
         require(0 < len(data) == due, "ladders of the wrong shape")
         digits = self.quorum.add(1, cloud, (), self._points.get(cloud, 0), data)

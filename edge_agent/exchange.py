@@ -1,6 +1,6 @@
 """One attempt on the wire, as an agent sees it: values out as shares, and shares back as values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +17,17 @@ from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import WORD_BYTES, random_elements
 from hushgrid_core.mpc.fixed_point import Encoding
-from hushgrid_core.mpc.quorum import Quorum
-from hushgrid_core.protocol.dealing import deal
+from hushgrid_core.mpc.quorum import Digest, Quorum
+from hushgrid_core.protocol.dealing import deal, wide_shares
 from hushgrid_core.protocol.parts import Parts
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.protocol.rules import check_orders, orders_from_wire
 from hushgrid_core.protocol.votes import encode_votes
-from hushgrid_core.wire.plan_pb2 import Answer, Brief, PlanMessage
+from hushgrid_core.wire.plan_pb2 import Answer, Brief, PlanMessage, Recall
 
 _NO_WORDS = np.empty(0, np.uint64)
 _MASKS_DRAWN = 64  # at a time, which is far quicker than one by one
+_GRACE_S = 0.5  # for the other answers, once the spare's digest has come
 _CHECKS_KEPT = 3  # the plan is the latest check that the coordinator has heard of
 
 
@@ -53,6 +54,8 @@ class Exchange:
         self._random = terms.sharing.points is Points.RANDOM
         self._points, self._next_points = dict(points), dict[str, int]()
         self._masks, self._costs, self._last_settled = _NO_WORDS, costs, 0
+        self._spare = ""
+        self._recall_at: float | None = None
         self._clouds = [Peer(Role.CLOUD, cloud) for cloud in points]
         self.quorum = Quorum(
             points,
@@ -62,20 +65,31 @@ class Exchange:
         )
 
     @property
+    def recall_at(self) -> float | None:
+        return None if self.stopped else self._recall_at
+
+    @property
     def is_stuck(self) -> bool:
         return max(self.checked, default=0) - self._last_settled >= STUCK_ROUNDS
 
-    def begin(self) -> list[Send]:
-        return self._share(self._given, _NO_WORDS, None)
+    def begin(self, late: Collection[str]) -> list[Send]:
+        """Of the clouds that were `late` with their briefs, one is asked for digests alone."""
+        sends = self._share(self._given, _NO_WORDS, None)
+        if self.brief.rules.compact and self.quorum.needed < len(self._clouds):
+            for cloud, message in reversed(sends):
+                if cloud.name in late:
+                    self._spare, message.shares.spare = cloud.name, True
+                    break
+        return sends
 
-    def take_answer(self, cloud: str, answer: Answer) -> list[Send]:
+    def recall(self) -> list[Send]:
+        """Once `recall_at` has come: another cloud is late, so the spare must take its place."""
+        self._recall_at = None
+        recall = PlanMessage(attempt=self.attempt, recall=Recall())
+        return [Send(Peer(Role.CLOUD, self._spare), recall)]
+
+    def take_answer(self, cloud: str, answer: Answer, now: float) -> list[Send]:
         """Raises WrongShares if it contradicts others, and ServiceError if the agent is stuck."""
-        round, orders, shares = answer.round, answer.orders, answer.shares
-        rows = len(answer.exponents) // 2
-        require(
-            rows <= self._most_rows and len(shares) == WORD_BYTES * rows * self._slots,
-            "a misshapen answer",
-        )
         if self._random:
             shamir.check_points([answer.point], self._encoding.prime)
         heading = (
@@ -86,17 +100,33 @@ class Exchange:
             answer.proved,
             answer.limit_prices,
             answer.digest,
-            orders.SerializeToString(),
+            answer.orders.SerializeToString(),
         )
-        awaited = round > self.quorum.opened
-        values = self.quorum.add(round, cloud, heading, self._points.get(cloud, 0), shares)
+        shares, awaited = self._shares_in(cloud, answer), answer.round > self.quorum.opened
+        values = self.quorum.add(answer.round, cloud, heading, self._points.get(cloud, 0), shares)
         if awaited:
             self._next_points[cloud] = answer.point
+            if isinstance(shares, Digest):
+                self._recall_at = now + _GRACE_S
         if values is None or self.stopped:
             return []
+        return self._go_on(answer, values)
 
-        # A threshold of clouds has said the same, so there is nothing else to wait for.
-        self.stopped = True
+    def _shares_in(self, cloud: str, answer: Answer) -> bytes | Digest:
+        rows = len(answer.exponents) // 2
+        size = WORD_BYTES * rows * self._slots
+        require(rows <= self._most_rows, "a misshapen answer")
+        if answer.shares_digest:
+            require(cloud == self._spare and not answer.shares, "a digest that nobody asked for")
+            return Digest(size, answer.shares_digest)
+        shares = wide_shares(answer, self._encoding.prime)
+        require(len(shares) == size, "a misshapen answer")
+        return shares
+
+    def _go_on(self, answer: Answer, values: Elements) -> list[Send]:
+        """A threshold of clouds has said the same, so there is nothing else to wait for."""
+        round, orders, rows = answer.round, answer.orders, len(answer.exponents) // 2
+        self.stopped, self._recall_at = True, None
         require(orders.round == round + 1, "orders for another round")
         require(answer.checked or not answer.metered, "a meter's plan outside a check")
         given, (steps, checks, proofs) = self._given, self.subproblem.rows_due(round)
@@ -166,7 +196,7 @@ class Exchange:
             shares.round = round
             if round == 1:
                 shares.tell_devices, shares.digest = self._tell_devices, self.brief.digest
-        deal(secrets, parts, bodies, points, self._sharing, seeded=self.brief.rules.seeded)
+        deal(secrets, parts, bodies, points, self._sharing, compact=self.brief.rules.compact)
         return sends
 
 

@@ -94,7 +94,7 @@ class Attempt:
             seats=(Rules.Seat(cloud=cloud, point=points[cloud]) for cloud in roster.clouds),
             cautious=cautious,
             tagged=negotiation.can_tag(case, roster),
-            seeded=negotiation.can_seed(case, roster),
+            compact=negotiation.can_compact(case, roster),
             uses_held=any(roster.absent.values()),
             warm=stance is not None,
             cost_unit=self._coupling.cost_unit,

@@ -87,10 +87,10 @@ def can_tag(case: PublicCase, roster: Participants) -> bool:
     return spare and not roster.lacking(Capability.TAGS, Role.CLOUD)
 
 
-def can_seed(case: PublicCase, roster: Participants) -> bool:
+def can_compact(case: PublicCase, roster: Participants) -> bool:
     """The paper's method and its random points keep the paper's plain shares."""
     papers = case.solver.method is Method.PGM or case.sharing.points is Points.RANDOM
-    return not (papers or roster.lacking(Capability.SEEDS, Role.CLOUD))
+    return not (papers or roster.lacking(Capability.COMPACT, Role.CLOUD))
 
 
 def can_spare(

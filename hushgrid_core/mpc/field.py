@@ -101,6 +101,25 @@ def unpack(data: bytes, prime: int) -> Elements:
     return elements
 
 
+def narrow_bytes(prime: int) -> int:
+    return -(-prime.bit_length() // 8)
+
+
+def narrowed(data: bytes, prime: int) -> bytes:
+    """Packed words, less the bytes that are 0 in every residue."""
+    return np.frombuffer(data, np.uint8).reshape(-1, WORD_BYTES)[:, : narrow_bytes(prime)].tobytes()
+
+
+def widened(data: bytes, prime: int) -> bytes:
+    """Raises ProtocolError for anything but whole narrow words."""
+    width = narrow_bytes(prime)
+    if len(data) % width:
+        raise ProtocolError("shares that are not whole words")
+    words = np.zeros((len(data) // width, WORD_BYTES), np.uint8)
+    words[:, :width] = np.frombuffer(data, np.uint8).reshape(-1, width)
+    return words.tobytes()
+
+
 def _within(words: Elements, prime: int) -> bool:
     return not len(words) or words.item(words.argmax()) < prime  # a third of the time of `max`
 

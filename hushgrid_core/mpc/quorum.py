@@ -1,5 +1,6 @@
 """Opens each round's result from the first shares to arrive, and checks the rest as they come."""
 
+import hashlib
 from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from hushgrid_core.arrays import Elements
 from hushgrid_core.errors import ProtocolError
 from hushgrid_core.mpc import shamir
-from hushgrid_core.mpc.field import unpack
+from hushgrid_core.mpc.field import pack, unpack
 
 MOST_LAG = 32  # rounds that a cloud may be behind the others and still count
 
@@ -21,10 +22,21 @@ class WrongShares(Exception):
         self.culprit = culprit
 
 
+class Digest(NamedTuple):
+    """It stands for a spare cloud's shares, which a threshold of others determine."""
+
+    size: int
+    sha256: bytes
+
+    @classmethod
+    def of(cls, data: bytes) -> "Digest":
+        return cls(len(data), hashlib.sha256(data).digest())
+
+
 class _Reply(NamedTuple):
     heading: Hashable
     point: int
-    shares: Elements
+    shares: Elements | Digest
 
 
 class Quorum:
@@ -42,19 +54,26 @@ class Quorum:
         self.opened = 0
 
     def add(
-        self, round: int, cloud: str, heading: Hashable, point: int, data: bytes
+        self, round: int, cloud: str, heading: Hashable, point: int, data: bytes | Digest
     ) -> Elements | None:
-        """The round's values, if this reply is the one that opens them."""
+        """The round's values, if this reply is the one that opens them.
+
+        A digest vouches for the others but opens nothing. The shares themselves may follow it.
+        """
         if cloud not in self._clouds:
             raise ProtocolError("shares from a cloud with no part in this plan")
         if round <= self.opened and round not in self._replies:
             return None
         replies = self._replies.get(round, {})
-        if cloud in replies:
+        repeats = cloud in replies
+        if repeats and (isinstance(data, Digest) or not isinstance(replies[cloud].shares, Digest)):
             raise ProtocolError("a second reply to one round")
         if round > self.opened and self._early[cloud] >= MOST_LAG:
             raise ProtocolError("replies to rounds that have not begun")
-        reply = _Reply((heading, len(data)), point, unpack(data, self._prime))
+        if isinstance(data, Digest):
+            reply = _Reply((heading, data.size), point, data)
+        else:
+            reply = _Reply((heading, len(data)), point, unpack(data, self._prime))
         alike = {name: other for name, other in replies.items() if other.heading == reply.heading}
         alike[cloud] = reply
         shamir.check_points([other.point for other in alike.values()], self._prime)
@@ -68,11 +87,12 @@ class Quorum:
             raise WrongShares(self._culprit(alike))
         if round <= self.opened:
             return None
-        if len(alike) < self.needed:
-            self._early[cloud] += 1
+        whole = _whole(alike.values())
+        if len(whole) < self.needed:
+            self._early[cloud] += not repeats
             return None
         self._advance(round)
-        return shamir.interpolate(*_stacked(list(alike.values())[: self._threshold]), self._prime)
+        return shamir.interpolate(*_stacked(whole[: self._threshold]), self._prime)
 
     def owing(self) -> set[str]:
         """The clouds whose shares of an opened round have yet to be checked."""
@@ -98,7 +118,15 @@ class Quorum:
                 del self._replies[round]
 
     def _agree(self, replies: Collection[_Reply]) -> bool:
-        return shamir.agree(*_stacked(replies), self._threshold, self._prime)
+        whole, threshold = _whole(replies), self._threshold
+        if len(whole) > threshold and not shamir.agree(*_stacked(whole), threshold, self._prime):
+            return False
+        return len(whole) < threshold or all(
+            shares
+            == Digest.of(pack(shamir.interpolate(*_stacked(whole[:threshold]), self._prime, point)))
+            for _, point, shares in replies
+            if isinstance(shares, Digest)
+        )
 
     def _culprit(self, replies: dict[str, _Reply]) -> str:
         if len(replies) >= self._threshold + 2:
@@ -106,6 +134,10 @@ class Quorum:
                 if self._agree([reply for cloud, reply in replies.items() if cloud != suspect]):
                     return suspect
         return ""
+
+
+def _whole(replies: Collection[_Reply]) -> list[_Reply]:
+    return [reply for reply in replies if not isinstance(reply.shares, Digest)]
 
 
 def _stacked(replies: Collection[_Reply]) -> tuple[Elements, tuple[int, ...]]:

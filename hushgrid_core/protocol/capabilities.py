@@ -11,7 +11,7 @@ class Capability(StrEnum):
     TUNING = "tuning"  # takes the method's constants from `Rules.tuning`
     PHASES = "phases"  # plans by phase, with reactive power, and sweeps the AC power flow
     TAGS = "tags"  # an agent masks its shares; a cloud tags them, and drops those that failed
-    SEEDS = "seeds"  # a cloud expands its shares from a seed
+    COMPACT = "compact"  # a cloud takes seeds and narrow words, and as a spare sends digests
     SPARING = "sparing"  # a cloud moves limits away from the agents in `Open.spared`
     ENVELOPES = "envelopes"
     BACKGROUND = "background"  # a cloud counts the operator's estimates

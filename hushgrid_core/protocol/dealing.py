@@ -1,4 +1,4 @@
-"""Puts an agent's shares into its messages, whole or as seeds, and expands a seed at a cloud."""
+"""Puts an agent's shares into its messages, whole or compact, and takes them out at a cloud."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -7,9 +7,17 @@ from hushgrid_core.arrays import Elements
 from hushgrid_core.errors import require
 from hushgrid_core.model.settings import Sharing
 from hushgrid_core.mpc import shamir
-from hushgrid_core.mpc.field import SEED_BYTES, WORD_BYTES, pack, seeded_elements
+from hushgrid_core.mpc.field import (
+    SEED_BYTES,
+    WORD_BYTES,
+    narrow_bytes,
+    narrowed,
+    pack,
+    seeded_elements,
+    widened,
+)
 from hushgrid_core.protocol.parts import Parts
-from hushgrid_core.wire.plan_pb2 import Ladders, Shares
+from hushgrid_core.wire.plan_pb2 import Answer, Ladders, Seeded, Shares
 
 Body = TypeVar("Body", Shares, Ladders)
 
@@ -27,11 +35,11 @@ def deal(
     points: tuple[int, ...],
     sharing: Sharing,
     *,
-    seeded: bool,
+    compact: bool,
 ) -> None:
     """Fills in a body for each point. `parts` gives the fields in turn, each with its words."""
     parts = [(name, words) for name, words in parts if words]
-    if seeded:
+    if compact:
         seeds, shares = shamir.split_seeded(secrets, points, sharing.threshold, sharing.prime)
     else:
         seeds, shares = [], shamir.split(secrets, points, sharing.threshold, sharing.prime)
@@ -41,13 +49,36 @@ def deal(
         body.seeded.words.extend([words for _, words in parts])
     for body, row in zip(bodies[len(seeds) :], shares, strict=True):
         _fill(body, parts, pack(row))
+    if compact and narrow_bytes(sharing.prime) < WORD_BYTES:
+        for body in bodies:
+            body.narrow = True
+            for name, _ in parts:
+                setattr(body, name, narrowed(getattr(body, name), sharing.prime))
 
 
 def expanded(body: Body, prime: int, most_words: int) -> Body:
-    """As it would have been sent without a seed. Raises ProtocolError for a misshapen one."""
-    if not body.HasField("seeded"):
+    """As it would have been sent whole. Raises ProtocolError for a misshapen one."""
+    if not (body.narrow or body.HasField("seeded")):
         return body
-    seeded, names = body.seeded, _NAMES[type(body)]
+    whole = type(body)()
+    whole.CopyFrom(body)
+    if body.narrow:
+        whole.narrow = False
+        for name in _NUMBERS[type(body)]:
+            setattr(whole, name, widened(getattr(body, name), prime))
+    if body.HasField("seeded"):
+        whole.ClearField("seeded")
+        _expand(body.seeded, whole, prime, most_words)
+    return whole
+
+
+def wide_shares(body: Answer | Ladders, prime: int) -> bytes:
+    """Of a message from a cloud."""
+    return widened(body.shares, prime) if body.narrow else body.shares
+
+
+def _expand(seeded: Seeded, whole: Body, prime: int, most_words: int) -> None:
+    names = _NAMES[type(whole)]
     numbers, words = seeded.parts[:], seeded.words[:]
     require(
         len(seeded.seed) == SEED_BYTES
@@ -55,12 +86,8 @@ def expanded(body: Body, prime: int, most_words: int) -> Body:
         and sum(words) <= most_words,
         "a misshapen seed",
     )
-    whole = type(body)()
-    whole.CopyFrom(body)
-    whole.ClearField("seeded")
     parts = zip([names[number] for number in numbers], words, strict=True)
     _fill(whole, parts, pack(seeded_elements(seeded.seed, sum(words), prime)))
-    return whole
 
 
 def _fill(body: Body, parts: Iterable[tuple[str, int]], data: bytes) -> None:

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PlanMessage(_message.Message):
-    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out", "ladders", "tally")
+    __slots__ = ("attempt", "roll_call", "here", "open", "brief", "shares", "answer", "sums", "orders", "prepare", "ready", "commit", "close", "complaint", "left_out", "ladders", "tally", "recall")
     ATTEMPT_FIELD_NUMBER: _ClassVar[int]
     ROLL_CALL_FIELD_NUMBER: _ClassVar[int]
     HERE_FIELD_NUMBER: _ClassVar[int]
@@ -26,6 +26,7 @@ class PlanMessage(_message.Message):
     LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     LADDERS_FIELD_NUMBER: _ClassVar[int]
     TALLY_FIELD_NUMBER: _ClassVar[int]
+    RECALL_FIELD_NUMBER: _ClassVar[int]
     attempt: int
     roll_call: RollCall
     here: Here
@@ -43,7 +44,8 @@ class PlanMessage(_message.Message):
     left_out: LeftOut
     ladders: Ladders
     tally: Tally
-    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ..., ladders: _Optional[_Union[Ladders, _Mapping]] = ..., tally: _Optional[_Union[Tally, _Mapping]] = ...) -> None: ...
+    recall: Recall
+    def __init__(self, attempt: _Optional[int] = ..., roll_call: _Optional[_Union[RollCall, _Mapping]] = ..., here: _Optional[_Union[Here, _Mapping]] = ..., open: _Optional[_Union[Open, _Mapping]] = ..., brief: _Optional[_Union[Brief, _Mapping]] = ..., shares: _Optional[_Union[Shares, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., sums: _Optional[_Union[Sums, _Mapping]] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., prepare: _Optional[_Union[Prepare, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., commit: _Optional[_Union[Commit, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., complaint: _Optional[_Union[Complaint, _Mapping]] = ..., left_out: _Optional[_Union[LeftOut, _Mapping]] = ..., ladders: _Optional[_Union[Ladders, _Mapping]] = ..., tally: _Optional[_Union[Tally, _Mapping]] = ..., recall: _Optional[_Union[Recall, _Mapping]] = ...) -> None: ...
 
 class RollCall(_message.Message):
     __slots__ = ("terms",)
@@ -84,7 +86,7 @@ class Here(_message.Message):
     def __init__(self, clouds: _Optional[_Iterable[str]] = ..., held: _Optional[_Mapping[str, Here.Held]] = ..., round: _Optional[int] = ..., awaited: _Optional[_Iterable[str]] = ..., capabilities: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Rules(_message.Message):
-    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning", "tagged", "seeded")
+    __slots__ = ("seats", "cautious", "warm", "cost_unit", "uses_held", "tuning", "tagged", "compact")
     class Seat(_message.Message):
         __slots__ = ("cloud", "point")
         CLOUD_FIELD_NUMBER: _ClassVar[int]
@@ -108,7 +110,7 @@ class Rules(_message.Message):
     USES_HELD_FIELD_NUMBER: _ClassVar[int]
     TUNING_FIELD_NUMBER: _ClassVar[int]
     TAGGED_FIELD_NUMBER: _ClassVar[int]
-    SEEDED_FIELD_NUMBER: _ClassVar[int]
+    COMPACT_FIELD_NUMBER: _ClassVar[int]
     seats: _containers.RepeatedCompositeFieldContainer[Rules.Seat]
     cautious: bool
     warm: bool
@@ -116,8 +118,8 @@ class Rules(_message.Message):
     uses_held: bool
     tuning: Rules.Tuning
     tagged: bool
-    seeded: bool
-    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ..., tagged: bool = ..., seeded: bool = ...) -> None: ...
+    compact: bool
+    def __init__(self, seats: _Optional[_Iterable[_Union[Rules.Seat, _Mapping]]] = ..., cautious: bool = ..., warm: bool = ..., cost_unit: _Optional[float] = ..., uses_held: bool = ..., tuning: _Optional[_Union[Rules.Tuning, _Mapping]] = ..., tagged: bool = ..., compact: bool = ...) -> None: ...
 
 class Open(_message.Message):
     __slots__ = ("case", "rules", "absent", "orders", "envelopes", "linear", "tag_seed", "spoiled", "spared")
@@ -278,7 +280,7 @@ class Orders(_message.Message):
     def __init__(self, round: _Optional[int] = ..., stiffness: _Optional[float] = ..., cap: _Optional[float] = ..., check: bool = ..., adopt: bool = ..., active: _Optional[_Iterable[int]] = ..., tight: _Optional[bytes] = ..., tight_stiffness: _Optional[float] = ..., prove: bool = ..., memory: _Optional[float] = ...) -> None: ...
 
 class Shares(_message.Message):
-    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents", "mask", "seeded")
+    __slots__ = ("round", "standing", "offers", "checked", "limits", "figures", "counts", "tell_devices", "digest", "votes", "currents", "mask", "seeded", "narrow", "spare")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     OFFERS_FIELD_NUMBER: _ClassVar[int]
@@ -292,6 +294,8 @@ class Shares(_message.Message):
     CURRENTS_FIELD_NUMBER: _ClassVar[int]
     MASK_FIELD_NUMBER: _ClassVar[int]
     SEEDED_FIELD_NUMBER: _ClassVar[int]
+    NARROW_FIELD_NUMBER: _ClassVar[int]
+    SPARE_FIELD_NUMBER: _ClassVar[int]
     round: int
     standing: bytes
     offers: bytes
@@ -305,7 +309,9 @@ class Shares(_message.Message):
     currents: bytes
     mask: bytes
     seeded: Seeded
-    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., seeded: _Optional[_Union[Seeded, _Mapping]] = ...) -> None: ...
+    narrow: bool
+    spare: bool
+    def __init__(self, round: _Optional[int] = ..., standing: _Optional[bytes] = ..., offers: _Optional[bytes] = ..., checked: _Optional[bytes] = ..., limits: _Optional[bytes] = ..., figures: _Optional[bytes] = ..., counts: _Optional[bytes] = ..., tell_devices: bool = ..., digest: _Optional[bytes] = ..., votes: _Optional[bytes] = ..., currents: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., seeded: _Optional[_Union[Seeded, _Mapping]] = ..., narrow: bool = ..., spare: bool = ...) -> None: ...
 
 class Seeded(_message.Message):
     __slots__ = ("seed", "parts", "words")
@@ -318,7 +324,7 @@ class Seeded(_message.Message):
     def __init__(self, seed: _Optional[bytes] = ..., parts: _Optional[_Iterable[int]] = ..., words: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents", "proved", "limit_prices")
+    __slots__ = ("round", "shares", "exponents", "checked", "digest", "orders", "point", "metered", "tight_exponents", "proved", "limit_prices", "narrow", "shares_digest")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
     EXPONENTS_FIELD_NUMBER: _ClassVar[int]
@@ -330,6 +336,8 @@ class Answer(_message.Message):
     TIGHT_EXPONENTS_FIELD_NUMBER: _ClassVar[int]
     PROVED_FIELD_NUMBER: _ClassVar[int]
     LIMIT_PRICES_FIELD_NUMBER: _ClassVar[int]
+    NARROW_FIELD_NUMBER: _ClassVar[int]
+    SHARES_DIGEST_FIELD_NUMBER: _ClassVar[int]
     round: int
     shares: bytes
     exponents: bytes
@@ -341,7 +349,13 @@ class Answer(_message.Message):
     tight_exponents: bytes
     proved: bool
     limit_prices: bool
-    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ..., tight_exponents: _Optional[bytes] = ..., proved: bool = ..., limit_prices: bool = ...) -> None: ...
+    narrow: bool
+    shares_digest: bytes
+    def __init__(self, round: _Optional[int] = ..., shares: _Optional[bytes] = ..., exponents: _Optional[bytes] = ..., checked: bool = ..., digest: _Optional[bytes] = ..., orders: _Optional[_Union[Orders, _Mapping]] = ..., point: _Optional[int] = ..., metered: bool = ..., tight_exponents: _Optional[bytes] = ..., proved: bool = ..., limit_prices: bool = ..., narrow: bool = ..., shares_digest: _Optional[bytes] = ...) -> None: ...
+
+class Recall(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
 
 class Sums(_message.Message):
     __slots__ = ("round", "shares", "digest", "point", "exponent", "tags")
@@ -376,16 +390,18 @@ class Close(_message.Message):
     def __init__(self, round: _Optional[int] = ...) -> None: ...
 
 class Ladders(_message.Message):
-    __slots__ = ("shares", "mask", "tags", "seeded")
+    __slots__ = ("shares", "mask", "tags", "seeded", "narrow")
     SHARES_FIELD_NUMBER: _ClassVar[int]
     MASK_FIELD_NUMBER: _ClassVar[int]
     TAGS_FIELD_NUMBER: _ClassVar[int]
     SEEDED_FIELD_NUMBER: _ClassVar[int]
+    NARROW_FIELD_NUMBER: _ClassVar[int]
     shares: bytes
     mask: bytes
     tags: bytes
     seeded: Seeded
-    def __init__(self, shares: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., tags: _Optional[bytes] = ..., seeded: _Optional[_Union[Seeded, _Mapping]] = ...) -> None: ...
+    narrow: bool
+    def __init__(self, shares: _Optional[bytes] = ..., mask: _Optional[bytes] = ..., tags: _Optional[bytes] = ..., seeded: _Optional[_Union[Seeded, _Mapping]] = ..., narrow: bool = ...) -> None: ...
 
 class Ready(_message.Message):
     __slots__ = ("limits", "no_ladder", "stuck")

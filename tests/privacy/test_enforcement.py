@@ -241,6 +241,8 @@ def lying(liar, kind, round):
         body = getattr(sent.message, kind)
         if sent.kind == kind and sent.sender == liar and body.round == round:
             body.shares = pack((unpack(body.shares, PRIME) + 2**30) % PRIME)
+            if digest := sent.message.answer.shares_digest:
+                body.shares_digest = digest[::-1]
 
     return meddle
 

@@ -93,7 +93,7 @@ def fuzz(seed):
             stray = copy_of(message)
             if dice.random() < 0.3:
                 stray = PlanMessage(attempt=message.attempt)
-                getattr(stray, dice.choice(["complaint", "left_out"])).SetInParent()
+                getattr(stray, dice.choice(["complaint", "left_out", "recall"])).SetInParent()
                 mangle(stray, dice)
             fleet.post(sent.sender, recipient, stray)
 

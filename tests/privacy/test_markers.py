@@ -49,7 +49,7 @@ def test_no_message_and_no_clouds_memory_holds_a_marker(tmp_path):
 
 def test_without_random_shares_they_would(tmp_path, monkeypatch):
     monkeypatch.setattr(shamir, "random_elements", lambda count, _: np.zeros(count, np.uint64))
-    monkeypatch.setattr(negotiation, "can_seed", lambda *_: False)
+    monkeypatch.setattr(negotiation, "can_compact", lambda *_: False)
     assert markers_in(messages(tmp_path))
 
 

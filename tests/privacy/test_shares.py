@@ -61,7 +61,7 @@ def least_chance_alike(words, others, prime=MODEST.sharing.prime):
 
 @pytest.fixture
 def unseeded(monkeypatch):
-    monkeypatch.setattr(negotiation, "can_seed", lambda *_: False)
+    monkeypatch.setattr(negotiation, "can_compact", lambda *_: False)
 
 
 @pytest.mark.parametrize("seeded", [True, False])

@@ -51,7 +51,7 @@ def copy_of(message):
 def expand_seed(message, prime=Sharing.prime):
     """In place, so that a test can read or alter the shares that a cloud would get from it."""
     for body in (message.shares, message.ladders):
-        if body.HasField("seeded"):
+        if body.HasField("seeded") or body.narrow:
             body.CopyFrom(expanded(body, prime, 2**30))
 
 
@@ -97,7 +97,7 @@ class _Site(StudySite):
 class RecordedFleet:
     """`meddle` gets a copy of each message as it is sent, and may alter it or post others.
 
-    Seeds are expanded in the copy.
+    Seeds and narrow words are expanded in the copy.
     """
 
     def __init__(self, scenario, meddle=lambda sent: None, *, accepted=frozenset(), study=False):
@@ -151,7 +151,7 @@ class RecordedFleet:
         """What an agent opens in round 1 of the last attempt, if that began cold."""
         sharing, answers = self.scenario.sharing, {}
         for sender, recipient, message in self.sent("answer"):
-            if recipient == agent(name) and message.answer.round == 1:
+            if recipient == agent(name) and message.answer.round == 1 and message.answer.shares:
                 answers[self._clouds.index(sender.name) + 1] = answer = message.answer
         shares = np.array([unpack(each.shares, sharing.prime) for each in answers.values()])
         exponents = np.frombuffer(answer.exponents, "<i2")

@@ -57,6 +57,7 @@ class _AdaptiveSteps(Controller):
         self._bills = coupling.case.weights.bills > 0
         self._stopping = Stopping(coupling, TUNING.tail_with_bills if self._bills else TUNING.tail)
         self._near = self._in_sight = self._choosing = False
+        self._eager_until = 0 if earlier else TUNING.eager_until  # a rolling plan saves its bytes
         self._gaps = np.zeros(2)  # since ρ was last balanced
 
     @property
@@ -65,7 +66,7 @@ class _AdaptiveSteps(Controller):
 
     def orders(self, round: int, before: Orders | None) -> Orders:
         congested = slot_bits(self._rho.congested_slots)
-        check = round % TUNING.check_every == 0 or (self._near and round <= TUNING.eager_until)
+        check = round % TUNING.check_every == 0 or (self._near and round <= self._eager_until)
         orders = Orders(
             round,
             self._rho.free.value,

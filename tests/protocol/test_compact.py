@@ -1,4 +1,4 @@
-"""Shares that travel as seeds: the same plan from fewer bytes."""
+"""Seeds, a spare's digests and narrow words: the same plan from fewer bytes."""
 
 from collections import Counter
 from dataclasses import replace
@@ -15,7 +15,7 @@ from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.dealing import expanded
 from hushgrid_core.protocol.party import Role
 from hushgrid_core.wire.plan_pb2 import Seeded, Shares
-from tests.support.recorded_fleet import cloud, paper
+from tests.support.recorded_fleet import RecordedFleet, agent, cloud, paper
 
 PRIME = Sharing.prime
 
@@ -26,7 +26,7 @@ def planned(scenario, lacking=None):
 
     def tap(sender, recipient, message):
         if sender == lacking and message.HasField("here"):
-            message.here.capabilities.remove(Capability.SEEDS)
+            message.here.capabilities.remove(Capability.COMPACT)
         if sender.role is Role.AGENT and recipient.role is Role.CLOUD:
             sizes[recipient] += message.ByteSize()
             if message.shares.HasField("seeded") or message.ladders.HasField("seeded"):
@@ -49,6 +49,65 @@ def test_all_but_one_of_a_threshold_get_seeds_unless_some_cloud_cannot_expand_th
 def test_the_papers_method_and_its_random_points_keep_plain_shares():
     assert not planned(replace(paper(), solver=Solver(Method.PGM, max_rounds=3)))[2]
     assert not planned(paper(max_rounds=3, points=Points.RANDOM))[2]
+
+
+def digests_from(fleet):
+    return {sent.sender for sent in fleet.sent("answer") if sent.message.answer.shares_digest}
+
+
+def test_a_spare_cloud_sends_digests_and_is_never_recalled_in_fair_weather():
+    fleet, without = RecordedFleet(paper()), RecordedFleet(paper(threshold=4))
+    assert fleet.plan().committed
+    assert without.plan().committed
+    assert (digests_from(fleet), digests_from(without)) == ({cloud(4)}, set())
+    assert not any(s.message.answer.shares for s in fleet.sent("answer") if s.sender == cloud(4))
+    assert fleet.sent("recall") == []
+    assert fleet.schedule() == without.schedule()
+
+
+def test_the_spare_is_the_cloud_that_is_slowest_to_begin():
+    fleet = RecordedFleet(paper())
+    fleet.network.after(0.025, fleet.network.freeze, cloud(1), 0.1)  # after the roll call
+    assert fleet.plan().committed
+    assert digests_from(fleet) == {cloud(1)}
+
+
+@pytest.mark.parametrize("fault", ["crash", "freeze"])
+@pytest.mark.parametrize("prime", [PRIME, 2**48 - 59])
+def test_the_spare_takes_over_within_the_attempt_when_another_cloud_fails(fault, prime):
+    def meddle(sent):
+        if sent.recipient == cloud(2) and sent.message.shares.round == 4:
+            getattr(fleet.network, fault)(cloud(2))
+
+    fleet, usual = RecordedFleet(paper(prime=prime), meddle), RecordedFleet(paper(prime=prime))
+    outcome = fleet.plan()
+    assert (outcome.attempt, outcome.rounds) == (1, usual.plan().rounds)
+    assert outcome.absent_clouds == ("cloud2",)
+    assert fleet.schedule() == usual.schedule()
+    recalls = Counter((sent.sender, sent.recipient) for sent in fleet.sent("recall"))
+    assert recalls == {(agent(name), cloud(4)): 1 for name in fleet.sites}
+
+
+def test_only_the_spare_may_send_a_digest():
+    def meddle(sent):
+        if sent.sender == cloud(1) and sent.message.answer.round == 2:
+            sent.message.answer.shares, sent.message.answer.shares_digest = b"", bytes(32)
+
+    fleet = RecordedFleet(paper(), meddle)
+    assert fleet.plan().committed
+    assert {line.split(": ")[1] for line in fleet.network.refusals} == {
+        "a digest that nobody asked for"
+    }
+
+
+def test_a_smaller_prime_takes_fewer_bytes_a_word_for_the_same_plan():
+    scenario = paper(first=40, slots=16, prime=2**48 - 59)
+    schedule, sizes, _ = planned(scenario)
+    whole_schedule, whole_sizes, _ = planned(scenario, cloud(4))
+    assert schedule == whole_schedule
+    assert sizes[cloud(4)] == pytest.approx(whole_sizes[cloud(4)] * 6 / 8, rel=0.03)
+    with pytest.raises(ProtocolError, match="not whole words"):
+        expanded(Shares(offers=bytes(8), narrow=True), scenario.sharing.prime, 10)
 
 
 @pytest.mark.parametrize("prime", [PRIME, 2**31 - 1, 2**32 + 15])
