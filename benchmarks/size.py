@@ -49,6 +49,13 @@ def town(cases: Cases) -> Iterator[Row]:
         at_most(memory.took.cpu_s / central.cpu_s, 0.5, "×"),
         fault=_fault(cases, scenario, memory),
     )
+    clear_s = afresh(_run, scenario, Transport.CLEAR).took.cpu_s
+    yield Row(
+        "… with no sharing at all, in the `clear`",
+        duration(clear_s),
+        f"central solve: {duration(central.cpu_s)}",
+        times(clear_s / central.cpu_s),
+    )
     with Footprint() as footprint:
         grpc = afresh(_run, scenario, Transport.GRPC)
     same = all((grpc.power_kw[name] == kw).all() for name, kw in memory.power_kw.items())
@@ -59,6 +66,13 @@ def town(cases: Cases) -> Iterator[Row]:
         times(grpc.took.seconds / central.seconds),
         at_most(grpc.took.seconds / central.seconds, 2, "×"),
         fault="" if same else "its schedule differs from that in `memory`",
+    )
+    before_s = grpc.took.seconds - grpc.outcome.seconds
+    yield Row(
+        "… of that, processes, keys and handshakes",
+        duration(before_s),
+        f"central solve: {duration(central.seconds)}",
+        times(before_s / central.seconds),
     )
     yield Row(
         f"{TOWN} over `grpc`, all processes' memory",

@@ -2,38 +2,47 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from benchmarks import variants
-from benchmarks.cases import PAPER, Cases
+from benchmarks.cases import Cases
+from benchmarks.rounds import each_case
 from benchmarks.table import Row, at_most, number
 from hushgrid.local.memory import Fleet
+from hushgrid_core.model.evaluation import Powers
+from hushgrid_core.model.scenario import Scenario
 from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 _PLANS_A_MONTH = 30 * 96
+_SMALLER_PRIME = 2**48 - 59
 
 
 def traffic(cases: Cases) -> Iterator[Row]:
-    scenario, sent, received = cases.read(PAPER), Counter[Peer](), Counter[Peer]()
+    for name, scenario in (yield from each_case(cases, "A gateway's month")):
+        smaller = replace(scenario, sharing=replace(scenario.sharing, prime=_SMALLER_PRIME))
+        for how, variant in ("", scenario), (", with a 48-bit prime", smaller):
+            mb, first_kw = _month(variant)
+            yield Row(
+                f"A gateway's month{how}",
+                f"{number(mb)} MB",
+                target=at_most(mb, 400, " MB"),
+                case=name,
+                fault=cases.objection(scenario, first_kw, cases.optimum(scenario)),
+            )
+
+
+def _month(scenario: Scenario) -> tuple[float, Powers]:
+    """The MB of the mean agent with devices, and the cold plan that the month starts from."""
+    sizes = Counter[Peer]()
 
     def tap(sender: Peer, recipient: Peer, message: PlanMessage) -> None:
-        sent[sender] += message.ByteSize()
-        received[recipient] += message.ByteSize()
+        sizes.update(dict.fromkeys((sender, recipient), message.ByteSize()))
 
     fleet = Fleet(scenario, tap=tap)
-    for how in ("each plan cold", "each from the last"):
-        fleet.plan(scenario, warm=bool(fleet.plans))
-        agents = [peer for peer in sent if peer.role is Role.AGENT]
-        up, down = (
-            sum(sizes[agent] for agent in agents) / len(agents) * _PLANS_A_MONTH / 1e6
-            for sizes in (sent, received)
-        )
-        yield Row(
-            f"A gateway's month, {how}",
-            f"{number(up + down)} MB, of which {number(up)} sent",
-            target=at_most(up + down, 400, " MB"),
-        )
-        sent.clear()
-        received.clear()
-        powers = {name: kw for plan in fleet.plans for name, kw in plan.power_kw.items()}
-        scenario = variants.a_slot_later(scenario, powers, lambda kw: 1.05 * kw)
+    fleet.plan(scenario)
+    first_kw = {name: kw for plan in fleet.plans for name, kw in plan.power_kw.items()}
+    sizes.clear()
+    fleet.plan(variants.a_slot_later(scenario, first_kw, lambda kw: 1.05 * kw), warm=True)
+    agents = {Peer(Role.AGENT, r.agent) for r in scenario.public().reports if r.controllable}
+    return sum(sizes[agent] for agent in agents) / len(agents) * _PLANS_A_MONTH / 1e6, first_kw

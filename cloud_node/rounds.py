@@ -10,13 +10,13 @@ from cloud_node import briefs, maps
 from cloud_node.abridging import Abridger
 from cloud_node.envelopes import EnvelopeSums
 from cloud_node.fallback_shares import Holdings
-from cloud_node.products import Cut, Product, Products
+from cloud_node.products import Product, Products, meter_cuts
 from cloud_node.tagging import Tagging
 from hushgrid_core.arrays import Elements
 from hushgrid_core.errors import require
 from hushgrid_core.methods import orders as decoded
 from hushgrid_core.methods.residuals import figure_words
-from hushgrid_core.model.coupling import Coupling, Member
+from hushgrid_core.model.coupling import Coupling
 from hushgrid_core.model.settings import Aggregation, Points
 from hushgrid_core.model.unbalanced import PhaseCoupling
 from hushgrid_core.mpc.field import WORD_BYTES, pack, total, unpack
@@ -230,12 +230,14 @@ class Rounds:
             sweep = Product(
                 self._sweep(self._rows(parts.currents + parts.checked)), self._sweep.exponents
             )
-        meters = self._meters(parts.checked) if orders.check and self._telling else {}
+        meters = {}
+        if orders.check and self._telling:
+            fixed = self._standing[0, self._coupling.moving_reports :]
+            reports = np.concatenate((self._rows(parts.checked), fixed))
+            meters = meter_cuts(self._coupling, self._telling, reports)
         sums = self._sums(parts, tags)  # at this round's point, before the next is drawn
-        return [
-            sums,
-            *self._send_home(orders, Products(steps, checks, sweep, limit_prices, meters)),
-        ]
+        products = Products(steps, checks, sweep, self._sweep_rows, limit_prices, meters)
+        return [sums, *self._send_home(orders, products)]
 
     def _send_home(self, orders: Orders, products: Products) -> list[Send]:
         """Answer everyone who has a part in the next round, and go on to it."""
@@ -268,13 +270,11 @@ class Rounds:
         sends = []
         for agent, member in self._speakers.items():
             message = PlanMessage.FromString(blank)  # far quicker than setting each field
-            answer, cuts = message.answer, self._cuts(agent, member, products)
-            if agent in products.meters:
-                answer.metered = True
-                cuts.append(products.meters[agent])
+            answer = message.answer
+            answer.metered = agent in products.meters
             if agent in next_rows:
                 answer.orders.CopyFrom(briefs.narrowed(next_orders, member))
-            if cuts:
+            if cuts := products.cuts(agent, coupling, self._active_rows, self.round):
                 joined = map(b"".join, zip(*cuts, strict=True))
                 answer.shares, answer.exponents, answer.tight_exponents = joined
             sends.append(Send(self._peers[agent], self._abridger.answer(agent, message)))
@@ -282,21 +282,6 @@ class Rounds:
         self.round, self._after_check = self.round + 1, checked
         self._active_rows = next_rows
         return sends
-
-    def _cuts(self, agent: str, member: Member, products: Products) -> list[Cut]:
-        steps, checks, sweep, limit_prices, _ = products
-        cuts = [steps.cut(member.reports)] if member.moving else []
-        if rows := self._active_rows.get(agent):
-            cuts.append(steps.cut(rows, self._coupling.moving_reports))
-        if checks:
-            if member.moving or self.round == 1:
-                cuts.append(checks.cut(member.reports, 1 + len(self._coupling.bounds)))
-            cuts.append(checks.cut(member.limits, 1))
-        if sweep and agent in self._sweep_rows:
-            cuts.append(sweep.cut(self._sweep_rows[agent]))
-        if limit_prices and member.moving:
-            cuts.append(limit_prices.cut(member.reports))
-        return cuts
 
     def _take_standing(self, inbox: dict[str, Parts], tags: bytes) -> None:
         case, held = self._coupling.case, {}
@@ -334,23 +319,6 @@ class Rounds:
         if len(self._head_flows) > _CHECKS_KEPT:
             del self._head_flows[min(self._head_flows)]
         return Product(shares, self._check.exponents[rows])
-
-    def _meters(self, checked: bytes) -> dict[str, Cut]:
-        """For a device's agent, the sum of its household's reports, with an exponent of 0."""
-        coupling, rows_of = self._coupling, {home: list[int]() for home in self._telling}
-        for row, report in enumerate(coupling.reports):
-            if not report.reactive:
-                rows_of.get(report.households[0], []).append(row)
-        prime = self._encoding.prime
-        reports = np.concatenate(
-            (self._rows(checked), self._standing[0, coupling.moving_reports :])
-        )
-        return {
-            coupling.reports[row].agent: (pack(total(reports[rows], prime)), bytes(2), b"")
-            for rows in rows_of.values()
-            for row in rows
-            if row < coupling.moving_reports
-        }
 
     def _sums(self, parts: Parts, tags: bytes) -> Send:
         prime, shares = self._encoding.prime, b""

@@ -1,6 +1,5 @@
 """An agent's subproblem in kW and prices: its households, and the limits that it keeps."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
@@ -9,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_agent.controlled import Controlled
+from edge_agent.figures import Losses, with_moves, with_scale
 from edge_agent.keeper import Keeper, Verdict, keepers_for
 from edge_agent.qp.on_off import OnOffSolver
 from edge_agent.sweep import Sweep
 from edge_agent.warm_start import Offsets, State
 from hushgrid_core.arrays import Flags, Floats
 from hushgrid_core.errors import ServiceError, require
-from hushgrid_core.methods.base import Iterate
 from hushgrid_core.methods.orders import Orders
 from hushgrid_core.methods.residuals import Residuals
 from hushgrid_core.model import evaluation
@@ -88,7 +87,7 @@ class Subproblem:
         self._active: list[Keeper] = []
         self._step_rows = 0
         self._steps, self._proving = assignment.orders.by_slot(horizon.slots), False
-        self._first_check: tuple[Floats, Floats] | None = None
+        self._losses = Losses(assignment, moving=self.moving)
         self._objective = self._cap = 0.0
 
     def offer(self, orders: Orders) -> Offer:
@@ -142,7 +141,8 @@ class Subproblem:
             return figures, None
         steps, checks, _ = self.rows_due(round)
         checks_rows, limit_prices = rows[steps : steps + checks], rows[steps + checks :]
-        return self._check(round, checks_rows, limit_prices, self._with_moves(figures, iterates))
+        figures = with_moves(figures, iterates, self._steps.congested, self._unit)
+        return self._check(round, checks_rows, limit_prices, figures)
 
     def _keeping(self, orders: Orders) -> list[Keeper]:
         return list(dict.fromkeys(self.keepers[index] for index in orders.active))
@@ -227,7 +227,7 @@ class Subproblem:
         # A meter's bill and connection concern its whole household, and not its load alone.
         metered = [keeper.flow_kw for keeper in self.keepers if keeper.is_meter]
         homes = [replace(self._homes[0], load_kw=metered[0])] if metered else self._homes
-        objective = self._losses(loss_prices)
+        objective = self._losses.at(self._reports_kw(), loss_prices)
         objective += sum(evaluation.own_cost(home, power_kw, horizon, weights) for home in homes)
         if self._proving:
             figures = self._with_gap(figures, loss_prices, limit_prices, verdicts)
@@ -240,10 +240,11 @@ class Subproblem:
             choosing=any(own.solver.has_chosen for own in self._controlled),
         )
         self._objective = objective
-        if round == 1:
-            figures = self._with_first_figures(figures, power_kw, bool(metered))
         state = self._state(power_kw | kvar, loss_prices)
         if round == 1:
+            judged = [] if metered else self._homes
+            short = sum(any(evaluation.own_breaches(home, power_kw, horizon)) for home in judged)
+            figures = with_scale(figures, self._assignment, self._homes)._replace(short=short)
             self._restart(loss_prices)
         plan = SitePlan(horizon, power_kw, net_kw, kvar=kvar)
         return figures, Checked(plan, state, verdicts, self._votes(round, verdicts))
@@ -273,54 +274,6 @@ class Subproblem:
             reactive=frozenset(self._assignment.kvar_rows),
             plans=self._earlier.plans + 1,
         )
-
-    def _losses(self, prices: Floats) -> float:
-        """This agent's part of ½·xᵀQx, which stays as it was in round 1 while its own x does.
-
-        That holds because Q is symmetric: the sum changes by ½·(x − x₁)ᵀ(Qx + Qx₁).
-        With a part missing that sum would be arbitrary, so devices' own parts then give the scale.
-        """
-        reports = self._reports_kw()
-        if self._assignment.uses_held:
-            return float((reports * prices).sum()) / 2 if self.moving else 0.0
-        first_reports, first_prices = self._first_check = self._first_check or (reports, prices)
-        background = self._assignment.background_prices  # it has no agent to count its own half
-        since = (reports - first_reports) * (prices + first_prices) if self.moving else 0.0
-        return float((first_reports * (first_prices + background) + since).sum()) / 2
-
-    def _with_moves(self, figures: Residuals, iterates: Sequence[Iterate]) -> Residuals:
-        if not iterates:
-            return figures
-        moves = np.add.reduce([iterate.moves() for iterate in iterates]) / self._unit
-        slots = self._steps.congested
-        free, congested = moves.dot(~slots).tolist(), moves.dot(slots).tolist()
-        return figures._replace(
-            moved_free=free[0],
-            moved_congested=congested[0],
-            repriced_free=free[1],
-            repriced_congested=congested[1],
-        )
-
-    def _with_first_figures(
-        self, figures: Residuals, power_kw: evaluation.Powers, metered: bool
-    ) -> Residuals:
-        horizon, weights = self._terms.horizon, self._terms.weights
-        per_kw = weights.bills * horizon.step_hours / self._unit
-        tariffs = [home.tariff for home in self._homes if home.tariff]
-        judged = [] if metered else self._homes
-        return figures._replace(
-            short=sum(any(evaluation.own_breaches(home, power_kw, horizon)) for home in judged),
-            size=sum(_roughly(home.rating_kw) ** 2 for home in self._homes),
-            tariff=sum(
-                _roughly(per_kw * np.abs([t.import_per_kwh, t.export_per_kwh]).max()) ** 2
-                for t in tariffs
-            ),
-        )
-
-
-def _roughly(size: float) -> float:
-    """The nearest power of 2. Step sizes need no more, and sums over two rosters show no more."""
-    return 2.0 ** round(math.log2(size)) if size > 0 else 0.0
 
 
 def _with_reports(

@@ -10,13 +10,12 @@ from hushgrid_core.model.settings import Points
 from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import pack
 from hushgrid_core.mpc.fixed_point import Encoding
+from hushgrid_core.privacy.tally import PLANS_TALLIED
 from hushgrid_core.protocol.codec import terms_from_wire
 from hushgrid_core.protocol.party import COORDINATOR, Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import Brief, PlanMessage, Tally
 
 Deviation = Callable[[SitePlan, int], float | None]
-
-_PLANS_KEPT = 4
 
 
 class TallyShares:
@@ -27,7 +26,7 @@ class TallyShares:
         self._plans: dict[int, tuple[Brief, SitePlan]] = {}
 
     def note(self, attempt: int, brief: Brief, plan: SitePlan) -> None:
-        self._plans = dict([*self._plans.items(), (attempt, (brief, plan))][-_PLANS_KEPT:])
+        self._plans = dict([*self._plans.items(), (attempt, (brief, plan))][-PLANS_TALLIED:])
 
     def share(self, attempt: int, asked: Tally, linked: Collection[str]) -> list[Send]:
         """Nothing, unless every cloud that is to add it up can get its share."""

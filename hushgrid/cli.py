@@ -24,9 +24,8 @@ _TASKS = {
     "study a feeder": ("new", "import", "check", "run", "audit", "report", "schema"),
     "try it with inverters": ("hil", "emulate", "probe"),
     "set up a deployment": ("init", "create", "household", "invite", "join", "password"),
-    "operate it": ("coordinator", "cloud", "agent", "plan", "status", "health", "revoke", "backup"),
-    "run many feeders": ("spread",),
-    "keep it trustworthy": ("authority", "review"),
+    "operate it": ("coordinator", "cloud", "agent", "plan", "status", "health"),
+    "look after it": ("revoke", "review", "authority", "backup", "spread"),
 }
 _CLOSING = """\
 `hushgrid COMMAND --help` tells more.

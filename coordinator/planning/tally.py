@@ -21,12 +21,11 @@ from hushgrid_core.mpc import shamir
 from hushgrid_core.mpc.field import WORD_BYTES, unpack
 from hushgrid_core.mpc.fixed_point import Encoding
 from hushgrid_core.privacy.keepers.sums import owners_of
-from hushgrid_core.privacy.tally import may_tally
+from hushgrid_core.privacy.tally import PLANS_TALLIED, may_tally
 from hushgrid_core.protocol.capabilities import Capability
 from hushgrid_core.protocol.party import Peer, Role, Send
 from hushgrid_core.wire.plan_pb2 import PlanMessage, Tally
 
-_PLANS_KEPT = 4
 SLOTS_KEPT = 96
 
 
@@ -89,7 +88,7 @@ class HeadTally:
         owners = owners_of(case.reports, case.aggregation)
         head = head_flow_kw, head_limits_kw(case)
         plan = _Plan(attempt, case.horizon, case.sharing, *head, owners, agents, seats)
-        self._plans = (*self._plans, plan)[-_PLANS_KEPT:]
+        self._plans = (*self._plans, plan)[-PLANS_TALLIED:]
 
     def is_due(self, now: datetime) -> bool:
         return self._due(now) is not None

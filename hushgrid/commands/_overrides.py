@@ -12,15 +12,16 @@ if TYPE_CHECKING:
     from hushgrid_core.model.scenario import Scenario
 
 
-def add_scenario_arguments(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+def add_scenario_arguments(
+    parser: argparse.ArgumentParser, *, required: bool = False, what: str = "a scenario file"
+) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
         type=Path,
         nargs=None if required else "?",
         default=PAPER_CASE,
-        help="a scenario file, or its folder"
-        + ("" if required else " (default: the paper's case)"),
+        help=f"{what}, or its folder" + ("" if required else " (default: the paper's case)"),
     )
     flags = parser.add_argument_group("overriding the scenario")
     flags.add_argument(

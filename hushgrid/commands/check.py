@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
         description="Read a scenario, a feeder's file or a service's config, with the files that "
         "it names, and report every problem at once. Nothing is written.",
     )
-    add_scenario_arguments(parser, required=True)
+    add_scenario_arguments(parser, required=True, what="a scenario, a feeder's file or a config")
     parser.set_defaults(handler=_check)
 
 

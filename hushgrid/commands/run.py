@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
         "run",
         help="plan a scenario once, with every role on this machine",
         description="Start a coordinator, the clouds and the agents on this machine, plan once, "
-        "and write schedule.csv, summary.json and report.html.",
+        "and write schedule.csv, envelopes.csv, summary.json and report.html.",
     )
     add_scenario_arguments(parser)
     parser.add_argument(

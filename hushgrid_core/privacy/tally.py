@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 LEAST_FOR_A_TALLY = 5
+PLANS_TALLIED = 4  # agents and the coordinator remember so many of the latest
 
 
 def may_tally(owners: Mapping[str, str], agents: Collection[str]) -> bool:

@@ -110,6 +110,16 @@ def test_a_smaller_prime_takes_fewer_bytes_a_word_for_the_same_plan():
         expanded(Shares(offers=bytes(8), narrow=True), scenario.sharing.prime, 10)
 
 
+def test_a_running_fleet_goes_over_to_a_smaller_prime_with_its_next_plan():
+    fleet, smaller = RecordedFleet(paper()), paper(prime=2**48 - 59)
+    assert fleet.plan().committed
+    fleet.scenario = smaller
+    assert fleet.plan(warm=True).status == "optimal"
+    fleet.network.crash(agent("b12"))
+    outcome = fleet.plan(warm=True)
+    assert (outcome.status, outcome.absent, outcome.stand_ins) == ("optimal", ("b12",), ())
+
+
 @pytest.mark.parametrize("prime", [PRIME, 2**31 - 1, 2**32 + 15])
 @pytest.mark.parametrize(("points", "threshold"), [((1,), 1), ((1, 2, 3, 4), 4), ((5, 2, 9, 4), 2)])
 def test_seeds_and_rows_lie_on_one_polynomial_through_the_secrets(prime, points, threshold):

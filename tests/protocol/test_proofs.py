@@ -100,3 +100,12 @@ def test_a_mean_of_a_lossy_batterys_schedules_is_kept_within_its_store():
     assert battery.stored_kwh(mean_kw, horizon).max() > 4.2
     stored_kwh = battery.stored_kwh(battery.runnable(mean_kw, horizon), horizon)
     assert stored_kwh == pytest.approx([2.6, 3.6, 4])
+
+
+@pytest.mark.parametrize("seed", [9, 11])
+def test_rho_follows_the_larger_part_of_the_gap(seed):
+    """With a fixed ρ these streets take 704 and 236 rounds."""
+    scenario = in_the_clear(random_street(seed, Aggregation.DER))
+    outcome = Fleet(scenario).plan(scenario)
+    assert outcome.status == "optimal"
+    assert outcome.rounds <= 180

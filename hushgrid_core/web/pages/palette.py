@@ -5,7 +5,6 @@ from typing import NamedTuple
 from hushgrid_core.web.pages.content import Grade, Pen
 
 INK = "#1c2630"
-MUTED = "#566370"
 GRID = "#e6eaee"
 ZERO = "#aeb7c0"
 
