@@ -15,12 +15,12 @@ from hushgrid_core.protocol.party import Peer, Role
 from hushgrid_core.wire.plan_pb2 import PlanMessage
 
 _PLANS_A_MONTH = 30 * 96
-_SMALLER_PRIME = 2**48 - 59
 
 
 def traffic(cases: Cases) -> Iterator[Row]:
     for name, scenario in (yield from each_case(cases, "A gateway's month")):
-        smaller = replace(scenario, sharing=replace(scenario.sharing, prime=_SMALLER_PRIME))
+        sharing = replace(scenario.sharing, prime=2**48 - 59, magnitude=10, resolution=14)
+        smaller = replace(scenario, sharing=sharing)
         for how, variant in ("", scenario), (", with a 48-bit prime", smaller):
             mb, first_kw = _month(variant)
             yield Row(
