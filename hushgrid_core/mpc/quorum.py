@@ -119,14 +119,17 @@ class Quorum:
 
     def _agree(self, replies: Collection[_Reply]) -> bool:
         whole, threshold = _whole(replies), self._threshold
-        if len(whole) > threshold and not shamir.agree(*_stacked(whole), threshold, self._prime):
-            return False
-        return len(whole) < threshold or all(
-            shares
-            == Digest.of(pack(shamir.interpolate(*_stacked(whole[:threshold]), self._prime, point)))
-            for _, point, shares in replies
-            if isinstance(shares, Digest)
-        )
+        if len(whole) < threshold:
+            return True
+        rows, points = _stacked(whole)
+        for _, point, shares in replies:
+            if isinstance(shares, Digest):
+                implied = shamir.interpolate(
+                    rows[:threshold], points[:threshold], self._prime, point
+                )
+                if shares != Digest.of(pack(implied)):
+                    return False
+        return shamir.agree(rows, points, threshold, self._prime)
 
     def _culprit(self, replies: dict[str, _Reply]) -> str:
         if len(replies) >= self._threshold + 2:

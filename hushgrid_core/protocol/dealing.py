@@ -47,13 +47,13 @@ def deal(
         body.seeded.seed = seed
         body.seeded.parts.extend([_NUMBERS[type(body)][name] for name, _ in parts])
         body.seeded.words.extend([words for _, words in parts])
+    width = narrow_bytes(sharing.prime) if compact else WORD_BYTES
+    narrow = width < WORD_BYTES
     for body, row in zip(bodies[len(seeds) :], shares, strict=True):
-        _fill(body, parts, pack(row))
-    if compact and narrow_bytes(sharing.prime) < WORD_BYTES:
+        _fill(body, parts, narrowed(pack(row), sharing.prime) if narrow else pack(row), width)
+    if narrow:
         for body in bodies:
             body.narrow = True
-            for name, _ in parts:
-                setattr(body, name, narrowed(getattr(body, name), sharing.prime))
 
 
 def expanded(body: Body, prime: int, most_words: int) -> Body:
@@ -87,12 +87,12 @@ def _expand(seeded: Seeded, whole: Body, prime: int, most_words: int) -> None:
         "a misshapen seed",
     )
     parts = zip([names[number] for number in numbers], words, strict=True)
-    _fill(whole, parts, pack(seeded_elements(seeded.seed, sum(words), prime)))
+    _fill(whole, parts, pack(seeded_elements(seeded.seed, sum(words), prime)), WORD_BYTES)
 
 
-def _fill(body: Body, parts: Iterable[tuple[str, int]], data: bytes) -> None:
+def _fill(body: Body, parts: Iterable[tuple[str, int]], data: bytes, width: int) -> None:
     first = 0
     for name, words in parts:
-        last = first + WORD_BYTES * words
+        last = first + width * words
         setattr(body, name, data[first:last])
         first = last
